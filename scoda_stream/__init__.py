@@ -1,0 +1,1 @@
+"""Live community detection for graphs that arrive as edge events on Kafka."""

@@ -1,0 +1,3 @@
+from scoda_stream.cli.main import main
+
+main()

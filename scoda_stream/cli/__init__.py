@@ -1,0 +1,1 @@
+"""The `scoda` command: one thin module per subcommand."""

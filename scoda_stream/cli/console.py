@@ -1,0 +1,70 @@
+"""Logs, progress and signals: what a command shares with the terminal that runs it."""
+
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class _Plain(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        level = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
+        return level + super().format(record)
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because a progress bar replaces sys.stderr while it is drawn.
+        sys.stderr.write(self.format(record) + "\n")
+
+
+def log_to_stderr() -> logging.Logger:
+    """Send the package's log to stderr, one line an event."""
+    handler = _Stderr()
+    handler.setFormatter(_Plain())
+    log = logging.getLogger("scoda_stream")
+    log.handlers = [handler]
+    log.setLevel(logging.INFO)
+    return log
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None]]:
+    """Yield `report(done, total)`. On a terminal, a bar appears with the first report."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task(label, total=None)
+
+    def report(done: int, total: int | None) -> None:
+        bar.start()
+        bar.update(task, completed=done, total=total)
+
+    try:
+        yield report
+    finally:
+        bar.stop()
+
+
+def stop_on_signals() -> threading.Event:
+    """An event that SIGINT, SIGTERM and SIGHUP set. A second Ctrl-C ends the process at once.
+
+    The handlers must not raise: that would lose the batch that the Kafka client is handing over.
+    """
+    stop = threading.Event()
+
+    def handle(number: int, _frame: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        # Set from another thread: the interrupted code may hold the event's lock.
+        threading.Thread(target=stop.set).start()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, handle)
+    return stop

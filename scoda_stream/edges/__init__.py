@@ -1,0 +1,1 @@
+"""Bytes and files in, batches of edges out; the id table."""

@@ -1,0 +1,1 @@
+"""Arrays and kernels. Nothing here knows of Kafka, files, HTTP or metrics."""

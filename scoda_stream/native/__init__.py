@@ -1,0 +1,1 @@
+"""What every kernel is built from: the compiler's settings, machine instructions, memory, id keys."""
