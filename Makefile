@@ -1,0 +1,46 @@
+# Needs only make and Python 3.11 or later. Choose an interpreter with `make PYTHON=python3.12 ...`.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+
+.PHONY: demo test lint bench constraints check-python
+
+demo: $(VENV)/.installed-local
+	@$(BIN)/scoda demo $(ARGS)
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n 3 -m "not slow" $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Resolved in an empty environment, so that nothing installed by hand gets pinned.
+constraints: check-python
+	@set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(PYTHON) -m venv "$$scratch"; \
+	"$$scratch/bin/pip" --disable-pip-version-check install --quiet --no-compile --editable ".[dev]"; \
+	echo "# Written by 'make constraints'." > "$$scratch/pins"; \
+	"$$scratch/bin/pip" freeze --exclude-editable >> "$$scratch/pins"; \
+	cp "$$scratch/pins" constraints.txt
+
+check-python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+	echo "scoda-stream needs Python 3.11 or later, but $(PYTHON) is: $$($(PYTHON) -V 2>&1)." >&2; \
+	echo "Name a newer one, as in: make PYTHON=python3.12 $(MAKECMDGOALS)" >&2; exit 1; }
+
+# pip is the last thing that venv writes, so an interrupted or failed attempt is made again.
+$(BIN)/pip:
+	@$(MAKE) --no-print-directory check-python MAKECMDGOALS="$(MAKECMDGOALS)"
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed-local $(VENV)/.installed-dev: $(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing scoda-stream[$*] into $(VENV)" >&2
+	@$(PIP) install --quiet --constraint constraints.txt --editable ".[$*]"
+	@touch $@
