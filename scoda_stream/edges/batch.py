@@ -1,0 +1,54 @@
+"""A batch of edges between node ids."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from scoda_stream.edges.ids import Ids
+from scoda_stream.native.jit import Array
+
+# The columns that edges may carry, and what stands for an edge that lacks one.
+MISSING = {
+    "weights": np.float64(1.0),
+    "times": np.float64(np.nan),  # Seconds since the epoch.
+    "positions": np.uint64(0),  # A hash of where in the stream the event stood.
+    "deletes": np.bool_(False),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeBatch:
+    """`ends` holds source, target, source, target...; each of `columns` has one value an edge."""
+
+    ends: Ids = field(default_factory=lambda: Ids(np.empty(0, np.uint64)))
+    columns: dict[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        parts = [part for part in parts if len(part)]
+        if len(parts) < 2:
+            return parts[0] if parts else cls()
+        names = {name for part in parts for name in part.columns}
+        columns = {name: np.concatenate([part.column(name) for part in parts]) for name in names}
+        return cls(Ids.concatenate([part.ends for part in parts]), columns)
+
+    def __len__(self) -> int:
+        return len(self.ends) // 2
+
+    def __getitem__(self, rows: Array | slice) -> "EdgeBatch":
+        # Viewed as one 16-byte item, a pair is gathered several times faster than as a row of two.
+        keys = np.ascontiguousarray(self.ends.keys.view("V16")[rows]).view(np.uint64)
+        return EdgeBatch(Ids(keys, self.ends.text), {name: rest[rows] for name, rest in self.columns.items()})
+
+    @property
+    def sources(self) -> Ids:
+        return self.ends[0::2]
+
+    @property
+    def targets(self) -> Ids:
+        return self.ends[1::2]
+
+    def column(self, name: str) -> Array:
+        return self.columns[name] if name in self.columns else np.full(len(self), MISSING[name])

@@ -1,0 +1,1 @@
+"""Edge lists as people keep them on disk."""

@@ -1,0 +1,265 @@
+"""Node ids to dense indexes and back.
+
+`keys[index]` is the id. Ids are found through buckets of sixteen 32-bit slots, one cache line each, that are
+compared all at once. A slot holds `index + 1` in its low bits and part of the id's hash in the rest. The hash
+is keyed with random secrets, so nobody can choose ids that collide; no result depends on it.
+"""
+
+import os
+
+import numpy as np
+
+from scoda_stream.edges.ids import Ids
+from scoda_stream.errors import ScodaError
+from scoda_stream.limits import MAX_ID_BYTES, MAX_NODES
+from scoda_stream.native.intrinsics import fold, match16, prefetch, trailing_zeros
+from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
+from scoda_stream.native.keys import TEXT, digest, is_text, same_bytes, span, spell, text_key
+from scoda_stream.native.memory import grown, zeros
+
+_VACANT = TEXT  # The key of an index that is free: the empty text, which is no id.
+_AHEAD = 16
+_SIZE, _FREE, _TEXT_USED, _SLOTS_USED, _FRESH, _LIMIT = range(6)
+
+
+class TooManyNodesError(ScodaError):
+    """A batch would take the table past its limit. None of the batch was added."""
+
+
+class IdTable:
+    """Indexes are handed out in order of first sight, released ones first."""
+
+    def __init__(self, limit: int = MAX_NODES) -> None:
+        self._keys, self._text = zeros(0, np.uint64), zeros(0, np.uint8)
+        self._free = zeros(0, np.int32)
+        self._slots = zeros(1024, np.uint32)
+        self._secrets = np.frombuffer(bytearray(os.urandom(32)), np.uint64)
+        self._counts = np.array([0, 0, 0, 0, 0, limit], np.int64)
+        self._dead_text = 0
+
+    def __len__(self) -> int:
+        """The number of ids."""
+        return self.size - int(self._counts[_FREE])
+
+    @property
+    def size(self) -> int:
+        """One more than the highest index."""
+        return int(self._counts[_SIZE])
+
+    @property
+    def nbytes(self) -> int:
+        return 8 * self.size + int(self._counts[_TEXT_USED]) + self._slots.nbytes
+
+    def ids(self, indexes: Array | slice) -> Ids:
+        """The ids at these indexes. They share the table's text, so use them before it changes."""
+        return Ids(self._keys[indexes], self._text)
+
+    def ids_or_empty(self, indexes: Array) -> Ids:
+        """As `ids`, with the empty id for a negative index."""
+        return Ids(np.where(indexes < 0, np.uint64(_VACANT), self._keys[indexes]), self._text)
+
+    def find(self, ids: Ids) -> Array:
+        """Each id's index, or -1."""
+        indexes = np.empty(len(ids), np.int32)
+        self._resolve(ids, indexes, indexes[:0], 0)
+        return indexes
+
+    def intern(self, ids: Ids) -> tuple[Array, Array]:
+        """Each id's index, and the indexes of the ids that are new."""
+        indexes, fresh = np.empty(len(ids), np.int32), np.empty(len(ids), np.int32)
+        self._counts[_FRESH] = done = 0
+        while (done := self._resolve(ids, indexes, fresh, done)) < len(ids):
+            if len(self) >= self._counts[_LIMIT]:
+                self.release(fresh[: self._counts[_FRESH]])
+                raise TooManyNodesError(
+                    f"The graph has more than {self._counts[_LIMIT]:,} nodes. "
+                    "Raise --max-nodes if the memory allows it."
+                )
+            self._make_room()
+        return indexes, fresh[: self._counts[_FRESH]]
+
+    def release(self, indexes: Array) -> None:
+        """Forget these ids. Their slots stay behind, matching nothing, until the next rehash."""
+        self._dead_text += self.ids(indexes).text_bytes()
+        self._keys[indexes] = _VACANT
+        free = int(self._counts[_FREE])
+        self._free = grown(self._free, free + len(indexes))
+        self._free[free : free + len(indexes)] = indexes[::-1]
+        self._counts[_FREE] += len(indexes)
+        if 2 * self._dead_text > self._counts[_TEXT_USED]:
+            self._compact_text()
+
+    def place(self, indexes: Array, ids: Ids) -> None:
+        """Put ids at the given indexes, as a checkpoint has them. Call `reindex` after the last ones."""
+        old, new = self.size, max(self.size, int(indexes.max(initial=-1)) + 1)
+        self._keys = grown(self._keys, new)
+        self._keys[old:new] = _VACANT
+        self._counts[_SIZE] = new
+        self._text = grown(self._text, int(self._counts[_TEXT_USED]) + ids.text_bytes())
+        _place(self._keys, self._text, self._counts, indexes, ids.keys, ids.text)
+
+    def reindex(self) -> None:
+        self._counts[_FREE] = 0
+        self.release(np.flatnonzero(self._keys[: self.size] == _VACANT))
+        self._dead_text = int(self._counts[_TEXT_USED]) - Ids(self._keys[: self.size], self._text).text_bytes()
+        self._rehash()
+
+    def _resolve(self, ids: Ids, indexes: Array, fresh: Array, first: int) -> int:
+        table = self._slots, self._keys, self._text, self._free, self._counts, self._secrets
+        return _resolve(*table, ids.keys, ids.text, indexes, fresh, first, np.empty(4 * _AHEAD, np.uint64))
+
+    def _make_room(self) -> None:
+        self._keys = grown(self._keys, self.size + 1)
+        self._text = grown(self._text, int(self._counts[_TEXT_USED]) + MAX_ID_BYTES)
+        if 4 * self._counts[_SLOTS_USED] >= 3 * len(self._slots):
+            self._rehash()
+
+    def _rehash(self) -> None:
+        slots = 1024
+        while 11 * slots < 16 * self.size and slots < 1 << 31:
+            slots *= 2
+        self._slots = zeros(slots, np.uint32)  # Drops the old slots before the new ones take memory.
+        self._counts[_SLOTS_USED] = len(self)
+        _rehash(self._slots, self._keys[: self.size], self._text, self._secrets)
+
+    def _compact_text(self) -> None:
+        old, keys = self._text, self._keys[: self.size]
+        self._text = zeros(int(self._counts[_TEXT_USED]), np.uint8)
+        self._counts[_TEXT_USED] = self._dead_text = 0
+        _place(keys, self._text, self._counts, np.arange(self.size, dtype=np.int32), keys, old)
+
+
+@inline
+def _hash(key: Word, text: Array, secrets: Array) -> Word:
+    return fold(fold(digest(key, text, secrets[0], secrets[1]) ^ secrets[2], secrets[3]), u64(0x9E3779B97F4A7C15))
+
+
+@inline
+def _home(slots: Array, hashed: Word) -> tuple[Word, Word, Word]:
+    """The first slot of the hash's bucket, the bits of a slot that hold a hash, and those of this hash."""
+    low = u64(len(slots) - 1)
+    bits = u64(0xFFFFFFFF) ^ low
+    return hashed >> u64(32) & low & ~u64(15), bits, hashed & bits
+
+
+@inline
+def _vacancy(slots: Array, hashed: Word) -> Word:
+    bucket = _home(slots, hashed)[0]
+    while slots[bucket + u64(15)]:
+        bucket = (bucket + u64(16)) & u64(len(slots) - 1)
+    return bucket + u64(trailing_zeros(match16(slots, bucket, 0xFFFFFFFF, 0)))
+
+
+@inline
+def _is(stored: Word, stored_text: Array, key: Word, text: Array) -> Word:
+    if not is_text(key):
+        return stored == key
+    (start, length), (stored_start, stored_length) = span(key), span(stored)
+    return is_text(stored) and length == stored_length and same_bytes(text, start, stored_text, stored_start, length)
+
+
+@inline
+def _search(slots: Array, keys: Array, stored_text: Array, key: Word, text: Array, hashed: Word) -> Word:
+    bucket, bits, tag = _home(slots, hashed)
+    while True:
+        candidates = match16(slots, bucket, bits, tag)
+        while candidates:
+            index = i64(slots[bucket + u64(trailing_zeros(candidates))] & ~bits) - 1
+            if index >= 0 and _is(keys[index], stored_text, key, text):
+                return index
+            candidates &= candidates - u64(1)
+        if slots[bucket + u64(15)] == 0:
+            return -1
+        bucket = (bucket + u64(16)) & u64(len(slots) - 1)
+
+
+@inline
+def _store(keys: Array, stored_text: Array, counts: Array, index: Word, key: Word, text: Array) -> None:
+    if is_text(key):
+        start, length = counts[_TEXT_USED], span(key)[1]
+        counts[_TEXT_USED] = spell(key, text, stored_text, start)
+        key = text_key(start, length) if length else u64(_VACANT)
+    keys[index] = key
+
+
+@inline
+def _claim(slots: Array, keys: Array, stored_text: Array, free: Array, counts: Array, key: Word) -> Word:
+    """An index for a new id, or -1 if something has to grow first."""
+    if (
+        counts[_SIZE] - counts[_FREE] >= counts[_LIMIT]
+        or 4 * counts[_SLOTS_USED] >= 3 * len(slots)
+        or (is_text(key) and counts[_TEXT_USED] + span(key)[1] > len(stored_text))
+        or (counts[_SIZE] == len(keys) and not counts[_FREE])
+    ):
+        return -1
+    counts[_SLOTS_USED] += 1
+    if counts[_FREE]:
+        counts[_FREE] -= 1
+        return i64(free[counts[_FREE]])
+    counts[_SIZE] += 1
+    return counts[_SIZE] - 1
+
+
+@kernel
+def _resolve(
+    slots: Array,
+    keys: Array,
+    stored_text: Array,
+    free: Array,
+    counts: Array,
+    secrets: Array,
+    wanted: Array,
+    text: Array,
+    indexes: Array,
+    fresh: Array,
+    first: int,
+    hashes: Array,
+) -> int:
+    """Fill `indexes` from `first` on, adding ids unless `fresh` is empty. Return how far that got.
+
+    Each id passes three stages, `_AHEAD` ids apart, so that its bucket and then its likely key are in the
+    cache by the time they are read.
+    """
+    count, ring = len(wanted), u64(4 * _AHEAD - 1)
+    for i in range(first - 2 * _AHEAD, count):
+        if i + 2 * _AHEAD < count:
+            hashed = hashes[u64(i + 2 * _AHEAD) & ring] = _hash(wanted[u64(i + 2 * _AHEAD)], text, secrets)
+            prefetch(slots, _home(slots, hashed)[0])
+        if first <= i + _AHEAD < count:
+            bucket, bits, tag = _home(slots, hashes[u64(i + _AHEAD) & ring])
+            lane = trailing_zeros(match16(slots, bucket, bits, tag) | u64(1 << 15))
+            guess = indexes[u64(i + _AHEAD)] = i64(slots[bucket + u64(lane)] & ~bits) - 1
+            prefetch(keys, guess)
+        if i < first:
+            continue
+        key, index = wanted[u64(i)], indexes[u64(i)]
+        if index >= 0 and _is(keys[u64(index)], stored_text, key, text):
+            continue
+        hashed = hashes[u64(i) & ring]
+        index = _search(slots, keys, stored_text, key, text, hashed)
+        if index < 0 and len(fresh):
+            index = _claim(slots, keys, stored_text, free, counts, key)
+            if index < 0:
+                return i
+            _store(keys, stored_text, counts, index, key, text)
+            slots[_vacancy(slots, hashed)] = _home(slots, hashed)[2] | u64(index + 1)
+            fresh[counts[_FRESH]] = index
+            counts[_FRESH] += 1
+        indexes[u64(i)] = index
+    return count
+
+
+@kernel
+def _rehash(slots: Array, keys: Array, text: Array, secrets: Array) -> None:
+    for index in range(len(keys)):
+        if index + _AHEAD < len(keys):
+            prefetch(slots, _home(slots, _hash(keys[index + _AHEAD], text, secrets))[0])
+        if keys[index] != u64(_VACANT):
+            hashed = _hash(keys[index], text, secrets)
+            slots[_vacancy(slots, hashed)] = _home(slots, hashed)[2] | u64(index + 1)
+
+
+@kernel
+def _place(keys: Array, stored_text: Array, counts: Array, indexes: Array, wanted: Array, text: Array) -> None:
+    for i in range(len(indexes)):
+        _store(keys, stored_text, counts, indexes[i], wanted[i], text)

@@ -1,0 +1,208 @@
+"""Many node ids, with no Python object for each."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.limits import MAX_ID_BYTES
+from scoda_stream.native.jit import Array, i64, kernel, u64
+from scoda_stream.native.keys import MAX_DIGITS, MIN_INTEGER, TEXT, fingerprint, is_text, key_of, span, spell
+
+NodeId = int | str
+
+
+class BadIdError(ScodaError, ValueError):
+    """A value that cannot be a node id."""
+
+
+def id_bytes(value: object) -> bytes:
+    """The UTF-8 form of an integer or string id."""
+    if isinstance(value, bool) or not isinstance(value, str | int | np.integer):
+        raise BadIdError(f"a node id must be an integer or a string, got {excerpt(value)}")
+    try:
+        encoded = value.encode() if isinstance(value, str) else b"%d" % int(value)
+    except UnicodeError:
+        raise BadIdError(f"a node id must be valid Unicode, got {excerpt(value)}") from None
+    except ValueError:
+        raise BadIdError(f"a node id takes 1 to {MAX_ID_BYTES} bytes, got a far longer integer") from None
+    if not 0 < len(encoded) <= MAX_ID_BYTES:
+        raise BadIdError(f"a node id takes 1 to {MAX_ID_BYTES} bytes, got {len(encoded)}: {excerpt(encoded)}")
+    return encoded
+
+
+def joined(pieces: Sequence[bytes]) -> tuple[Array, Array]:
+    """One buffer of all the pieces, and where each ends."""
+    ends = np.fromiter(map(len, pieces), np.int64, len(pieces)).cumsum()
+    return np.frombuffer(bytearray().join(pieces), np.uint8), ends
+
+
+def split(buffer: Array, ends: Array) -> list[bytes]:
+    """The inverse of `joined`."""
+    whole, stops = buffer.tobytes(), ends.tolist()
+    return [whole[start:end] for start, end in zip([0, *stops], stops, strict=False)]
+
+
+@dataclass(frozen=True, eq=False)
+class Ids:
+    """Ids as `keys` (see `native.keys`), with the bytes of those that are not integers in `text`."""
+
+    keys: Array
+    text: Array = field(default_factory=lambda: np.empty(0, np.uint8))
+
+    @classmethod
+    def of(cls, values: Iterable[object]) -> Self:
+        """From Python values or a one-dimensional array."""
+        if isinstance(values, np.ndarray):
+            if values.dtype.kind in "iu" and _are_keys(values):
+                return cls(values.astype(np.uint64))
+            values = values.tolist()
+        return cls.parse(*joined([id_bytes(value) for value in values]))
+
+    @classmethod
+    def parse(cls, buffer: Array, ends: Array) -> Self:
+        """From ids that stand back to back in `buffer`."""
+        keys = np.empty(len(ends), np.uint64)
+        _parse(buffer, ends, keys)
+        return cls(keys, buffer)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Ids"]) -> Self:
+        keys = np.concatenate([part.keys for part in parts])
+        text = np.empty(sum(part.text_bytes() for part in parts), np.uint8)
+        first = used = 0
+        for part in parts if len(text) else ():
+            used = _move_text(keys[first : first + len(part)], part.text, text, used)
+            first += len(part)
+        return cls(keys, text)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, rows: Array | slice) -> "Ids":
+        return Ids(np.ascontiguousarray(self.keys[rows]), self.text)
+
+    def compact(self) -> "Ids":
+        """A copy that holds only its own text."""
+        return Ids.concatenate([self])
+
+    def is_text(self) -> Array:
+        marks: Array = self.keys >> 60 == TEXT >> 60
+        return marks
+
+    def text_bytes(self) -> int:
+        return _text_bytes(self.keys) if len(self.text) else 0
+
+    def fingerprints(self) -> Array:
+        out = np.empty(len(self), np.uint64)
+        _fingerprints(self.keys, self.text, out)
+        return out
+
+    def containing(self, anywhere: bytes, first: bytes = b"") -> Array:
+        """Which text ids hold one of the bytes `anywhere`, or start with one of `first`."""
+        table, found = np.zeros(256, np.uint8), np.zeros(len(self), np.bool_)
+        table[list(first)], table[list(anywhere)] = 1, 2
+        if len(self.text):
+            _containing(self.keys, self.text, table, found)
+        return found
+
+    def rewritten(self, chosen: Array, rewrite: Callable[[str], str]) -> "Ids":
+        """These ids with the chosen ones passed through `rewrite`: for escaping them on the way out."""
+        if not chosen.any():
+            return self
+        changed = Ids.parse(*joined([rewrite(text).encode() for text in self[chosen].strings()]))
+        order = np.arange(len(self))
+        order[chosen] = len(self) + np.arange(len(changed))
+        return Ids.concatenate([self, changed])[order]
+
+    def encoded(self) -> list[bytes]:
+        return split(*render([b"", b""], [self]))
+
+    def strings(self) -> list[str]:
+        return [piece.decode() for piece in self.encoded()]
+
+
+def interleave(columns: Sequence[Ids]) -> Ids:
+    """The first id of each column, then the second of each, and so on."""
+    every = Ids.concatenate(columns)
+    return Ids(every.keys.reshape(len(columns), -1).T.ravel(), every.text)
+
+
+def render(around: Sequence[bytes], columns: Sequence[Ids], quoted: int = 0) -> tuple[Array, Array]:
+    """Rows of `around[0]`, an id of column 0, `around[1]` and so on: one buffer, and where each row ends.
+
+    In the first `quoted` columns, text ids stand in double quotes.
+    """
+    cells, rows = interleave(columns), len(columns[0])
+    pieces, piece_ends = joined(around)
+    out = np.empty(rows * len(pieces) + len(cells) * (MAX_DIGITS + 2) + len(cells.text) + 1, np.uint8)
+    ends = np.empty(rows, np.int64)
+    return out[: _render(cells.keys, cells.text, pieces, piece_ends, quoted, out, ends)], ends
+
+
+def _are_keys(integers: Array) -> bool:
+    if integers.itemsize < 8 or not len(integers):
+        return True
+    return int(integers.min()) >= MIN_INTEGER if integers.dtype.kind == "i" else int(integers.max()) < TEXT
+
+
+@kernel
+def _parse(buffer: Array, ends: Array, keys: Array) -> None:
+    start = 0
+    for i in range(len(ends)):
+        keys[i] = key_of(buffer, start, ends[i])
+        start = ends[i]
+
+
+@kernel
+def _text_bytes(keys: Array) -> int:
+    total = 0
+    for i in range(len(keys)):
+        total += span(keys[i])[1] * is_text(keys[i])
+    return total
+
+
+@kernel
+def _move_text(keys: Array, text: Array, target: Array, used: int) -> int:
+    for i in range(len(keys)):
+        if is_text(keys[i]):
+            end = spell(keys[i], text, target, used)
+            keys[i] = u64(TEXT) | u64(used) << u64(16) | u64(end - used)
+            used = end
+    return used
+
+
+@kernel
+def _fingerprints(keys: Array, text: Array, out: Array) -> None:
+    for i in range(len(keys)):
+        out[i] = fingerprint(keys[i], text)
+
+
+@kernel
+def _containing(keys: Array, text: Array, table: Array, found: Array) -> None:
+    for i in range(len(keys)):
+        if is_text(keys[i]):
+            start, length = span(keys[i])
+            for at in range(start, start + length):
+                found[i] |= table[text[at]] > (at > start)
+
+
+@kernel
+def _render(keys: Array, text: Array, pieces: Array, piece_ends: Array, quoted: int, out: Array, ends: Array) -> int:
+    columns, at = len(piece_ends) - 1, 0
+    for row in range(len(ends)):
+        for column in range(columns + 1):
+            for i in range(piece_ends[column - 1] if column else 0, piece_ends[column]):
+                out[at] = pieces[i]
+                at += 1
+            if column < columns:
+                key = keys[row * columns + column]
+                quote = i64(column < quoted and is_text(key))
+                out[at] = ord('"')
+                at = spell(key, text, out, at + quote)
+                out[at] = ord('"')
+                at += quote
+        ends[row] = at
+    return at

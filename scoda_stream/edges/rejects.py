@@ -1,0 +1,15 @@
+"""Why a record is not an edge."""
+
+from typing import Literal, get_args
+
+from scoda_stream.errors import ScodaError
+
+# Few and fixed, because each is a label of the rejects metric.
+Reason = Literal["syntax", "fields", "id", "weight", "time", "size", "nesting", "frame", "delete"]
+REASONS: tuple[Reason, ...] = get_args(Reason)
+
+
+class BadRecordError(ScodaError):
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason

@@ -1,0 +1,276 @@
+"""The fast path for JSON and text records: one kernel over a whole batch.
+
+It accepts a record only when it is sure, having checked all of it, and leaves the rest to `events`, which
+defines what a record means and says what is wrong with it.
+"""
+
+import math
+
+import numpy as np
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.ids import Ids, joined
+from scoda_stream.edges.values import epoch_seconds
+from scoda_stream.limits import MAX_ID_BYTES, MAX_NESTING, MAX_RECORD_BYTES
+from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
+from scoda_stream.native.keys import key_of, load_up_to, same_bytes
+from scoda_stream.native.scan import byte_at, decimal, skip_character, skip_digits, skip_plain
+
+# The wanted paths form a tree, one row a step. Row 0 is the record itself and row 1 stands for "not wanted".
+_CHILD, _SIBLING, _NAME, _NAME_LENGTH, _HEAD, _POSITION = range(6)
+_ROOT, _UNWANTED = 0, 1
+# What was found at each step of the tree.
+_RECORD, _KIND, _START, _END = range(4)
+_INTEGER, _STRING, _FRACTION, _OTHER = range(4)
+
+_TRUE, _FALSE, _NULL, _INSERT, _DELETE = (
+    int.from_bytes(word, "little") for word in (b"true", b"false", b"null", b"insert", b"delete")
+)
+_ESCAPES = np.isin(np.arange(256), list(b'"\\/bfnrt'))
+_SPACE = np.isin(np.arange(256), list(b" \t\r\n"))
+_WORD = np.isin(np.arange(256), list(set(range(33, 127)) - set(b',"')))
+_HEX = np.isin(np.arange(256), list(b"0123456789abcdefABCDEF"))
+
+
+class Scanner:
+    def __init__(self, fields: Fields) -> None:
+        self._fields = fields
+        self._steps: dict[tuple[str, ...], int] = {(): _ROOT}
+        self._rows, self._names = [[0] * 6, [0] * 6], bytearray()
+        extras = [self._step(path.split(".")) if path else 0 for path in (fields.weight, fields.time, "op")]
+        pairs = [self._step(path.split(".")) for pair in fields.pairs for path in pair]
+        self._plan = (
+            np.array(self._rows, np.int64),
+            np.frombuffer(self._names, np.uint8),
+            np.array(pairs, np.int64),
+            np.array(extras, np.int64),
+            fields == Fields(),
+        )
+
+    def scan(self, values: list[bytes]) -> tuple[EdgeBatch, Array]:
+        """An edge for each value, and which of them are real."""
+        buffer, ends = joined(values)
+        count = len(values)
+        keys, numbers = np.empty(2 * count, np.uint64), np.zeros((2, count))
+        deletes, accepted = np.zeros(count, np.bool_), np.empty(count, np.bool_)
+        found, stack = np.full((len(self._rows), 4), -1), np.empty((MAX_NESTING, 2), np.int64)
+        _scan(buffer, ends, *self._plan, found, stack, keys, numbers, deletes, accepted)
+        columns = {"deletes": deletes} if deletes.any() else {}
+        if self._fields.weight:
+            columns["weights"] = numbers[0]
+        if self._fields.time:
+            columns["times"] = epoch_seconds(numbers[1])
+        return EdgeBatch(Ids(keys, buffer), columns), accepted
+
+    def _step(self, path: list[str]) -> int:
+        if tuple(path) not in self._steps:
+            parent, name = self._rows[self._step(path[:-1])], path[-1].encode()
+            head = int.from_bytes(name[:7], "little")
+            position = int(name) if name.isdigit() and len(name) < 10 else 0
+            self._rows.append([0, parent[_CHILD], len(self._names), len(name), head, position])
+            self._names += name
+            self._steps[tuple(path)] = parent[_CHILD] = len(self._rows) - 1
+        return self._steps[tuple(path)]
+
+
+@inline
+def _skip_space(text: Array, at: Word, end: Word) -> Word:
+    while _SPACE[byte_at(text, at, end)]:
+        at += 1
+    return at
+
+
+@inline
+def _skip_escape(text: Array, at: Word, end: Word) -> Word:
+    if _ESCAPES[byte_at(text, at + 1, end)]:
+        return at + 2
+    surrogate = byte_at(text, at + 2, end) | 32 == ord("d") and byte_at(text, at + 3, end) > ord("7")
+    if byte_at(text, at + 1, end) != ord("u") or surrogate:
+        return -1
+    for i in range(2, 6):
+        if not _HEX[byte_at(text, at + i, end)]:
+            return -1
+    return at + 6
+
+
+@inline
+def _skip_string(text: Array, at: Word, end: Word) -> tuple[Word, Word]:
+    """From past the opening quote: where the closing one is, and the kind (`_OTHER` if it has escapes)."""
+    kind = _STRING
+    while at >= 0:
+        at = skip_plain(text, at, end)
+        byte = byte_at(text, at, end)
+        if byte == ord('"'):
+            break
+        if byte == ord("\\"):
+            at, kind = _skip_escape(text, at, end), _OTHER
+        else:
+            at = -1 if byte < 32 else at + 1 if byte < 128 else skip_character(text, at, end)
+    return at, kind
+
+
+@inline
+def _skip_literal(text: Array, start: Word, end: Word) -> tuple[Word, Word]:
+    """The end and kind of a number, true, false or null. Exponents are left to the library."""
+    first = start + (byte_at(text, start, end) == ord("-"))
+    at = skip_digits(text, first, end)
+    if at == first:
+        word = load_up_to(text, start, min(4, end - start))
+        if word == u64(_TRUE) or word == u64(_NULL):
+            return start + 4, _OTHER
+        return start + 5 if load_up_to(text, start, min(5, end - start)) == u64(_FALSE) else -1, _OTHER
+    if at - first > 100 or (text[first] == ord("0") and at - start > 1):
+        return -1, _OTHER
+    if byte_at(text, at, end) != ord("."):
+        return at, _INTEGER
+    last = skip_digits(text, at + 1, end)
+    return last if last > at + 1 else -1, _FRACTION
+
+
+@inline
+def _enter(text: Array, at: Word, end: Word, tree: Array, names: Array, parent: Word, position: Word) -> Word:
+    """Where a member's value starts, and its step in the tree. `position` is 0 inside an object."""
+    step = tree[parent, _CHILD]
+    if position:
+        while step and tree[step, _POSITION] != position:
+            step = tree[step, _SIBLING]
+        return at, step or _UNWANTED
+    if byte_at(text, at, end) != ord('"'):
+        return -1, _UNWANTED
+    close, kind = _skip_string(text, at + 1, end)
+    if close < 0 or kind != _STRING:
+        return -1, _UNWANTED
+    length = close - at - 1
+    head = i64(load_up_to(text, at + 1, min(7, length)))
+    while step and not (
+        tree[step, _HEAD] == head
+        and tree[step, _NAME_LENGTH] == length
+        and (length <= 7 or same_bytes(text, at + 1, names, tree[step, _NAME], length))
+    ):
+        step = tree[step, _SIBLING]
+    colon = _skip_space(text, close + 1, end)
+    return _skip_space(text, colon + 1, end) if byte_at(text, colon, end) == ord(":") else -1, step or _UNWANTED
+
+
+@inline
+def _walk_json(
+    text: Array, at: Word, end: Word, tree: Array, names: Array, record: Word, found: Array, stack: Array
+) -> bool:
+    """Check one JSON document, noting in `found` where the wanted values are."""
+    depth, step = 0, _ROOT
+    while at >= 0:
+        if step != _UNWANTED and found[step, _RECORD] == record:
+            return False  # A repeated name.
+        byte, start, opened = byte_at(text, at, end), at, False
+        if byte == ord('"'):
+            start += 1
+            stop, kind = _skip_string(text, start, end)
+            at = stop + 1
+        elif byte | 32 == ord("{"):  # Or "[".
+            if depth == MAX_NESTING:
+                return False
+            stack[depth, 0], stack[depth, 1] = step, byte == ord("[")
+            depth, stop, kind, at, opened = depth + 1, at, _OTHER, at + 1, True
+        else:
+            stop, kind = _skip_literal(text, at, end)
+            at = stop
+        if stop < 0:
+            return False
+        found[step, _RECORD], found[step, _KIND] = record, kind
+        found[step, _START], found[step, _END] = start, stop
+        at = _skip_space(text, at, end)
+        while depth and byte_at(text, at, end) == (ord("]") if stack[depth - 1, 1] else ord("}")):
+            depth, at, opened = depth - 1, _skip_space(text, at + 1, end), False
+        if not depth:
+            return bool(at == end)
+        if not opened:
+            if byte_at(text, at, end) != ord(",") or (depth == 1 and stack[0, 1] == 2):
+                return False  # Whether a third item may follow a pair is for `events` to say.
+            at = _skip_space(text, at + 1, end)
+            stack[depth - 1, 1] += stack[depth - 1, 1] > 0
+        at, step = _enter(text, at, end, tree, names, stack[depth - 1, 0], stack[depth - 1, 1])
+    return False
+
+
+@inline
+def _take_pair(text: Array, pairs: Array, record: Word, found: Array, keys: Array) -> bool:
+    for pair in range(0, len(pairs), 2):
+        if found[pairs[pair], _RECORD] == record and found[pairs[pair + 1], _RECORD] == record:
+            for side in range(2):
+                step = pairs[pair + side]
+                start, end = found[step, _START], found[step, _END]
+                if found[step, _KIND] > _STRING or not 0 < end - start <= MAX_ID_BYTES:
+                    return False
+                keys[2 * record + side] = key_of(text, start, end)
+            return True
+    return False
+
+
+@inline
+def _take_extras(text: Array, extras: Array, record: Word, found: Array, numbers: Array, deletes: Array) -> bool:
+    for column in range(2):
+        step = extras[column]
+        if step:
+            if found[step, _RECORD] != record or found[step, _KIND] == _STRING:
+                return False
+            numbers[column, record] = decimal(text, found[step, _START], found[step, _END])
+            if math.isnan(numbers[column, record]):
+                return False
+    if found[extras[2], _RECORD] != record:
+        return True
+    op = load_up_to(text, found[extras[2], _START], found[extras[2], _END] - found[extras[2], _START])
+    deletes[record] = op == u64(_DELETE)
+    return bool(op == u64(_DELETE) or op == u64(_INSERT))
+
+
+@inline
+def _skip_word(text: Array, at: Word, end: Word) -> Word:
+    while _WORD[byte_at(text, at, end)]:
+        at += 1
+    return at
+
+
+@inline
+def _take_words(text: Array, start: Word, end: Word, record: Word, keys: Array) -> bool:
+    gap = _skip_word(text, start, end)
+    stop, separator = _skip_word(text, gap + 1, end), byte_at(text, gap, end)
+    if not (separator == ord(" ") or separator == ord(",") or separator == ord("\t")):
+        return False
+    if not (0 < gap - start <= MAX_ID_BYTES and 0 < stop - gap - 1 <= MAX_ID_BYTES):
+        return False
+    keys[2 * record], keys[2 * record + 1] = key_of(text, start, gap), key_of(text, gap + 1, stop)
+    ends_well = stop == end or (stop + 1 == end and text[stop] == ord("\n"))
+    return bool(ends_well and text[start] != ord("#") and text[start] != ord("%"))
+
+
+@kernel
+def _scan(
+    text: Array,
+    ends: Array,
+    tree: Array,
+    names: Array,
+    pairs: Array,
+    extras: Array,
+    plain_text: bool,
+    found: Array,
+    stack: Array,
+    keys: Array,
+    numbers: Array,
+    deletes: Array,
+    accepted: Array,
+) -> None:
+    start = 0
+    for record in range(len(ends)):
+        end = ends[record]
+        if end - start > MAX_RECORD_BYTES:
+            accepted[record] = False
+        elif byte_at(text, start, end) | 32 == ord("{"):
+            accepted[record] = (
+                _walk_json(text, start, end, tree, names, record, found, stack)
+                and _take_pair(text, pairs, record, found, keys)
+                and _take_extras(text, extras, record, found, numbers, deletes)
+            )
+        else:
+            accepted[record] = plain_text and _take_words(text, start, end, record, keys)
+        start = end
