@@ -1,0 +1,128 @@
+"""SCoDA as published: a degree and a community for each node.
+
+Algorithm 1 of Hollocou, Maudet, Bonald and Lelarge, "A linear streaming algorithm for community detection in
+very large networks" (arXiv 1703.02955).
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from scoda_stream.engines.contract import Changes, Columns
+from scoda_stream.engines.reservoir import Reservoir
+from scoda_stream.engines.threshold import FALLBACK, Degrees
+from scoda_stream.limits import MAX_NODES
+from scoda_stream.native.intrinsics import prefetch
+from scoda_stream.native.jit import Array, i64, kernel, u64
+from scoda_stream.native.memory import BLOCK, grown, zeros
+
+# A node is one 64-bit word, so that an edge touches two cache lines: degree, a "changed" bit, community.
+# The degree stops at D. From there on the node can neither move nor be joined, and its state is final.
+_COMMUNITY = (1 << 32) - 1
+_CHANGED = 1 << 32
+_DEGREE_SHIFT = 33
+_AHEAD = 64
+
+
+class Classic:
+    """With a statistic for `threshold`, edges wait until `drain` has measured D on them."""
+
+    def __init__(self, threshold: int | str, buffer: int | None, seed: int) -> None:
+        self.threshold = threshold if isinstance(threshold, int) else 0
+        self.moves = self._size = 0
+        self.reservoir = Reservoir(1000 * MAX_NODES if buffer is None else buffer, seed)
+        self._statistic = str(threshold)
+        self._waiting: list[Array] = []
+        self._nodes = zeros(0, np.uint64)
+
+    @property
+    def nbytes(self) -> int:
+        return 8 * self._size + 9 * self.reservoir.fill
+
+    def admit(self, indexes: Array, fingerprints: Array) -> None:
+        self.load(indexes, {"nodes": indexes.astype(np.uint64) | _CHANGED})
+
+    def apply(self, ends: Array, columns: Columns) -> None:
+        if self.threshold:
+            self._update(self.reservoir.exchange(ends))
+        else:
+            self._waiting.append(ends)
+
+    def drain(self) -> None:
+        if self._waiting:
+            self._measure()
+        for ends in self.reservoir.drain():
+            self._update(ends)
+
+    def changes(self, labels: Array) -> Iterator[Changes]:
+        start = 0
+        while start < self._size:
+            indexes, found = np.empty(BLOCK, np.int32), np.empty(BLOCK, np.int32)
+            start, count = _collect(self._nodes[: self._size], start, indexes, found)
+            yield Changes(indexes[:count], found[:count], np.ones(count, np.bool_))
+
+    def dump(self, indexes: Array) -> Columns:
+        return {"nodes": self._nodes[indexes]}
+
+    def load(self, indexes: Array, columns: Columns) -> None:
+        self._size = max(self._size, int(indexes.max(initial=-1)) + 1)
+        self._nodes = grown(self._nodes, self._size)
+        self._nodes[indexes] = columns["nodes"]
+
+    def scalars(self) -> dict[str, int]:
+        held = {"held": self.reservoir.fill, "arrivals": self.reservoir.arrivals}
+        return {"threshold": self.threshold, "moves": self.moves, **held}
+
+    def resume(self, scalars: Mapping[str, int], fingerprints: Iterator[tuple[slice, Array]]) -> None:
+        self.threshold, self.moves = scalars["threshold"], scalars["moves"]
+        self.reservoir.fill, self.reservoir.arrivals = scalars["held"], scalars["arrivals"]
+        if self.reservoir.fill > self.reservoir.capacity:
+            self.drain()
+
+    def _measure(self) -> None:
+        degrees = Degrees()
+        for ends in self._waiting:
+            degrees.add(ends)
+        self.threshold = degrees.threshold(self._statistic) or FALLBACK
+        self._waiting.reverse()
+        while self._waiting:
+            self.apply(self._waiting.pop(), {})
+
+    def _update(self, ends: Array) -> None:
+        self.moves += _update(self._nodes, ends.view(np.uint32), self.threshold)
+
+
+@kernel
+def _update(nodes: Array, ends: Array, threshold: int) -> int:
+    """Algorithm 1, with selects for branches: on a shuffled stream no branch could be predicted."""
+    moves, last = 0, len(ends) - 2
+    step, full = u64(1 << _DEGREE_SHIFT), u64(threshold) << u64(_DEGREE_SHIFT)
+    for i in range(0, len(ends), 2):
+        ahead = u64(min(i + _AHEAD, last))
+        prefetch(nodes, ends[ahead])
+        prefetch(nodes, ends[ahead + u64(1)])
+        u, v = ends[u64(i)], ends[u64(i + 1)]
+        if u == v:
+            continue
+        a, b = nodes[u], nodes[v]
+        a_open, b_open = u64(0) - u64(a < full), u64(0) - u64(b < full)
+        u_moves = u64(0) - u64(a >> u64(_DEGREE_SHIFT) <= b >> u64(_DEGREE_SHIFT))
+        switch = (a ^ b) & u64(_COMMUNITY) & a_open & b_open
+        nodes[u] = ((a + (step & a_open)) | (u64(_CHANGED) & a_open)) ^ (switch & u_moves)
+        nodes[v] = ((b + (step & b_open)) | (u64(_CHANGED) & b_open)) ^ (switch & ~u_moves)
+        moves += i64(switch != u64(0))
+    return moves
+
+
+@kernel
+def _collect(nodes: Array, start: int, indexes: Array, labels: Array) -> tuple[int, int]:
+    """Unmark and list changed nodes from `start` until the lists are full: where that was, and how many."""
+    count = 0
+    for index in range(start, len(nodes)):
+        if nodes[u64(index)] & u64(_CHANGED):
+            if count == len(indexes):
+                return index, count
+            nodes[index] ^= u64(_CHANGED)
+            indexes[count], labels[count] = index, nodes[index] & u64(_COMMUNITY)
+            count += 1
+    return len(nodes), count
