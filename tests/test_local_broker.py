@@ -80,9 +80,7 @@ def test_the_shared_broker_commits_transactions(bootstrap, topic):
 
 def test_temporary_data_survives_a_crash():
     # The restart waits for the crashed broker's session to expire.
-    with LocalBroker(
-        properties={"broker.session.timeout.ms": 3000, "broker.heartbeat.interval.ms": 300}
-    ) as b:
+    with LocalBroker(properties={"broker.session.timeout.ms": 3000, "broker.heartbeat.interval.ms": 300}) as b:
         write(b.bootstrap, "edges", b"1 2")
         b.kill()
         assert not b.alive

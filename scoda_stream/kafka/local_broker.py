@@ -21,9 +21,7 @@ HOST = "127.0.0.1"
 _START_SECONDS = 120
 _STOP_SECONDS = 30
 _READY = "Kafka Server started"
-_CAUSE = re.compile(
-    r"^(?:Caused by: |Exception in .*? )?(?:[\w.$]+(?:Exception|Error)|\S+ error): (.+)", re.M
-)
+_CAUSE = re.compile(r"^(?:Caused by: |Exception in .*? )?(?:[\w.$]+(?:Exception|Error)|\S+ error): (.+)", re.M)
 _JVM_OPTIONS = (
     "-Xms256m",
     "-Xmx1g",

@@ -1,0 +1,113 @@
+"""Options that several commands share, each group handed to the command as one object."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from scoda_stream.edges.fields import Fields
+from scoda_stream.errors import ScodaError
+from scoda_stream.settings import Settings, seconds
+
+if TYPE_CHECKING:
+    from scoda_stream.kafka.cluster import Cluster
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+FILE = click.Path(path_type=Path)
+PORT = click.IntRange(0, 65535)
+
+
+class Duration(click.ParamType):  # type: ignore[type-arg]
+    name = "duration"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            return seconds(value)
+        except ScodaError as error:
+            self.fail(str(error), param, ctx)
+
+
+def _bundle(argument: str, build: Callable[..., Any], *options: click.Option) -> Decorator:
+    """Add the options, and pass the command `build(**their values)` as `argument` in their place."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def call(**given: Any) -> Any:
+            bundled = build(**{option.name: given.pop(option.name) for option in options if option.name})
+            return command(**given, **{argument: bundled})
+
+        call.__click_params__ = [*getattr(command, "__click_params__", []), *reversed(options)]  # type: ignore[attr-defined]
+        return call
+
+    return decorate
+
+
+def _cluster(brokers: str | None, property: tuple[str, ...], properties_file: Path | None) -> "Cluster":
+    from scoda_stream.kafka.cluster import Cluster
+    from scoda_stream.kafka.properties import client_properties
+
+    return Cluster(client_properties(brokers, property, properties_file))
+
+
+def _job(topic: str | None, name: str | None) -> object:
+    from scoda_stream.kafka.topics import Job
+
+    if not (chosen := name or topic):
+        raise click.UsageError("Name the job with -t TOPIC or --name NAME.")
+    return Job(chosen)
+
+
+def _number_or_word(text: str) -> int | str:
+    return int(text) if text.isascii() and text.isdigit() else text
+
+
+cluster = _bundle(
+    "cluster",
+    _cluster,
+    click.Option(["-b", "--brokers"], metavar="HOST:PORT", help="Bootstrap brokers, separated by commas."),
+    click.Option(["-X", "--property"], multiple=True, metavar="NAME=VALUE", help="A Kafka client property."),
+    click.Option(["-F", "--properties-file"], type=FILE, help="A file of Kafka client properties."),
+)
+topic = click.option("-t", "--topic", required=True, help="The topic of edges.")
+job = _bundle(
+    "job",
+    _job,
+    click.Option(["-t", "--topic"], help="The job's input topic."),
+    click.Option(["--name"], help="The job's name, if it is not that of its input topic."),
+)
+fields = _bundle(
+    "fields",
+    Fields,
+    click.Option(["--source"], metavar="FIELD", help="One end of an edge: a path, a column name or a number from 1."),
+    click.Option(["--target"], metavar="FIELD", help="The other end."),
+)
+settings = _bundle(
+    "settings",
+    Settings,
+    click.Option(["--engine"], type=click.Choice(["classic"]), default=Settings.engine),
+    click.Option(
+        ["--threshold"],
+        type=_number_or_word,
+        default=Settings.threshold,
+        metavar="mode|median|mean|N",
+        help="D: the degree past which a node stays where it is.",
+    ),
+    click.Option(["--seed"], type=int, default=Settings.seed, help="Fixes every random choice."),
+    click.Option(
+        ["--buffer"],
+        type=int,
+        metavar="N",
+        help="classic: edges held for shuffling; 0 keeps their order. [default: 100000; all of a file]",
+    ),
+    click.Option(["--max-nodes"], type=int, metavar="N", help="Stop at this many nodes. [default: by memory]"),
+)
+output = click.option(
+    "-o", "--output", type=FILE, help="Write to a .tsv, .csv, .jsonl or .parquet file, not to stdout."
+)
+
+
+def monitoring(command: Callable[..., Any]) -> Callable[..., Any]:
+    port = click.option("--metrics-port", type=PORT, help="Serve /metrics, /healthz and /readyz on this port.")
+    return port(click.option("--metrics-host", default="127.0.0.1", help="The address to serve them on.")(command))

@@ -1,0 +1,67 @@
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from scoda_stream.cli import options
+from scoda_stream.cli.console import progress_bar
+from scoda_stream.edges.fields import Fields
+from scoda_stream.errors import ScodaError
+
+if TYPE_CHECKING:
+    from scoda_stream.edges.batch import EdgeBatch
+    from scoda_stream.kafka.cluster import Cluster
+
+log = logging.getLogger(__name__)
+
+
+@click.command("produce")
+@click.argument("file", type=options.FILE)
+@options.cluster
+@options.topic
+@click.option("--format", "record_format", type=click.Choice(["json", "text", "packed"]), default="json")
+@click.option("--no-shuffle", is_flag=True, help="Keep the file's order and orientation.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Fixes the shuffle.")
+@click.option("--partitions", type=click.IntRange(1), help="For a new topic. [default: the cluster's]")
+@options.fields
+def command(
+    file: Path,
+    cluster: "Cluster",
+    topic: str,
+    record_format: str,
+    no_shuffle: bool,
+    seed: int,
+    partitions: int | None,
+    fields: Fields,
+) -> None:
+    """Send the edges of FILE (- for stdin) to a topic, in random order and orientation."""
+    from scoda_stream.edges.files.reader import EdgeFile
+    from scoda_stream.edges.shuffle import shuffled
+    from scoda_stream.kafka.producer import BatchProducer
+
+    total = 0
+
+    def count(batch: "EdgeBatch") -> "EdgeBatch":
+        nonlocal total
+        total += len(batch)
+        return batch
+
+    with progress_bar(f"Sending to {topic}") as report:
+        # A shuffle reads everything before it sends anything: each is half of the bar.
+        share = 1 if no_shuffle else 2
+        edges = EdgeFile(file, fields, lambda done, size: report(done, size and share * size))
+        producer = BatchProducer(cluster, topic, record_format, partitions or -1)
+        try:
+            for batch in edges if no_shuffle else shuffled(map(count, edges), seed):
+                producer.send(batch)
+                if total:
+                    report(total + producer.edges, 2 * total)
+        except ScodaError as error:
+            if not producer.edges:
+                raise
+            producer.flush()
+            raise ScodaError(f"{error} The first {producer.edges:,} edges were sent.") from None
+        producer.flush()
+    log.info("Read %s as %s.", file, edges.description)
+    log.info("Sent %s edges to %s in %s records.", f"{producer.edges:,}", topic, f"{producer.records:,}")

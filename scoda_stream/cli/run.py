@@ -1,0 +1,52 @@
+from typing import TYPE_CHECKING
+
+import click
+
+from scoda_stream.cli import options
+from scoda_stream.cli.console import stop_on_signals
+from scoda_stream.edges.fields import Fields
+from scoda_stream.settings import Settings
+
+if TYPE_CHECKING:
+    from scoda_stream.kafka.cluster import Cluster
+
+
+@click.command("run")
+@options.cluster
+@options.topic
+@click.option("--name", help="The job's name, which its topics start with. [default: the input topic's]")
+@click.option("-e", "--exit-at-end", is_flag=True, help="Stop at the end of the input.")
+@options.settings
+@options.fields
+@click.option("--snapshot-interval", type=options.Duration(), default="5s", help="Time between snapshots.")
+@click.option("--buffer-wait", type=options.Duration(), default="10s", help="classic: longest wait in the buffer.")
+@click.option("--transaction-timeout", type=options.Duration(), default="10m", help="Longest a snapshot may take.")
+@click.option("--on-bad-record", type=click.Choice(["reject", "fail"]), default="reject")
+@options.monitoring
+def command(
+    cluster: "Cluster",
+    topic: str,
+    name: str | None,
+    exit_at_end: bool,
+    settings: Settings,
+    fields: Fields,
+    on_bad_record: str,
+    metrics_host: str,
+    metrics_port: int | None,
+    **timing: float,
+) -> None:
+    """Detect communities in a topic of edges, and publish them to NAME-communities."""
+    stop = stop_on_signals()
+    from prometheus_client import CollectorRegistry
+
+    from scoda_stream.job import JobRunner
+    from scoda_stream.kafka.topics import Job
+    from scoda_stream.metrics import Metrics
+    from scoda_stream.metrics_server import serving_metrics
+    from scoda_stream.processor import Timing
+
+    registry = CollectorRegistry()
+    metrics, job = Metrics(registry), Job(name or topic)
+    runner = JobRunner(cluster, topic, job, settings, metrics, stop, fields, Timing(**timing), on_bad_record == "fail")
+    with serving_metrics(metrics_host, metrics_port, registry, metrics.health):
+        runner.run(until_end=exit_at_end)

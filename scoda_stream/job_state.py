@@ -1,0 +1,75 @@
+"""The graph's state as a job keeps it: with a note of what Kafka has not been told yet."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from scoda_stream.assignments import revised_checksum
+from scoda_stream.edges.ids import Ids
+from scoda_stream.engines.classic import Classic
+from scoda_stream.engines.contract import Changes, Columns
+from scoda_stream.engines.reservoir import Reservoir
+from scoda_stream.graph_state import GraphState
+from scoda_stream.native.jit import Array
+from scoda_stream.native.memory import blocks, grown, marked, zeros
+from scoda_stream.settings import Settings
+
+
+class JobState(GraphState):
+    """Also the checkpoint's table of nodes: a row is an index's id, label and engine state."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.checksum = 0
+        self.reservoir = self.engine.reservoir if isinstance(self.engine, Classic) else Reservoir(0, 0)
+        self._unsaved, self._unpublished = zeros(0, np.bool_), zeros(0, np.bool_)
+
+    @property
+    def tables(self) -> dict[str, "JobState | Reservoir"]:
+        return {"nodes": self, "buffer": self.reservoir}
+
+    @property
+    def unsaved(self) -> Array:
+        return self._unsaved[: self.table.size]
+
+    def settle(self) -> None:
+        self._unsaved, self._unpublished = (
+            grown(marks, self.table.size) for marks in (self._unsaved, self._unpublished)
+        )
+        super().settle()
+
+    def unpublished(self) -> Iterator[tuple[Ids, Ids]]:
+        """The nodes whose community changed since the last snapshot, and their communities."""
+        for indexes in marked(self._unpublished[: self.table.size]):
+            yield self.table.ids(indexes), self.table.ids(self.assignments.labels[indexes])
+
+    def committed(self) -> None:
+        for marks in (self.unsaved, self.reservoir.unsaved, self._unpublished[: self.table.size]):
+            marks[:] = False
+
+    def dump(self, indexes: Array) -> Columns:
+        ids = self.table.ids(indexes).compact()
+        labels = self.assignments.labels[indexes]
+        return {"keys": ids.keys, "text": ids.text, "labels": labels, **self.engine.dump(indexes)}
+
+    def load(self, indexes: Array, columns: Columns) -> None:
+        self.table.place(indexes, Ids(columns["keys"], columns["text"]))
+        self.engine.load(indexes, columns)
+        self.assignments.update(indexes, columns["labels"])
+
+    def scalars(self) -> dict[str, int]:
+        return {"edges": self.edges, "checksum": self.checksum, **self.engine.scalars()}
+
+    def resume(self, scalars: Mapping[str, int]) -> None:
+        self.edges, self.checksum = scalars["edges"], scalars["checksum"]
+        self.table.reindex()
+        fingerprints = ((block, self.table.ids(block).fingerprints()) for block in blocks(self.table.size))
+        self.engine.resume(scalars, fingerprints)
+
+    def _assign(self, changes: Changes) -> Array:
+        indexes, labels, rewritten = changes
+        replaced = super()._assign(changes)
+        moved = replaced != labels
+        self._unsaved[indexes[moved | rewritten]] = self._unpublished[indexes[moved]] = True
+        self.checksum = revised_checksum(self.checksum, self.table, indexes[moved], replaced[moved], labels[moved])
+        return replaced

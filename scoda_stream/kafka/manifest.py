@@ -1,0 +1,148 @@
+"""The manifest: the last record of each snapshot, which says what the snapshot consists of.
+
+It is JSON under the key `manifest` in partition 0 of the state topic. docs/formats.md describes it.
+"""
+
+import itertools
+import zlib
+from collections.abc import Iterable
+from typing import Any, Self
+
+import msgspec
+from confluent_kafka import Message
+
+from scoda_stream.errors import ScodaError
+from scoda_stream.kafka import topics
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.reading import Reading
+
+VERSION = 1
+KEY = b"manifest"
+Mark = tuple[int, int]  # A lap of the checkpoint's sweep, and a row.
+
+
+class DamagedError(ScodaError):
+    def __init__(self, job: topics.Job, what: str) -> None:
+        super().__init__(
+            f"The checkpoint of the job {job.name} {what}. Restore the job's topics from a backup, "
+            "or start over under another --name."
+        )
+
+
+class TableLog(msgspec.Struct, frozen=True):
+    """One table's chunks are numbered from `first` up to `next`; its sweep stands at `mark`."""
+
+    first: int = 0
+    next: int = 0
+    mark: Mark = (0, 0)
+
+
+class Checkpoint(msgspec.Struct, frozen=True):
+    """Where in the state topic the chunks lie."""
+
+    partition: int
+    start: int
+    end: int
+    tables: dict[str, TableLog]
+
+
+class Input(msgspec.Struct, frozen=True):
+    topic: str
+    topic_id: str
+    offsets: dict[int, int]
+
+
+class Summary(msgspec.Struct, frozen=True):
+    """What the processor's state says of a snapshot."""
+
+    settings: dict[str, Any]
+    scalars: dict[str, int]
+    input: Input
+    nodes: int
+    communities: int
+    rejected: int
+    interval: float
+
+
+class Manifest(msgspec.Struct, frozen=True):
+    job_id: str  # Random, and new when a job starts over.
+    snapshot: int
+    time: float
+    summary: Summary
+    ends: dict[int, int]  # Where the snapshot ends in each partition of the communities topic.
+    checkpoint: Checkpoint
+
+
+class _Envelope(msgspec.Struct):
+    version: int
+    crc32: int = 0
+    manifest: msgspec.Raw = msgspec.Raw(b"")
+
+
+def encode(manifest: Manifest) -> bytes:
+    body = msgspec.json.encode(manifest)
+    return msgspec.json.encode(_Envelope(VERSION, zlib.crc32(body), msgspec.Raw(body)))
+
+
+def decode(value: bytes, job: topics.Job) -> Manifest:
+    try:
+        envelope = msgspec.json.decode(value, type=_Envelope)
+        if envelope.version > VERSION:
+            raise ScodaError(
+                f"The job {job.name} was written in format {envelope.version}, and this release reads up to "
+                f"format {VERSION}. Upgrade scoda-stream."
+            )
+        if zlib.crc32(envelope.manifest) == envelope.crc32:
+            return msgspec.json.decode(envelope.manifest, type=Manifest)
+    except (msgspec.DecodeError, ValueError):
+        pass
+    raise DamagedError(job, "has a damaged manifest")
+
+
+class Manifests:
+    """Follows a job's committed manifests."""
+
+    def __init__(self, cluster: Cluster, job: topics.Job) -> None:
+        self._cluster, self._job = cluster, job
+        self._reading: Reading | None = None
+        self._value: bytes | None = None
+        self._seen = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._reading:
+            self._reading.consumer.close()
+            self._reading = None
+
+    def latest(self, at: str = "stable") -> Manifest | None:
+        """The last one as of now. With `at="end"`, wait out open transactions: only after fencing."""
+        end = topics.offsets(self._cluster, self._job.state, [0], at)
+        if self._reading:
+            self._take(self._reading.until(end))
+            return self._decoded()
+        start = topics.offsets(self._cluster, self._job.state, [0], "start")[0]
+        for step in itertools.count(1):
+            self.__exit__()
+            first = max(start, end[0] - 8**step)  # Aborted snapshots may stand after the last good one.
+            tuning = {"fetch.wait.max.ms": 50}
+            self._reading = Reading(self._cluster, self._job.state, {0: first}, self._job.group, **tuning)
+            self._take(self._reading.until(end))
+            if self._seen or first == start:
+                break
+        return self._decoded()
+
+    def wait(self, seconds: float) -> Manifest | None:
+        """The last one that has arrived, after a wait. Call `latest` once first."""
+        assert self._reading
+        self._take([self._reading.poll(seconds)])
+        return self._decoded()
+
+    def _take(self, reads: Iterable[list[Message]]) -> None:
+        for record in itertools.chain.from_iterable(reads):
+            if record.key() == KEY:
+                self._value, self._seen = record.value(), True
+
+    def _decoded(self) -> Manifest | None:
+        return None if self._value is None else decode(self._value, self._job)

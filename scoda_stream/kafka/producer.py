@@ -1,0 +1,44 @@
+"""Sending edges to a topic."""
+
+import itertools
+from typing import Any
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.encoder import ENCODERS
+from scoda_stream.errors import ScodaError
+from scoda_stream.kafka import topics
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.sending import Sender
+
+
+class BatchProducer:
+    """Makes the topic if need be, and deals batches over its partitions in turn."""
+
+    def __init__(self, cluster: Cluster, topic: str, record_format: str, partitions: int = -1) -> None:
+        self._cluster, self._topic, self._encode = cluster, topic, ENCODERS[record_format]
+        self._partitions = itertools.cycle(range(topics.ensure(cluster, topic, partitions).partitions))
+        tuning: dict[str, Any] = {"message.timeout.ms": 60_000}
+        self._sender = Sender(cluster, **tuning)
+        self.edges = self.records = 0
+
+    def send(self, edges: EdgeBatch) -> None:
+        records = self._encode(edges)
+        # Short runs, so that a consumer of all partitions sees nearly the order in which edges were sent.
+        run = 1 + 1000 * len(records) // (len(edges) + 1)
+        with self._cluster.trying_to(f"write to the topic {self._topic}"):
+            for start in range(0, len(records), run):
+                self._sender.send_all(self._topic, records[start : start + run], partition=next(self._partitions))
+                self._check()
+        self.edges += len(edges)
+        self.records += len(records)
+
+    def flush(self) -> None:
+        """Wait until all is delivered; a `ScodaError` if any record was not."""
+        with self._cluster.trying_to(f"write to the topic {self._topic}"):
+            self._sender.flush()
+        self._check()
+
+    def _check(self) -> None:
+        if self._sender.failure:
+            cause = self._cluster.explain(self._sender.failure[0], f"write to the topic {self._topic}")
+            raise ScodaError(f"{cause} Some edges were not delivered: send them again once that is mended.")

@@ -1,0 +1,46 @@
+"""A producer that waits for room, and does not let a lost record pass."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+from confluent_kafka import KafkaError, Message
+
+from scoda_stream.kafka.cluster import Cluster
+
+
+class Sender:
+    def __init__(self, cluster: Cluster, **tuning: Any) -> None:
+        self.failure: tuple[KafkaError, str] | None = None
+        self.producer = cluster.producer(on_delivery=self._delivered, **tuning)
+
+    def send(self, topic: str, value: bytes | None, key: bytes | None = None, **more: Any) -> None:
+        while True:
+            try:
+                return self.producer.produce(topic, value, key, **more)
+            except BufferError:
+                self.producer.poll(0.005)
+
+    def send_all(
+        self,
+        topic: str,
+        values: Iterable[bytes | None],
+        keys: Iterable[bytes] | None = None,
+        partition: int = -1,
+    ) -> None:
+        produce = self.producer.produce
+        for value, key in zip(values, itertools.repeat(None) if keys is None else keys, strict=False):
+            try:
+                produce(topic, value, key, partition)
+            except BufferError:
+                self.send(topic, value, key, partition=partition)
+        self.producer.poll(0)
+
+    def flush(self) -> None:
+        """Wait until each record is delivered or has failed."""
+        while self.producer.flush(0.5):
+            pass
+
+    def _delivered(self, error: KafkaError | None, record: Message) -> None:
+        if error and not self.failure:
+            self.failure = error, str(record.topic())

@@ -1,0 +1,103 @@
+"""A job's output: taking it over, restoring from it, and committing snapshots to it."""
+
+import math
+import time
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Protocol
+
+from scoda_stream.edges.encoder import json_escaped
+from scoda_stream.edges.ids import Ids, render, split
+from scoda_stream.errors import ScodaError
+from scoda_stream.kafka import manifest, topics
+from scoda_stream.kafka.checkpoint import CheckpointLog, Table
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.manifest import DamagedError, Manifest, Manifests, Summary
+from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.source import Rejected
+from scoda_stream.kafka.transactions import Transactions
+
+
+class State(Protocol):
+    @property
+    def tables(self) -> Mapping[str, Table]: ...
+
+    def unpublished(self) -> Iterable[tuple[Ids, Ids]]:
+        """Nodes and their new communities."""
+
+
+class SnapshotWriter:
+    def __init__(self, cluster: Cluster, job: topics.Job, partitions: int, timeout: float) -> None:
+        self._cluster, self._job, self._timeout = cluster, job, timeout
+        # Two partitions, so that readers can follow manifests without fetching checkpoints. One works too.
+        state = topics.ensure_compacted(cluster, job.state, 2)
+        self._partitions = range(topics.ensure_compacted(cluster, job.communities, partitions).partitions)
+        self._reject_limit = topics.ensure_rejected(cluster, job)
+        self._log = CheckpointLog(cluster, job, min(1, state.partitions - 1))
+        self.last: Manifest | None = None
+        self._committed_at = -math.inf
+
+    def peek(self, at: str = "stable") -> Manifest | None:
+        """The last manifest, without disturbing whoever runs the job."""
+        with Manifests(self._cluster, self._job) as manifests:
+            return manifests.latest(at)
+
+    def take_over(self) -> Manifest | None:
+        # Fence first: a predecessor that is still alive could commit after we have read its checkpoint.
+        self._transactions = Transactions(self._cluster, self._job.group, self._timeout)
+        self.last = self.peek("end")
+        if self.last is None and self._has_assignments():
+            raise DamagedError(self._job, f"is missing, though {self._job.communities} holds assignments")
+        if self.last and len(self.last.ends) != len(self._partitions):
+            raise ScodaError(
+                f"The topic {self._job.communities} had {len(self.last.ends)} partitions and now has "
+                f"{len(self._partitions)}, so its keys have moved. Start over under another --name."
+            )
+        return self.last
+
+    def restore(self, state: State) -> Iterator[None]:
+        assert self.last
+        return self._log.restore(self.last.checkpoint, state.tables)
+
+    def commit(self, state: State, summary: Summary, rejects: Sequence[Rejected], group: object) -> Manifest:
+        """One transaction: changed assignments, changed state, rejects, the manifest, and input offsets."""
+        number = self.last.snapshot + 1 if self.last else 1
+        job_id = self.last.job_id if self.last else uuid.uuid4().hex
+        out, job, log = self._transactions, self._job, self._log
+
+        def write() -> Manifest:
+            for nodes, communities in state.unpublished():
+                out.send_all(job.communities, _values(communities, number), nodes.encoded())
+            for key, value in log.records(state.tables):
+                out.send(job.state, value, key, partition=log.partition)
+            out.send_rejects(job.rejected, rejects, self._reject_limit)
+            out.flush()
+            ends = topics.offsets(self._cluster, job.communities, self._partitions, "end")
+            checkpoint = log.located(topics.offsets(self._cluster, job.state, [log.partition], "end")[log.partition])
+            written = Manifest(job_id, number, time.time(), summary, ends, checkpoint)
+            out.send(job.state, manifest.encode(written), manifest.KEY, partition=0)
+            out.send_offsets(summary.input.topic, summary.input.offsets, group)
+            return written
+
+        self.last = out.run(write)
+        log.committed()
+        self._committed_at = time.monotonic()
+        return self.last
+
+    def await_visible(self) -> None:
+        """A commit returns before its markers are written, and a reader that starts now should see it."""
+        while time.monotonic() < self._committed_at + 5 and self.peek() != self.last:
+            time.sleep(0.01)
+
+    def _has_assignments(self) -> bool:
+        starts, ends = (
+            topics.offsets(self._cluster, self._job.communities, self._partitions, at) for at in ("start", "stable")
+        )
+        if starts == ends:
+            return False
+        with Reading(self._cluster, self._job.communities, starts, self._job.group) as reading:
+            return any(reading.until(ends))
+
+
+def _values(communities: Ids, snapshot: int) -> list[bytes]:
+    return split(*render([b'{"community": "', b'", "snapshot": %d}' % snapshot], [json_escaped(communities)]))

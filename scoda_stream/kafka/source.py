@@ -1,0 +1,69 @@
+"""The input topic as batches of edges."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from confluent_kafka import Message
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.decoder import Decoder
+from scoda_stream.edges.rejects import BadRecordError
+from scoda_stream.errors import ScodaError
+from scoda_stream.kafka.reading import Reading
+
+_BATCH_EDGES, _BATCH_REJECTS, _BATCH_SECONDS = 1 << 15, 1000, 0.05
+
+
+class Rejected(NamedTuple):
+    record: Message
+    error: BadRecordError
+
+    def __str__(self) -> str:
+        return f"{self.record.topic()}[{self.record.partition()}] offset {self.record.offset()}: {self.error}"
+
+
+class Batch(NamedTuple):
+    """What stands before `offsets`, and what to raise once that is committed, if the input cannot go on."""
+
+    edges: EdgeBatch
+    rejects: list[Rejected]
+    records: int
+    offsets: dict[int, int]
+    halt: ScodaError | None
+
+
+class Source:
+    def __init__(self, reading: Reading, decoder: Decoder, fail_on_bad_record: bool = False) -> None:
+        self.reading, self._decoder, self._strict = reading, decoder, fail_on_bad_record
+
+    def poll(self) -> Batch:
+        """Several small reads, gathered into one batch for the kernels."""
+        parts: list[EdgeBatch] = []
+        rejects: list[Rejected] = []
+        count, halt, deadline = 0, None, time.monotonic() + _BATCH_SECONDS
+        offsets = self.reading.positions
+        while sum(map(len, parts)) < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
+            records = self.reading.poll(0.02)
+            edges, bad = self._decoder.decode(list(map(Message.value, records)))
+            if bad and self._strict:
+                first = min(bad)
+                halt = ScodaError(f"{Rejected(records[first], bad[first])}. Use --on-bad-record=reject to carry on.")
+                offsets = {**offsets, **_first_offsets(records[first:])}
+                records = records[:first]
+                edges, bad = self._decoder.decode(list(map(Message.value, records)))
+            parts.append(edges)
+            rejects += [Rejected(records[place], error) for place, error in bad.items()]
+            count += len(records)
+            if not records or time.monotonic() > deadline:
+                break
+        return Batch(EdgeBatch.concatenate(parts), rejects, count, dict(offsets), halt)
+
+    def edges_until(self, ends: Mapping[int, int]) -> Iterator[EdgeBatch]:
+        """A pass over what stands before `ends`, with bad records skipped."""
+        for records in self.reading.until(ends):
+            yield self._decoder.decode(list(map(Message.value, self.reading.split(records, ends)[0]))).edges
+
+
+def _first_offsets(records: list[Any]) -> dict[int, int]:
+    return {record.partition(): record.offset() for record in reversed(records)}

@@ -1,0 +1,150 @@
+"""A job's topics: their names, and making, checking and measuring them."""
+
+import re
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
+from confluent_kafka.cimpl import NewTopic
+
+from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster
+
+_Answer = TypeVar("_Answer")
+REJECTED_BYTES = 2 << 20
+# The open segment is never compacted, so keep it small and young.
+_COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20), "segment.ms": str(6 * 3600 * 1000)}
+_NOT_YET = (
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.LEADER_NOT_AVAILABLE,
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+
+    @property
+    def communities(self) -> str:
+        return f"{self.name}-communities"
+
+    @property
+    def state(self) -> str:
+        return f"{self.name}-state"
+
+    @property
+    def rejected(self) -> str:
+        return f"{self.name}-rejected"
+
+    @property
+    def group(self) -> str:
+        """The consumer group that holds the job's offsets, and its transactional id."""
+        return f"scoda-{self.name}"
+
+
+class Topic(NamedTuple):
+    name: str
+    partitions: int
+    id: str  # Empty where the service gives none.
+
+
+def check_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,237}", name):
+        raise ScodaError(f"{excerpt(name)} cannot name a topic. Use up to 237 letters, digits, '.', '_' or '-'.")
+    return name
+
+
+def ask_about(cluster: Cluster, name: str, seconds: float = REQUEST_SECONDS) -> Any:
+    """Start a request for `answer` to finish."""
+    return cluster.admin.describe_topics(TopicCollection([check_name(name)]), request_timeout=seconds)[name]
+
+
+def answer(cluster: Cluster, name: str, request: Any) -> Topic | None:
+    try:
+        found = cluster.result(request)
+    except KafkaException as failure:
+        if failure.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+            return None
+        raise cluster.explain(failure.args[0], f"describe the topic {name}") from None
+    return Topic(name, len(found.partitions), str(found.topic_id) if str(found.topic_id).strip("A") else "")
+
+
+def describe(cluster: Cluster, name: str) -> Topic | None:
+    """None if there is no such topic."""
+    return answer(cluster, name, ask_about(cluster, name))
+
+
+def ensure(cluster: Cluster, name: str, partitions: int = -1, config: Mapping[str, str] | None = None) -> Topic:
+    """The topic, made first if need be, with the cluster's default replication."""
+    if topic := describe(cluster, name):
+        return topic
+    try:
+        cluster.result(cluster.admin.create_topics([NewTopic(name, partitions, config=dict(config or {}))])[name])
+    except KafkaException as failure:
+        if failure.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+            raise cluster.explain(failure.args[0], f"create the topic {name}") from None
+    for _ in range(20 * REQUEST_SECONDS):
+        if topic := describe(cluster, name):
+            return topic
+        time.sleep(0.05)
+    raise ScodaError(f"The topic {name} was created but does not appear. Check the cluster's health.")
+
+
+def ensure_compacted(cluster: Cluster, name: str, partitions: int) -> Topic:
+    topic = ensure(cluster, name, partitions, _COMPACTED)
+    if (policy := setting(cluster, name, "cleanup.policy")) != "compact":
+        raise ScodaError(
+            f"The topic {name} has cleanup.policy={policy}, so Kafka would delete what the job needs. Run: "
+            f"kafka-configs.sh --bootstrap-server {cluster.address} --alter --topic {name} "
+            "--add-config cleanup.policy=compact"
+        )
+    return topic
+
+
+def ensure_rejected(cluster: Cluster, job: Job) -> int:
+    """Make the job's rejected topic, and return the size of the largest record that it takes."""
+    ensure(cluster, job.rejected, 1, {"max.message.bytes": str(REJECTED_BYTES)})
+    if "compact" in setting(cluster, job.rejected, "cleanup.policy"):
+        raise ScodaError(f"The topic {job.rejected} is compacted, and would lose records. Set cleanup.policy=delete.")
+    return min(REJECTED_BYTES, int(setting(cluster, job.rejected, "max.message.bytes")))
+
+
+def setting(cluster: Cluster, name: str, key: str) -> str:
+    def ask() -> str:
+        (request,) = cluster.admin.describe_configs([ConfigResource(ResourceType.TOPIC, name)]).values()
+        return str(cluster.result(request)[key].value)
+
+    return _once_settled(cluster, f"read the configuration of the topic {name}", ask)
+
+
+def offsets(cluster: Cluster, topic: str, partitions: Iterable[int], at: str) -> dict[int, int]:
+    """Each partition's "start", its "end", or the "stable" offset before any open transaction."""
+    spec = OffsetSpec.earliest() if at == "start" else OffsetSpec.latest()  # type: ignore[no-untyped-call]
+    level = IsolationLevel.READ_COMMITTED if at == "stable" else IsolationLevel.READ_UNCOMMITTED
+    wanted = {TopicPartition(topic, partition): spec for partition in partitions}
+
+    def ask() -> dict[int, int]:
+        requests = cluster.admin.list_offsets(wanted, isolation_level=level, request_timeout=REQUEST_SECONDS)
+        return {place.partition: cluster.result(request).offset for place, request in requests.items()}
+
+    return _once_settled(cluster, f"find the offsets of the topic {topic}", ask)
+
+
+def _once_settled(cluster: Cluster, action: str, ask: Callable[[], _Answer]) -> _Answer:
+    """Repeat a request while brokers are still learning of a new topic or leader."""
+    deadline = time.monotonic() + REQUEST_SECONDS
+    with cluster.trying_to(action):
+        while True:
+            try:
+                return ask()
+            except KafkaException as failure:
+                if failure.args[0].code() not in _NOT_YET or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)

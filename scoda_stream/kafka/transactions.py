@@ -1,0 +1,117 @@
+"""Writes that happen whole or not at all."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+
+from scoda_stream.errors import ScodaError
+from scoda_stream.kafka.cluster import Cluster, UnavailableError
+from scoda_stream.kafka.sending import Sender
+from scoda_stream.kafka.source import Rejected
+from scoda_stream.kafka.topics import REJECTED_BYTES
+
+log = logging.getLogger(__name__)
+_Result = TypeVar("_Result")
+_ATTEMPTS = 5
+_HEADROOM = 8 << 10  # For a rejected record's new headers and its batch.
+_FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
+
+
+class FencedError(ScodaError):
+    """Another process has taken over this transactional id."""
+
+
+class Transactions(Sender):
+    """Making one fences every earlier holder of `identity`, and aborts what it left open."""
+
+    def __init__(self, cluster: Cluster, identity: str, timeout: float) -> None:
+        tuning: dict[str, Any] = {
+            "transactional.id": cluster.properties.get("transactional.id", identity),
+            "transaction.timeout.ms": int(timeout * 1000),
+            "message.max.bytes": REJECTED_BYTES,
+            "batch.size": 512 << 10,
+            "retry.backoff.ms": 20,
+        }
+        super().__init__(cluster, **tuning)
+        self._cluster, self._timeout = cluster, timeout
+        self._began = time.monotonic()
+        with cluster.trying_to(f"start transactions as {tuning['transactional.id']}"):
+            self._repeat(self.producer.init_transactions)
+
+    def run(self, write: Callable[[], _Result]) -> _Result:
+        """Commit what `write` sends. It is called again if the transaction has to be aborted."""
+        with self._cluster.trying_to("commit a transaction"):
+            for attempt in range(1, _ATTEMPTS + 1):
+                try:
+                    return self._attempt(write)
+                except (KafkaException, UnavailableError) as failure:
+                    self._abort(failure, last=attempt == _ATTEMPTS)
+        raise AssertionError
+
+    def flush(self) -> None:
+        super().flush()
+        if self.failure:
+            raise KafkaException(self.failure[0])
+
+    def send_offsets(self, topic: str, offsets: Mapping[int, int], group: object) -> None:
+        places = [TopicPartition(topic, *place) for place in offsets.items()]
+        self._repeat(lambda seconds: self.producer.send_offsets_to_transaction(places, group, seconds))
+
+    def send_rejects(self, topic: str, rejects: Iterable[Rejected], limit: int) -> None:
+        """Each record as it came, or as much of its value as fits in `limit` bytes."""
+        for record, error in rejects:
+            key, value = record.key(), record.value() or b""
+            theirs: list[Any] = list(record.headers() or [])
+            notes = {
+                "reason": error.reason,
+                "error": str(error)[:1000],
+                "topic": record.topic(),
+                "partition": record.partition(),
+                "offset": record.offset(),
+            }
+            beside = len(key or b"") + sum(len(header[0]) + len(header[1] or b"") + 8 for header in theirs)
+            if beside + len(value) > limit - _HEADROOM:
+                notes["truncated"] = len(value)
+                key, value, theirs = None, value[: max(0, limit - _HEADROOM)], []
+            headers = [*theirs, *((f"scoda.{name}", str(note)) for name, note in notes.items())]
+            self.send(topic, value, key, headers=headers)
+
+    def _attempt(self, write: Callable[[], _Result]) -> _Result:
+        self.failure, self._began = None, time.monotonic()
+        self.producer.begin_transaction()
+        result = write()
+        self._repeat(self.producer.commit_transaction)
+        return result
+
+    def _abort(self, failure: Exception, last: bool) -> None:
+        error = self.failure[0] if self.failure else failure.args[0]
+        cause = self._cluster.explain(error, "commit a transaction") if isinstance(error, KafkaError) else failure
+        if time.monotonic() - self._began > self._timeout:
+            raise ScodaError(
+                f"A transaction outlasted its timeout of {self._timeout:g} s, so nothing of it was published. "
+                f"Check the brokers, or raise --transaction-timeout. The last error: {cause}"
+            ) from None
+        try:
+            self._repeat(self.producer.abort_transaction)
+        except KafkaException as refusal:
+            errors = (error, refusal.args[0])
+            if any(isinstance(one, KafkaError) and (one.code() in _FENCED or "fenced" in one.str()) for one in errors):
+                raise FencedError("Another process has taken over this job, so this one stops.") from None
+            raise cause from None
+        if last:
+            raise cause from None
+        log.warning("%s Trying again.", cause)
+
+    def _repeat(self, call: Callable[[float], object]) -> None:
+        """A call that timed out has an unknown outcome, and must be repeated to learn it."""
+        while True:
+            try:
+                call(5)
+                return
+            except KafkaException as failure:
+                if not failure.args[0].retriable() or time.monotonic() - self._began > self._timeout:
+                    raise
+                log.warning("Waiting for Kafka: %s", failure.args[0].str())

@@ -1,0 +1,119 @@
+"""Poll, decode, apply, snapshot."""
+
+import logging
+import math
+import threading
+import time
+from dataclasses import dataclass
+
+from scoda_stream.edges.id_table import TooManyNodesError
+from scoda_stream.errors import ScodaError
+from scoda_stream.job_state import JobState
+from scoda_stream.kafka.input_topic import InputTopic
+from scoda_stream.kafka.manifest import Input, Summary
+from scoda_stream.kafka.rejects import Rejects
+from scoda_stream.kafka.snapshot_writer import SnapshotWriter
+from scoda_stream.kafka.source import Source
+from scoda_stream.metrics import Metrics
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Timing:
+    snapshot_interval: float = 5
+    buffer_wait: float = 10
+    transaction_timeout: float = 600
+
+
+class Processor:
+    def __init__(
+        self,
+        state: JobState,
+        topic: InputTopic,
+        source: Source,
+        writer: SnapshotWriter,
+        timing: Timing,
+        metrics: Metrics,
+    ) -> None:
+        self._state, self._topic, self._source, self._writer = state, topic, source, writer
+        self._timing, self._metrics = timing, metrics
+        self._rejects = Rejects(writer.last.summary.rejected if writer.last else 0, metrics.rejects)
+        self._offsets = dict(source.reading.positions)  # Of what has been applied, not of what has been read.
+        self._changed_at = self._held_since = math.inf
+        self._snapshot_at = time.monotonic()
+        if writer.last and writer.last.summary.settings != state.settings.stored():
+            self._changed_at = self._snapshot_at
+        metrics.observe_snapshot(state, writer.last)
+
+    def run(self, stop: threading.Event, until_end: bool) -> None:
+        """Process until stopped, or to where the input ended at the start; then take a last snapshot."""
+        ends = self._topic.offsets("stable") if until_end else None
+        halt = None
+        while not halt and not stop.is_set():
+            if ends and self._source.reading.reached(ends):
+                self._drain()
+                break
+            halt = self._step()
+            if ends:
+                self._metrics.health.insist()
+        self._snapshot()
+        self._writer.await_visible()
+        if halt:
+            raise halt
+
+    def _step(self) -> ScodaError | None:
+        batch = self._source.poll()
+        now = time.monotonic()
+        if batch.records:
+            try:
+                self._state.apply(batch.edges)
+            except TooManyNodesError as error:
+                return error
+            self._rejects.add(batch.rejects)
+            self._changed_at = min(self._changed_at, now)
+            self._metrics.observe_batch(batch.records, time.monotonic() - now)
+        self._offsets = batch.offsets
+        self._held_since = min(self._held_since, now) if self._state.reservoir.fill else math.inf
+        if now > self._held_since + self._timing.buffer_wait:
+            self._drain()
+        if now > self._snapshot_at + self._timing.snapshot_interval or self._rejects.full:
+            self._snapshot()
+        self._topic.watch(self._source.reading)
+        self._metrics.observe_input(self._topic.lag(self._source.reading), self._topic.reachable, bool(batch.records))
+        self._metrics.observe_state(self._state, self._changed_at)
+        return batch.halt
+
+    def _drain(self) -> None:
+        if self._state.reservoir.fill:
+            self._state.engine.drain()
+            self._changed_at = min(self._changed_at, time.monotonic())
+
+    def _snapshot(self) -> None:
+        if self._changed_at == math.inf:
+            return
+        state, topic = self._state, self._topic.topic
+        self._metrics.health.progress("running", allow=self._timing.transaction_timeout)
+        with self._metrics.snapshot_seconds.time():
+            state.settle()
+            summary = Summary(
+                state.settings.stored(),
+                state.scalars(),
+                Input(topic.name, topic.id, self._offsets),
+                state.assignments.nodes,
+                state.assignments.communities,
+                self._rejects.total,
+                self._timing.snapshot_interval,
+            )
+            group = self._source.reading.consumer.consumer_group_metadata()
+            manifest = self._writer.commit(state, summary, self._rejects.pending, group)
+        state.committed()
+        self._rejects.committed()
+        self._changed_at, self._snapshot_at = math.inf, time.monotonic()
+        self._metrics.observe_snapshot(state, manifest)
+        log.info(
+            "Snapshot %d: %s edges, %s nodes, %s communities, D = %d.",
+            manifest.snapshot,
+            *(f"{count:,}" for count in (state.edges, summary.nodes, summary.communities)),
+            state.engine.threshold,
+        )

@@ -1,0 +1,97 @@
+"""A job's latest snapshot, held in arrays."""
+
+import threading
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from scoda_stream.assignments import Assignments, revised_checksum
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.id_table import IdTable
+from scoda_stream.edges.ids import Ids, joined
+from scoda_stream.edges.scanner import Scanner
+from scoda_stream.engines.contract import NO_LABEL
+from scoda_stream.kafka.manifest import Manifest
+from scoda_stream.kafka.snapshot_reader import Records, community_in
+from scoda_stream.native.jit import Array, kernel
+from scoda_stream.native.memory import grown, marked, zeros
+
+
+class Moves(NamedTuple):
+    """Nodes with their old and new communities. The empty id stands for none."""
+
+    nodes: Ids
+    old: Ids
+    new: Ids
+
+
+class View:
+    """Records are staged aside, and shown only once their checksum proves them a whole snapshot.
+
+    Hold `lock` while reading `manifest`, `table` and `assignments`.
+    """
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.table = IdTable()
+        self.assignments = Assignments(self.table)
+        self.manifest: Manifest | None = None
+        self._staged, self._touched = zeros(0, np.int32), zeros(0, np.bool_)  # Staged labels are offset by 1.
+        self._checksum = 0
+        self._scanner = Scanner(Fields(source="community", target="snapshot"))
+
+    def stage(self, records: Records) -> None:
+        keys, values = records
+        present = np.ones(len(values), np.bool_) if all(values) else np.array(list(map(bool, values)))
+        nodes = Ids.parse(*joined(keys))  # type: ignore[arg-type]  # A compacted topic refuses null keys.
+        communities = self._communities(list(filter(None, values)))
+        with self.lock:
+            indexes, labels = self.table.intern(nodes)[0], np.full(len(nodes), NO_LABEL, np.int32)
+            labels[present] = self.table.intern(communities)[0]
+        self._staged, self._touched = (
+            grown(self._staged, self.table.size),
+            grown(self._touched, self.table.size),
+        )
+        replaced = np.empty_like(labels)
+        _stage(self._staged, self._touched, indexes, labels, replaced)
+        self._checksum = revised_checksum(self._checksum, self.table, indexes, replaced, labels)
+
+    def holds(self, manifest: Manifest) -> bool:
+        """Whether what is staged is exactly this snapshot."""
+        return self._checksum == manifest.summary.scalars["checksum"]
+
+    def show(self, manifest: Manifest) -> list[Moves]:
+        """Make the staged snapshot the visible one. The first has no moves."""
+        with self.lock:
+            moves = list(self._apply())
+            touched = self._touched[: self.table.size]
+            for indexes in marked(touched):
+                unused = (self.assignments.labels[indexes] == NO_LABEL) & (self.assignments.sizes[indexes] == 0)
+                self.table.release(indexes[unused])
+                touched[indexes] = False
+            self.manifest = manifest
+        return moves
+
+    def _apply(self) -> Iterator[Moves]:
+        for indexes in marked(self._touched[: self.table.size]):
+            labels = self._staged[indexes] - 1
+            replaced = self.assignments.update(indexes, labels)
+            if self.manifest and (moved := replaced != labels).any():
+                yield Moves(*(self.table.ids_or_empty(rows[moved]).compact() for rows in (indexes, replaced, labels)))
+
+    def _communities(self, values: list[bytes]) -> Ids:
+        edges, accepted = self._scanner.scan(values)
+        if accepted.all():
+            return edges.sources
+        return Ids.of([community_in(value) for value in values])
+
+
+@kernel
+def _stage(staged: Array, touched: Array, indexes: Array, labels: Array, replaced: Array) -> None:
+    for i in range(len(indexes)):
+        replaced[i], staged[indexes[i]] = staged[indexes[i]] - 1, labels[i] + 1
+        # The namesakes too, so that one that is no longer a node or a name can be released.
+        for index in (indexes[i], labels[i], replaced[i]):
+            if index != NO_LABEL:
+                touched[index] = True
