@@ -39,7 +39,7 @@ def key_of(text: Array, start: Word, end: Word) -> Word:
     value = u64(0)
     for at in range(first, end):
         digit = u64(text[u64(at)]) - u64(ord("0"))
-        if digit > u64(9) or value > u64(TEXT // 10):
+        if digit > u64(9) or value > u64(TEXT) // u64(10):
             return as_text
         value = value * u64(10) + digit
     if negative:

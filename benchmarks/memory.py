@@ -1,0 +1,34 @@
+"""Peak resident memory a node: a job's whole state, ids included, over that of a tiny job."""
+
+import numpy as np
+
+from benchmarks.harness import Row, isolated
+
+NODES = 10_000_000
+
+
+def job_state(nodes, passes, first_id, settings):
+    from scoda_stream.edges.batch import EdgeBatch
+    from scoda_stream.edges.ids import Ids
+    from scoda_stream.job_state import JobState
+    from scoda_stream.settings import Settings
+
+    state, random = JobState(Settings(**settings)), np.random.default_rng(0)
+    for start in list(range(0, nodes, 50_000)) * passes:
+        sources = np.arange(start, min(nodes, start + 50_000))
+        ends = np.column_stack([sources, random.integers(0, nodes, len(sources))]).ravel()
+        state.apply(EdgeBatch(Ids.of(ends.astype(np.uint64) + np.uint64(first_id))))
+    state.engine.drain()
+    state.settle()
+
+
+def bytes_a_node(nodes=NODES, passes=2, first_id=0, **settings):
+    _, tiny, full = (isolated(job_state, n, passes, first_id, settings)[0].peak_bytes for n in (100, 100, nodes))
+    return (full - tiny) / nodes
+
+
+def rows():
+    classic = {"engine": "classic", "threshold": 2, "buffer": 100_000}
+    for what, first_id in (("small ids", 0), ("ids around 2^63", 2**63 - NODES // 2)):
+        used = bytes_a_node(first_id=first_id, **classic)
+        yield Row(f"`classic`, {what}", "10M nodes", result=used, at_most=40, unit=" B")
