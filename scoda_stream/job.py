@@ -48,8 +48,8 @@ class JobRunner:
             return
         topic = InputTopic(self.cluster, found, self.job.group)
         writer = SnapshotWriter(self.cluster, self.job, found.partitions, self.timing.transaction_timeout)
-        self._check(writer.peek())  # Before fencing, so that a mistyped flag does not stop a running job.
-        self._check(last := writer.take_over())
+        self._check(topic, writer.peek())  # Before fencing, so that a mistyped flag does not stop a running job.
+        self._check(topic, last := writer.take_over())
         state = self._restore(writer, last) if last else self._begin(topic, decoder)
         if self.stop.is_set():
             return
@@ -63,9 +63,10 @@ class JobRunner:
         self.metrics.health.progress(phase)
         return self.stop.wait(seconds)
 
-    def _check(self, last: Manifest | None) -> None:
+    def _check(self, topic: InputTopic, last: Manifest | None) -> None:
         if last is None:
             return
+        topic.check(last.summary.input)
         stored, wanted = dict(last.summary.settings), self.settings.fixed()
         # D stays as it was measured. So the default is no contradiction, and nor is the measured number.
         if self.settings.threshold not in (Settings.threshold, last.summary.scalars["threshold"]):
@@ -111,6 +112,8 @@ class JobRunner:
                     itertools.takewhile(lambda _: not self._pause("measuring degrees"), batches),
                     self.settings,
                 )
+            if self.stop.is_set():
+                return state
             state.engine.threshold = measured or FALLBACK
             if measured:
                 log.info("D = %d, the %s of the degrees in %s.", measured, self.settings.threshold, self.topic)

@@ -87,6 +87,7 @@ class Processor:
     def _drain(self) -> None:
         if self._state.reservoir.fill:
             self._state.engine.drain()
+            self._held_since = math.inf
             self._changed_at = min(self._changed_at, time.monotonic())
 
     def _snapshot(self) -> None:

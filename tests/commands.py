@@ -1,14 +1,19 @@
 """Running `scoda` as a user does, and reading and writing topics as another client would."""
 
+import json
 import os
+import random
+import re
 import subprocess
 import sys
 import time
+import urllib.error
+import urllib.request
 import uuid
 from contextlib import contextmanager
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
 
 def command(*words):
@@ -92,3 +97,50 @@ def read(bootstrap, topic):
                 elif record.error().code() == KafkaError._PARTITION_EOF:
                     unfinished.discard(record.partition())
         return records
+
+
+def run_words(bootstrap, topic, *more):
+    """The arguments of `scoda run` on the classic engine."""
+    return ["run", "-b", bootstrap, "-t", topic, "--engine", "classic", *more]
+
+
+def random_edges(count, nodes, seed=0):
+    draw = random.Random(seed)
+    return [(str(draw.randrange(nodes)), str(draw.randrange(nodes))) for _ in range(count)]
+
+
+def as_text(edges):
+    return [f"{u} {v}".encode() for u, v in edges]
+
+
+def published(bootstrap, topic):
+    """The communities topic as a table, the way a KTable reads it."""
+    latest = {record.key().decode(): record.value() for record in read(bootstrap, f"{topic}-communities")}
+    return {node: json.loads(value)["community"] for node, value in latest.items() if value}
+
+
+def end_offsets(bootstrap, topic):
+    admin = AdminClient({"bootstrap.servers": bootstrap})
+    partitions = admin.list_topics(topic, timeout=10).topics[topic].partitions
+    requests = admin.list_offsets({TopicPartition(topic, partition): OffsetSpec.latest() for partition in partitions})
+    return {place.partition: request.result().offset for place, request in requests.items()}
+
+
+def metrics_address(log):
+    return eventually(lambda: re.search(r"(http://\S+)/metrics", log.read_text()))[1]
+
+
+def get(url):
+    """The status and the body."""
+    try:
+        response = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10)
+    except urllib.error.HTTPError as error:
+        response = error
+    with response:
+        return response.status, response.read().decode()
+
+
+def scrape(address):
+    """Each sample's value, under its name and labels as they are printed."""
+    lines = get(f"{address}/metrics")[1].splitlines()
+    return {name: float(value) for name, value in (line.rsplit(" ", 1) for line in lines if line[0] != "#")}

@@ -39,8 +39,6 @@ class InputTopic:
     def open(self, stored: Input | None) -> Reading:
         """Read every partition, from the stored offsets or else from the start."""
         starts = self.offsets("start")
-        if stored:
-            self._check(stored, starts)
         return Reading(self._cluster, self.topic.name, starts | (stored.offsets if stored else {}), self._group)
 
     def watch(self, reading: Reading) -> None:
@@ -52,7 +50,7 @@ class InputTopic:
         request, self._request, self._asked = self._request, None, time.monotonic()
         self._cluster.admin.poll(0)
         try:
-            topics.answer(self._cluster, self.topic.name, request)
+            self._follow(topics.answer(self._cluster, self.topic.name, request), reading)
         except UnavailableError as error:
             if self.reachable:
                 log.warning("%s Still trying.", error)
@@ -72,9 +70,26 @@ class InputTopic:
             for partition, at in reading.positions.items()
         )
 
-    def _check(self, stored: Input, starts: dict[int, int]) -> None:
+    def check(self, stored: Input) -> None:
+        """Refuse offsets that were taken in another topic."""
         if stored.topic != self.topic.name:
             raise ScodaError(
                 f"-t {self.topic.name} contradicts the checkpoint, which was made from {stored.topic}. "
                 "Use that topic, or another --name."
             )
+        if stored.topic_id and self.topic.id and stored.topic_id != self.topic.id:
+            raise self._deleted()
+
+    def _follow(self, found: topics.Topic | None, reading: Reading) -> None:
+        if found is None or found.id != self.topic.id:
+            raise self._deleted()
+        if added := range(self.topic.partitions, found.partitions):
+            reading.add(topics.offsets(self._cluster, found.name, added, "start"))
+            self.topic = found
+            log.info("%s now has %d partitions.", found.name, found.partitions)
+
+    def _deleted(self) -> ScodaError:
+        return ScodaError(
+            f"The topic {self.topic.name} was deleted since the job began, so the job's offsets mean nothing. "
+            "Start a new job under another --name."
+        )
