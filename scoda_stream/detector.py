@@ -26,10 +26,13 @@ class Detector:
         engine: str = Settings.engine,
         threshold: int | str = Settings.threshold,
         seed: int = Settings.seed,
+        sample: int = Settings.sample,
+        refine: str | None = None,
+        resolution: float = Settings.resolution,
         buffer: int | None = None,
         max_nodes: int | None = None,
     ) -> None:
-        self._state = GraphState(Settings(engine, threshold, seed, buffer, max_nodes))
+        self._state = GraphState(Settings(engine, threshold, seed, buffer, max_nodes, sample, refine, resolution))
         self._caller = Caller()
         self._settled = True
 

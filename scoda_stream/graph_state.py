@@ -8,6 +8,8 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.id_table import IdTable, TooManyNodesError
 from scoda_stream.engines.classic import Classic
 from scoda_stream.engines.contract import Changes, Engine
+from scoda_stream.engines.refined import Refined
+from scoda_stream.engines.sketch import Sketch
 from scoda_stream.engines.threshold import Degrees
 from scoda_stream.native.jit import Array
 from scoda_stream.settings import Settings
@@ -17,7 +19,7 @@ class GraphState:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.table = IdTable(settings.node_limit)
-        self.engine: Engine = Classic(settings.threshold, settings.buffer, settings.seed)
+        self.engine: Engine = _engine(settings)
         self.assignments = Assignments(self.table)
         self.edges = 0
 
@@ -42,6 +44,14 @@ class GraphState:
 
     def _assign(self, changes: Changes) -> Array:
         return self.assignments.update(changes.indexes, changes.labels)
+
+
+def _engine(settings: Settings) -> Engine:
+    if settings.engine == "classic":
+        return Classic(settings.threshold, settings.buffer, settings.seed)
+    if settings.refine:
+        return Refined(settings.refine, settings.resolution, settings.sample, settings.threshold, settings.seed)
+    return Sketch(settings.sample, settings.threshold, settings.seed)
 
 
 def measure_threshold(batches: Iterable[EdgeBatch], settings: Settings) -> int | None:

@@ -1,13 +1,14 @@
 """How communities are found: the settings that `run`, `detect`, `demo` and `Detector` share."""
 
+import math
 import os
 import re
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.limits import MAX_NODES
+from scoda_stream.limits import MAX_NODES, MAX_SAMPLE
 
 STATISTICS = ("mode", "median", "mean")
 _SECONDS = {"ms": 0.001, "s": 1, "": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
@@ -28,14 +29,21 @@ def flag(name: str) -> str:
 
 @dataclass(frozen=True)
 class Settings:
-    engine: str = "classic"
+    engine: str = "sketch"
     threshold: int | str = "mode"
     seed: int = 0
     buffer: int | None = None  # None holds every edge until the result is read.
     max_nodes: int | None = None
+    sample: int = 16
+    refine: str | None = None
+    resolution: float = 1.0
 
     def __post_init__(self) -> None:
-        self._choose("engine", "classic")
+        self._choose("engine", "sketch", "classic")
+        self._choose("refine", None, "fine", "coarse")
+        self._count("sample", 1, MAX_SAMPLE)
+        if not isinstance(self.resolution, Real) or not 0 < self.resolution < math.inf:
+            raise ScodaError(f"--resolution takes a positive number, got {excerpt(self.resolution)}.")
         if self.threshold not in STATISTICS:
             self._count("threshold", 1, 1 << 29, also="mode, median, mean or ")
         self._count("seed", 0, (1 << 63) - 1)
@@ -43,19 +51,43 @@ class Settings:
             self._count("buffer", 0, MAX_NODES)
         if self.max_nodes is not None:
             self._count("max_nodes", 1, MAX_NODES)
+        self._refuse_idle_settings()
 
     @property
     def node_limit(self) -> int:
         """`max_nodes`, or as many as fit in three quarters of the memory, with ids the size of a UUID."""
-        return self.max_nodes or min(MAX_NODES, _memory() * 3 // 4 // (40 + 36))
+        return self.max_nodes or min(MAX_NODES, _memory() * 3 // 4 // (self._node_bytes + 36))
 
     def fixed(self) -> dict[str, object]:
         """The settings that shape the stored state, and so cannot change on an existing job."""
-        return {"engine": self.engine, "seed": self.seed}
+        return {name: getattr(self, name) for name in ("engine", "seed", "sample")}
 
     def stored(self) -> dict[str, object]:
         """The settings that a snapshot records."""
         return {name: value for name, value in vars(self).items() if name != "max_nodes"}
+
+    @property
+    def _node_bytes(self) -> int:
+        if self.engine == "classic":
+            return 40
+        return 48 + 8 * self.sample + (100 + 24 * self.sample if self.refine else 0)
+
+    def _refuse_idle_settings(self) -> None:
+        """A setting that would be ignored is more likely a misunderstanding."""
+        sketch = self.engine == "sketch"
+        self._needs("--engine classic (the sketch needs no shuffle)", not sketch or not self.buffer, "buffer")
+        self._needs("--engine sketch", sketch, "sample", "refine")
+        self._needs("--refine", self.refine is not None, "resolution")
+        if sketch and isinstance(self.threshold, int) and self.threshold > self.sample:
+            raise ScodaError(
+                f"--threshold {self.threshold} is more than the {self.sample} edges kept for each node. "
+                "Raise --sample, or use --engine classic."
+            )
+
+    def _needs(self, what: str, present: bool, *names: str) -> None:
+        for name in names:
+            if not present and getattr(self, name) != getattr(Settings, name):
+                raise ScodaError(f"{flag(name)} needs {what}.")
 
     def _choose(self, name: str, *choices: str | None) -> None:
         if (value := getattr(self, name)) not in choices:

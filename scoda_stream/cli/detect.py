@@ -39,3 +39,6 @@ def command(file: Path, settings: Settings, fields: Fields, output: Path | None)
         *(f"{count:,}" for count in (state.edges, found.nodes, found.communities, found.largest)),
         state.engine.threshold,
     )
+    # "Alone" takes in pairs: plain SCoDA leaves a sparse graph in ones and twos.
+    if not settings.refine and 2 * found.sizes[found.sizes <= 2].sum() > found.nodes:
+        log.info("Most nodes are alone or in pairs. For larger communities, try --refine fine or --refine coarse.")

@@ -86,7 +86,7 @@ fields = _bundle(
 settings = _bundle(
     "settings",
     Settings,
-    click.Option(["--engine"], type=click.Choice(["classic"]), default=Settings.engine),
+    click.Option(["--engine"], type=click.Choice(["sketch", "classic"]), default=Settings.engine),
     click.Option(
         ["--threshold"],
         type=_number_or_word,
@@ -94,6 +94,9 @@ settings = _bundle(
         metavar="mode|median|mean|N",
         help="D: the degree past which a node stays where it is.",
     ),
+    click.Option(["--sample"], type=int, default=Settings.sample, metavar="K", help="sketch: edges kept a node."),
+    click.Option(["--refine"], type=click.Choice(["fine", "coarse"]), help="sketch: find larger communities."),
+    click.Option(["--resolution"], default=Settings.resolution, help="With --refine: higher gives smaller ones."),
     click.Option(["--seed"], type=int, default=Settings.seed, help="Fixes every random choice."),
     click.Option(
         ["--buffer"],

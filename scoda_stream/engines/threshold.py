@@ -20,6 +20,19 @@ def threshold_of(histogram: Array, statistic: str) -> int:
     return int((counts * np.arange(1, len(histogram))).sum() / counts.sum() + 0.5)
 
 
+def capped_threshold(histogram: Array, statistic: str) -> int:
+    """The same from a sketch, whose last count is of all nodes with k or more neighbours.
+
+    Those may be a long thin tail or the bulk of the graph. They hold the mode if the counts are still rising
+    at k, or if they outnumber the commonest lower degree many times over.
+    """
+    k = len(histogram) - 1
+    if statistic != "mode" or k <= 2:
+        return min(k, threshold_of(histogram, statistic))
+    below = threshold_of(histogram[:k], statistic)
+    return k if histogram[k] > histogram[below] * (1 if below == k - 1 else 2 * k) else below
+
+
 class Degrees:
     """A degree pass: every edge but a self-loop counts, repeats included."""
 

@@ -29,6 +29,7 @@ def _instruction(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]]
             2: lambda _, a, b: typed(a, b),
             3: lambda _, a, b, c: typed(a, b, c),
             4: lambda _, a, b, c, d: typed(a, b, c, d),
+            6: lambda _, a, b, c, d, e, f: typed(a, b, c, d, e, f),
         }
         return intrinsic(by_arity[len(parameters)])
 
@@ -101,3 +102,35 @@ def match16(code: _Code, _array: Any, at: Any, bits: Any, value: Any) -> Any:
     row = code.build.load(code.row(at, 16), align=1)
     masked = code.build.and_(row, code.spread(bits, row))
     return code.mask(code.build.icmp_unsigned("==", masked, code.spread(value, row)))
+
+
+# The rows below have as many items as the tuple `lanes`: a tuple's length is part of its type, so kernels are
+# compiled for each width, and a row is handled in a few vector instructions.
+
+
+def _row_comparison(operator: str) -> Any:
+    @_instruction(types.uint64, None, None, types.int64, types.int64)
+    def compare(code: _Code, _rows: Any, _lanes: Any, row: Any, value: Any) -> Any:
+        lanes = len(code.types[1])
+        items = code.build.load(code.row(code.build.mul(row, _I64(lanes)), lanes), align=1)
+        return code.mask(code.build.icmp_signed(operator, items, code.spread(value, items)))
+
+    return compare
+
+
+lanes_equal = _row_comparison("==")  # (rows, lanes, row, value): a bit for each item that equals the value.
+lanes_below = _row_comparison("<")
+
+
+@_instruction(types.void, None, None, types.int64, types.int64, types.int64, types.int64)
+def shift_in(code: _Code, _rows: Any, _lanes: Any, row: Any, first: Any, last: Any, value: Any) -> Any:
+    """Put `value` at item `first` of a row, moving the items from there up by one and dropping item `last`."""
+    build, lanes = code.build, len(code.types[1])
+    address = code.row(build.mul(row, _I64(lanes)), lanes)
+    items = build.load(address, align=1)
+    places = ir.Constant(items.type, list(range(lanes)))
+    first, last = code.spread(first, items), code.spread(last, items)
+    moving = build.and_(build.icmp_signed(">", places, first), build.icmp_signed("<=", places, last))
+    items = build.select(moving, code.pick(items, items, [0, *range(lanes - 1)]), items)
+    build.store(build.select(build.icmp_signed("==", places, first), code.spread(value, items), items), address, 1)
+    return code.context.get_dummy_value()

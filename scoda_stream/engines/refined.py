@@ -1,0 +1,96 @@
+"""Larger, better communities from the sketch's sample of the graph."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from scoda_stream.engines import modularity
+from scoda_stream.engines.contract import NO_LABEL, Changes
+from scoda_stream.engines.modularity import Graph
+from scoda_stream.engines.names import stable_names
+from scoda_stream.engines.sketch import Sketch
+from scoda_stream.native.jit import Array
+from scoda_stream.native.memory import marked
+
+# Between two answers that are about as good, a warm start keeps the published one. Lower values raise
+# modularity a little and rename many more nodes.
+_INERTIA = 0.2
+# Local moving can join SCoDA's fragments but hardly part them, so it starts from small ones.
+_START_THRESHOLD = 2
+
+
+class Refined(Sketch):
+    """The union of the lists is a sparse graph with the communities of the whole.
+
+    `fine` is local moving from SCoDA's labels. A change to the graph has only local effects on that, so it
+    starts afresh each time and cannot drift. `coarse` goes on with Leiden's merging, which a small change can
+    upset everywhere, so it starts from the last labels.
+    """
+
+    def __init__(self, level: str, resolution: float, *sketch: Any) -> None:
+        super().__init__(*sketch)
+        self._coarse, self._resolution = level == "coarse", float(resolution)
+        self._signature = 1 + zlib.crc32(f"{level} {self._resolution} {self._statistic}".encode())
+        self._labelled = False  # By this very refinement.
+
+    def changes(self, labels: Array) -> Iterator[Changes]:
+        changed = self.take_changed()
+        if self.size and (changed.any() or not self._labelled):
+            refined = self._refined(labels)
+            self._labelled = True
+            for indexes in marked(changed | (refined != labels)):
+                yield Changes(indexes, refined[indexes], changed[indexes])
+
+    def scalars(self) -> dict[str, int]:
+        return {**super().scalars(), "refined": self._signature}
+
+    def resume(self, scalars: Mapping[str, int], fingerprints: Iterator[tuple[slice, Array]]) -> None:
+        super().resume(scalars, fingerprints)
+        self.threshold, self._labelled = scalars["threshold"], scalars.get("refined") == self._signature
+
+    def _refined(self, labels: Array) -> Array:
+        # Nodes are numbered by rank, so that the result depends on the ids and the seed, never on arrival.
+        order = self.ranks.argsort().astype(np.int32)
+        numbers = np.full(self.size + 1, NO_LABEL, np.int32)  # The last one maps NO_LABEL to itself.
+        numbers[order] = np.arange(self.size)
+        previous, warm = numbers[labels[order]], self._coarse and self._labelled
+        groups = _separated(previous) if warm else numbers[self._fragments()[order]]
+        graph = modularity.union_of_lists(self.neighbours.ravel(), self._lanes, order, numbers)
+        penalty = self._resolution / max(1, len(graph.targets))
+        modularity.move(graph, groups, penalty, 0.0)
+        if self._coarse:
+            groups = _coarsened(graph, groups, penalty, warm)
+        pieces = np.arange(self.size, dtype=np.int32)
+        modularity.connect(graph, groups, pieces)
+        del graph
+        refined: Array = order[stable_names(pieces, previous)[numbers[:-1]]]
+        return refined
+
+    def _fragments(self) -> Array:
+        threshold = self.threshold if isinstance(self._statistic, int) else min(self.threshold, _START_THRESHOLD)
+        return self.labels(np.arange(self.size, dtype=np.int32), threshold)
+
+
+def _separated(previous: Array) -> Array:
+    """The last communities, and one for each new node."""
+    size = len(previous)
+    groups = np.where(previous == NO_LABEL, size + np.arange(size, dtype=np.uint32), previous.view(np.uint32))
+    return np.unique(groups, return_inverse=True)[1].astype(np.int32)
+
+
+def _coarsened(graph: Graph, groups: Array, penalty: float, warm: bool) -> Array:
+    """Merge parts of groups into nodes, move those, and repeat on the smaller graph."""
+    modularity.renumber(groups)
+    parts = modularity.subdivide(graph, groups, penalty)
+    count = modularity.renumber(parts)
+    if count == len(parts):
+        return groups
+    merged, above = modularity.merge(graph, parts, count), np.empty(count, np.int32)
+    above[parts] = groups
+    modularity.move(merged, above, penalty, _INERTIA if warm else 0.0)
+    groups = _coarsened(merged, above, penalty, warm)[parts]
+    if not warm:
+        modularity.move(graph, groups, penalty, 0.0)
+    return groups
