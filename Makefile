@@ -18,14 +18,14 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.installed-dev
+bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Resolved in an empty environment, so that nothing installed by hand gets pinned.
 constraints: check-python
 	@set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
 	$(PYTHON) -m venv "$$scratch"; \
-	"$$scratch/bin/pip" --disable-pip-version-check install --quiet --no-compile --editable ".[dev]"; \
+	"$$scratch/bin/pip" --disable-pip-version-check install --quiet --no-compile --editable ".[dev,bench]"; \
 	echo "# Written by 'make constraints'." > "$$scratch/pins"; \
 	"$$scratch/bin/pip" freeze --exclude-editable >> "$$scratch/pins"; \
 	cp "$$scratch/pins" constraints.txt
@@ -40,7 +40,7 @@ $(BIN)/pip:
 	@$(MAKE) --no-print-directory check-python MAKECMDGOALS="$(MAKECMDGOALS)"
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed-local $(VENV)/.installed-dev: $(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+$(addprefix $(VENV)/.installed-,local dev bench): $(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing scoda-stream[$*] into $(VENV)" >&2
 	@$(PIP) install --quiet --constraint constraints.txt --editable ".[$*]"
 	@touch $@

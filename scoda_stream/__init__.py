@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from scoda_stream.detector import Detector
     from scoda_stream.errors import ScodaError
+    from scoda_stream.scoring.generators import erdos_renyi, planted_partition
+    from scoda_stream.scoring.scores import score
 
-__all__ = ["Detector", "ScodaError"]
-_HOMES = {"Detector": "detector", "ScodaError": "errors"}
+__all__ = ["Detector", "ScodaError", "erdos_renyi", "planted_partition", "score"]
+_HOMES = {
+    "Detector": "detector",
+    "ScodaError": "errors",
+    "erdos_renyi": "scoring.generators",
+    "planted_partition": "scoring.generators",
+    "score": "scoring.scores",
+}
 
 
 def __getattr__(name: str) -> object:

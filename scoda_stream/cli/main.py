@@ -15,6 +15,7 @@ COMMANDS = {
     "run": "Detect communities in a topic of edges.",
     "query": "Read the latest snapshot.",
     "detect": "Detect communities in a file, with no broker.",
+    "score": "Score communities against the truth or the graph.",
 }
 
 

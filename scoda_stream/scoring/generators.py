@@ -27,6 +27,13 @@ def planted_partition(
     return np.concatenate([inside, across]), np.arange(nodes) // size
 
 
+def erdos_renyi(nodes: int, chance: float, seed: int = 0) -> Array:
+    """Distinct edges, of shape (n, 2): each pair of the nodes 0 to `nodes` - 1, independently with this chance."""
+    if nodes < 0 or not 0 <= chance <= 1:
+        raise ScodaError(f"No graph has {nodes} nodes and an edge chance of {chance}. Keep the chance from 0 to 1.")
+    return _pairs(_chosen(nodes * (nodes - 1) // 2, chance, np.random.default_rng(seed)))
+
+
 def _chosen(count: int, chance: float, random: np.random.Generator) -> Array:
     """Each number below `count`, independently with this chance."""
     return np.sort(random.choice(count, random.binomial(count, chance), replace=False))

@@ -1,0 +1,123 @@
+"""Every score of a result, from node ids."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.id_table import IdTable
+from scoda_stream.edges.ids import Ids
+from scoda_stream.edges.in_memory import Caller
+from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.native.jit import Array
+from scoda_stream.scoring.agreement import average_f1, nmi, overlapping_nmi
+from scoda_stream.scoring.cover import Cover
+from scoda_stream.scoring.structure import conductance, distinct_pairs, modularity, out_degree_fraction
+
+Communities = Mapping[Any, Hashable] | Iterable[Iterable[Any]]
+
+
+class Memberships(NamedTuple):
+    """Node ids and their labels, side by side. A node may come more than once."""
+
+    nodes: list[Any]
+    labels: list[Any]
+
+
+def score(result: Communities, truth: Communities | None = None, graph: Any = None) -> dict[str, float]:
+    """Score communities against the `truth`, against the `graph`, or both. docs/scoring.md defines the scores.
+
+    `result` and `truth` each map nodes to labels, or list sets of nodes. `graph` is what `Detector.add` takes.
+
+    >>> score([{1, 2}, {3, 4}], graph=[(1, 2), (3, 4)])
+    {'modularity': 0.5, 'conductance': 0.0, 'out_degree_fraction': 0.0}
+    """
+    if truth is None and graph is None:
+        raise ScodaError("There is nothing to score against. Give truth, graph or both.")
+    return score_memberships(
+        memberships(result),
+        None if truth is None else memberships(truth),
+        None if graph is None else [Caller().batch(graph, None)],
+    )
+
+
+def memberships(communities: Communities) -> Memberships:
+    if isinstance(communities, Mapping):
+        return Memberships(list(communities), list(communities.values()))
+    nodes: list[Any] = []
+    labels: list[int] = []
+    for place, members in enumerate(communities):
+        if isinstance(members, str | bytes) or not isinstance(members, Iterable):
+            raise ScodaError(
+                f"Community {place} must be a set of nodes, got {excerpt(members)}. "
+                "For a sequence of labels, pass dict(enumerate(labels))."
+            )
+        nodes.extend(members)
+        labels.extend([place] * (len(nodes) - len(labels)))
+    return Memberships(nodes, labels)
+
+
+def score_memberships(
+    result: Memberships, truth: Memberships | None, graph: Iterable[EdgeBatch] | None
+) -> dict[str, float]:
+    table, scores = IdTable(), {}
+    found = _cover(result, table, "result")
+    if truth is not None:
+        expected = _cover(truth, table, "truth")
+        _check_shared(found, expected.nodes, table, "truth")
+        scores.update(against_truth(found, expected))
+    if graph is not None:
+        ends = np.concatenate([np.empty(0, np.int32), *(table.intern(batch.ends)[0] for batch in graph)])
+        pairs = distinct_pairs(ends.reshape(-1, 2))
+        if not len(pairs):
+            raise ScodaError("The graph has no edge between two nodes, so there is nothing to score.")
+        _check_shared(found, pairs.ravel(), table, "graph")
+        scores.update(against_graph(pairs, _labels(found, table)))
+    return scores
+
+
+def against_truth(found: Cover, truth: Cover) -> dict[str, float]:
+    scores = {
+        "f1": average_f1(found, truth),
+        "f1_without_singletons": average_f1(found.without_singletons(), truth.without_singletons()),
+        "overlapping_nmi": overlapping_nmi(found, truth),
+    }
+    if found.is_partition() and truth.is_partition():
+        scores["nmi"] = nmi(found, truth)
+    return scores
+
+
+def against_graph(pairs: Array, labels: Array) -> dict[str, float]:
+    return {measure.__name__: measure(pairs, labels) for measure in (modularity, conductance, out_degree_fraction)}
+
+
+def _cover(given: Memberships, table: IdTable, role: str) -> Cover:
+    if not given.nodes:
+        raise ScodaError(f"The {role} has no nodes, so there is nothing to score.")
+    numbers: dict[Hashable, int] = {}
+    try:
+        labels = np.array([numbers.setdefault(label, len(numbers)) for label in given.labels])
+    except TypeError as error:
+        raise ScodaError(f"The {role} must map each node to one label ({error}). Or pass a list of sets.") from None
+    return Cover.of(table.intern(Ids.of(given.nodes))[0], labels)
+
+
+def _check_shared(found: Cover, nodes: Array, table: IdTable, role: str) -> None:
+    # The result was interned first, so its nodes have the lowest indexes.
+    if nodes.min() > found.nodes[-1]:
+        ours, theirs = map(excerpt, table.ids(np.array([0, nodes[0]])).strings())
+        raise ScodaError(
+            f"The result and the {role} share no node: one has ids such as {ours}, the other such as {theirs}. "
+            "Check that both describe the same graph."
+        )
+
+
+def _labels(found: Cover, table: IdTable) -> Array:
+    """A node that the result lacks is alone in its community."""
+    if not found.is_partition():
+        node = table.ids(found.nodes[:-1][np.diff(found.nodes) == 0][:1]).strings()[0]
+        raise ScodaError(f"Node {excerpt(node)} is in several communities. Scores on a graph need one for each node.")
+    labels = np.arange(table.size) + len(found.sizes)
+    labels[found.nodes] = found.communities
+    return labels
