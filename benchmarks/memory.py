@@ -32,3 +32,11 @@ def rows():
     for what, first_id in (("small ids", 0), ("ids around 2^63", 2**63 - NODES // 2)):
         used = bytes_a_node(first_id=first_id, **classic)
         yield Row(f"`classic`, {what}", "10M nodes", result=used, at_most=40, unit=" B")
+    for sample, passes in ((8, 2), (16, 2), (16, 20)):
+        what, size = f"`sketch`, k = {sample}", f"10M nodes, {10 * passes}M edges"
+        yield Row(what, size, result=bytes_a_node(passes=passes, sample=sample), at_most=8 * sample + 48, unit=" B")
+    for refine in ("fine", "coarse"):
+        used = bytes_a_node(NODES // 5, passes=20, refine=refine)
+        yield Row(
+            f"`sketch`, k = 16, `--refine {refine}`", "2M nodes, full lists, no structure", result=used, unit=" B"
+        )

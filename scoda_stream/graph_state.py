@@ -1,7 +1,7 @@
 """Ids, an engine and the assignments, joined: what `Detector`, `scoda detect` and the processor run."""
 
+import logging
 from collections.abc import Iterable
-from contextlib import suppress
 
 from scoda_stream.assignments import Assignments
 from scoda_stream.edges.batch import EdgeBatch
@@ -13,6 +13,8 @@ from scoda_stream.engines.sketch import Sketch
 from scoda_stream.engines.threshold import Degrees
 from scoda_stream.native.jit import Array
 from scoda_stream.settings import Settings
+
+log = logging.getLogger(__name__)
 
 
 class GraphState:
@@ -57,7 +59,9 @@ def _engine(settings: Settings) -> Engine:
 def measure_threshold(batches: Iterable[EdgeBatch], settings: Settings) -> int | None:
     """D from a degree pass, as far as the node limit lets it go; None if there is no edge."""
     table, degrees = IdTable(settings.node_limit), Degrees()
-    with suppress(TooManyNodesError):
+    try:
         for batch in batches:
             degrees.add(table.intern(batch.ends)[0])
+    except TooManyNodesError:
+        log.warning("D is measured on the first %s nodes only, because of --max-nodes.", f"{len(table):,}")
     return degrees.threshold(str(settings.threshold))

@@ -68,8 +68,9 @@ class JobRunner:
             return
         topic.check(last.summary.input)
         stored, wanted = dict(last.summary.settings), self.settings.fixed()
-        # D stays as it was measured. So the default is no contradiction, and nor is the measured number.
-        if self.settings.threshold not in (Settings.threshold, last.summary.scalars["threshold"]):
+        # The classic engine's D stays as measured. So the default is no contradiction, and nor is that number.
+        kept_as_is = (Settings.threshold, last.summary.scalars["threshold"])
+        if self.settings.engine == "classic" and self.settings.threshold not in kept_as_is:
             wanted["threshold"] = self.settings.threshold
         if differing := [name for name in wanted if wanted[name] != stored[name]]:
             given, kept = (
@@ -82,11 +83,14 @@ class JobRunner:
             )
 
     def _state(self, settings: Settings) -> JobState:
-        return JobState(replace(settings, buffer=DEFAULT_BUFFER) if settings.buffer is None else settings)
+        if settings.engine == "classic" and settings.buffer is None:
+            settings = replace(settings, buffer=DEFAULT_BUFFER)
+        return JobState(settings)
 
     def _restore(self, writer: SnapshotWriter, last: Manifest) -> JobState:
         began = time.monotonic()
-        state = self._state(replace(self.settings, threshold=last.summary.settings["threshold"]))
+        kept = {"threshold": last.summary.settings["threshold"]} if self.settings.engine == "classic" else {}
+        state = self._state(replace(self.settings, **kept))
         if last.summary.nodes > state.settings.node_limit:
             raise ScodaError(
                 f"The checkpoint has {last.summary.nodes:,} nodes, past the limit of {state.settings.node_limit:,}. "

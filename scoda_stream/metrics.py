@@ -62,7 +62,7 @@ class Health:
     def ready(self) -> tuple[bool, str]:
         alive, phase = self.alive()
         return (
-            alive and self.reachable and self.phase == "running",
+            alive and self.reachable and self.phase in ("running", "taking a snapshot"),
             phase if self.reachable else "Kafka is unreachable",
         )
 

@@ -94,7 +94,7 @@ class Processor:
         if self._changed_at == math.inf:
             return
         state, topic = self._state, self._topic.topic
-        self._metrics.health.progress("running", allow=self._timing.transaction_timeout)
+        self._metrics.health.progress("taking a snapshot", allow=self._timing.transaction_timeout)
         with self._metrics.snapshot_seconds.time():
             state.settle()
             summary = Summary(

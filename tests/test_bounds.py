@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 CHECKED = {**os.environ, "NUMBA_BOUNDSCHECK": "1"}
-TESTS = ["edges/test_decoders_agree.py", "edges/test_id_table.py"]
+TESTS = ["edges/test_decoders_agree.py", "edges/test_id_table.py", "engines/test_sketch.py"]
 
 
 def python(*words):
