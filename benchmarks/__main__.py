@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ["streaming", "memory"]
+SUITES = ["streaming", "memory", "quality"]
 
 
 def main(names):
