@@ -1,8 +1,10 @@
 """The whole pipeline in one process: produce, process, read back."""
 
+import itertools
 import logging
 import threading
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -16,11 +18,13 @@ from scoda_stream.edges.shuffle import shuffled
 from scoda_stream.job import JobRunner
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.producer import BatchProducer
-from scoda_stream.kafka.snapshot_reader import SnapshotReader
 from scoda_stream.kafka.topics import Job
 from scoda_stream.metrics import Metrics
-from scoda_stream.query.follower import catch_up
+from scoda_stream.processor import Timing
+from scoda_stream.query.follower import load
+from scoda_stream.query.server import serving
 from scoda_stream.query.view import View
+from scoda_stream.scoring.drift import events_among
 from scoda_stream.scoring.generators import planted_partition
 from scoda_stream.scoring.scores import score
 from scoda_stream.settings import Settings
@@ -28,6 +32,7 @@ from scoda_stream.settings import Settings
 log = logging.getLogger(__name__)
 TOPIC = "edges"
 GROUPS, SIZE = 100, 80
+_TICK, _TICK_EDGES = 0.1, 1500
 
 
 class Demo:
@@ -46,7 +51,9 @@ class Demo:
             JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, Metrics(CollectorRegistry()), self._stop).run(True)
             if self._stop.is_set():
                 return
-            view = results[f"--refine {settings.refine}" if settings.refine else "plain SCoDA"] = self._read()
+            view = results[f"--refine {settings.refine}" if settings.refine else "plain SCoDA"] = load(
+                self._cluster, Job(TOPIC)
+            )
         yield from _comparison(results, truth)
         yield from _largest(view)
 
@@ -56,11 +63,22 @@ class Demo:
         plain = replace(self._settings, refine=None, resolution=Settings.resolution)
         return [plain, replace(self._settings, refine=self._settings.refine or "coarse")]
 
-    def _read(self) -> View:
-        view = View()
-        with SnapshotReader(self._cluster, Job(TOPIC)) as reader:
-            catch_up(view, reader, reader.latest())
-        return view
+    def stay(self, edges: Iterable[EdgeBatch] | None, port: int) -> Iterator[str]:
+        """Keep the stream, the processor and the server going until stopped. Yields the page's address."""
+        producer = BatchProducer(self._cluster, TOPIC, "json")
+        settings, metrics = self._variants()[-1], Metrics(CollectorRegistry())
+        runner = JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, metrics, self._stop, timing=Timing(1, 1))
+        with ThreadPoolExecutor(1) as pool, serving(self._cluster, Job(TOPIC), "127.0.0.1", port) as address:
+            processing = pool.submit(runner.run, until_end=False)
+            try:
+                yield address
+                batches = _paced(shuffled(edges, settings.seed)) if edges else _generated(settings.seed)
+                while not self._stop.wait(_TICK) and not processing.done():
+                    producer.send(next(batches, EdgeBatch()))
+                    producer.flush()
+            finally:
+                self._stop.set()
+            processing.result()
 
     def _produce(self, edges: Iterable[EdgeBatch]) -> None:
         producer = BatchProducer(self._cluster, TOPIC, "json")
@@ -70,6 +88,22 @@ class Demo:
             producer.send(batch)
         producer.flush()
         log.info("Sent %s edges to the topic %s.", f"{producer.edges:,}", TOPIC)
+
+
+def _paced(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
+    return (batch[at : at + _TICK_EDGES] for batch in batches for at in range(0, len(batch), _TICK_EDGES))
+
+
+def _generated(seed: int) -> Iterator[EdgeBatch]:
+    """Accounts in groups of many sizes. Every few seconds, some of one group's members form or join another."""
+    random = np.random.default_rng(seed)
+    groups = np.repeat(np.arange(60), (900 / np.arange(2, 62) ** 0.8).astype(int))
+    names = Ids.of(f"acct-{number:04d}" for number in random.permutation(len(groups)))
+    for tick in itertools.count(1):
+        if tick % 30 == 0:
+            leaving = (groups == random.choice(groups)) & (random.random(len(groups)) < 0.4)
+            groups[leaving] = random.integers(60)
+        yield EdgeBatch(names[events_among(groups, _TICK_EDGES, 0.05, random).ravel()])
 
 
 def _comparison(results: dict[str, View], truth: dict[Any, int] | None) -> Iterator[str]:

@@ -14,6 +14,7 @@ COMMANDS = {
     "produce": "Send a file's edges to a topic, shuffled.",
     "run": "Detect communities in a topic of edges.",
     "query": "Read the latest snapshot.",
+    "serve": "Serve the latest snapshot over HTTP, with a web page.",
     "detect": "Detect communities in a file, with no broker.",
     "score": "Score communities against the truth or the graph.",
 }

@@ -1,18 +1,25 @@
 import logging
+import os
+import sys
+import threading
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from scoda_stream.cli import options
-from scoda_stream.edges.escapes import tsv_cell
+from scoda_stream.cli.console import stop_on_signals
+from scoda_stream.cli.tables import as_of, show, stream
 from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
     from scoda_stream.kafka.topics import Job
+    from scoda_stream.query.view import View
 
 log = logging.getLogger(__name__)
+_json = click.option("--json", "as_json", is_flag=True, help="One JSON object a line, with the snapshot and its time.")
 
 
 @click.group("query")
@@ -20,34 +27,105 @@ def command() -> None:
     """Read the latest snapshot. The processor need not be running."""
 
 
+def _load(cluster: "Cluster", job: "Job") -> "View":
+    from scoda_stream.query.follower import load
+    from scoda_stream.query.questions import stamp
+
+    view = load(cluster, job)
+    log.info("%s.", as_of(*stamp(view)))
+    return view
+
+
 @command.command()
 @click.argument("ids", nargs=-1, required=True)
 @options.cluster
 @options.job
-def node(ids: tuple[str, ...], cluster: "Cluster", job: "Job") -> None:
+@_json
+def node(ids: tuple[str, ...], cluster: "Cluster", job: "Job", as_json: bool) -> None:
     """Print the community of each node."""
     from scoda_stream.kafka.snapshot_reader import SnapshotReader
 
     with SnapshotReader(cluster, job) as reader:
-        manifest, found = reader.look_up([name.encode() for name in ids])
-    for name, community in found.items():
-        click.echo(f"{tsv_cell(name.decode())}\t{tsv_cell(community)}")
-    if unknown := [name for name in ids if name.encode() not in found]:
-        raise ScodaError(f"Snapshot {manifest.snapshot} has no node {', '.join(map(excerpt, unknown))}.")
+        manifest, found = reader.look_up([os.fsencode(name) for name in ids])
+    when = {"snapshot": manifest.snapshot, "time": manifest.time}
+    rows = ({"node": name.decode(), "community": community, **when} for name, community in found.items())
+    show(rows, ["node", "community"], as_json)
+    if unknown := [name for name in ids if os.fsencode(name) not in found]:
+        raise ScodaError(f"Snapshot {manifest.snapshot} of {job.name} has no node {', '.join(map(excerpt, unknown))}.")
+    log.info("%s.", as_of(manifest.snapshot, manifest.time))
+
+
+@command.command()
+@click.argument("name", metavar="ID")
+@click.option("--of-node", is_flag=True, help="ID is a node, even if a community has that name.")
+@options.cluster
+@options.job
+@_json
+def members(name: str, of_node: bool, cluster: "Cluster", job: "Job", as_json: bool) -> None:
+    """Print the members of the community ID; if there is none, of the node ID's community."""
+    from scoda_stream.query import questions
+
+    view = _load(cluster, job)
+    found, own = None if of_node else questions.members(view, name), questions.node(view, name).community
+    if own and not found:
+        log.info("The node %s is in the community %s.", excerpt(name), excerpt(own))
+        found = questions.members(view, own)
+    elif own and own != name:
+        log.info("The node %s is itself in %s: --of-node lists that community.", excerpt(name), excerpt(own))
+    if not found:
+        raise ScodaError(f"{job.name} has no {'node' if of_node else 'community or node'} {excerpt(name)}.")
+    rest = {"community": found.community, "snapshot": found.snapshot, "time": found.time}
+    show(({"node": member, **rest} for member in found.members), ["node"], as_json)
+
+
+@command.command()
+@click.option("-n", "--limit", type=click.IntRange(1), default=10, help="How many.")
+@options.cluster
+@options.job
+@_json
+def top(limit: int, cluster: "Cluster", job: "Job", as_json: bool) -> None:
+    """Print the largest communities."""
+    from scoda_stream.query.questions import largest
+
+    show(map(asdict, largest(_load(cluster, job), limit)), ["community", "size"], as_json)
 
 
 @command.command()
 @options.cluster
 @options.job
 @options.output
-def export(cluster: "Cluster", job: "Job", output: Path | None) -> None:
+@_json
+def export(cluster: "Cluster", job: "Job", output: Path | None, as_json: bool) -> None:
     """Print every node and its community."""
-    from scoda_stream.edges.output import write_rows
-    from scoda_stream.kafka.snapshot_reader import SnapshotReader
-    from scoda_stream.query.follower import catch_up
-    from scoda_stream.query.view import View
+    from scoda_stream.edges.output import write_json_lines, write_rows, writer_for
+    from scoda_stream.query.questions import stamp
 
-    view = View()
-    with SnapshotReader(cluster, job) as reader:
-        catch_up(view, reader, reader.latest())
-    write_rows(view.assignments.rows(), output)
+    if output and as_json:
+        raise click.UsageError("--json is for stdout. For a file, end the name of --output in .jsonl.")
+    if output:
+        writer_for(output)
+    view = _load(cluster, job)
+    if as_json:
+        write_json_lines(view.assignments.rows(), sys.stdout.buffer, b', "snapshot": %d, "time": %r' % stamp(view))
+    else:
+        write_rows(view.assignments.rows(), output)
+
+
+@command.command()
+@options.cluster
+@options.job
+@_json
+def watch(cluster: "Cluster", job: "Job", as_json: bool) -> None:
+    """Print each move from now on: node, old community, new community, snapshot."""
+    from scoda_stream.query.client import Client
+
+    with Client(cluster.address, job.name, cluster.properties) as client:
+        stop, moves = stop_on_signals(), client.changes()
+
+        def close_on_signal() -> None:
+            stop.wait()
+            client.close()
+
+        threading.Thread(target=close_on_signal, daemon=True).start()
+        log.info("Watching %s. Press Ctrl-C to stop.", job.name)
+        stream(map(asdict, moves), ["node", "old", "new", "snapshot"], as_json)

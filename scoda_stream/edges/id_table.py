@@ -14,7 +14,7 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.limits import MAX_ID_BYTES, MAX_NODES
 from scoda_stream.native.intrinsics import fold, match16, prefetch, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
-from scoda_stream.native.keys import TEXT, digest, is_text, same_bytes, span, spell, text_key
+from scoda_stream.native.keys import TEXT, digest, is_text, key_of, same_bytes, span, spell, text_key
 from scoda_stream.native.memory import grown, zeros
 
 _VACANT = TEXT  # The key of an index that is free: the empty text, which is no id.
@@ -56,13 +56,23 @@ class IdTable:
 
     def ids_or_empty(self, indexes: Array) -> Ids:
         """As `ids`, with the empty id for a negative index."""
-        return Ids(np.where(indexes < 0, np.uint64(_VACANT), self._keys[indexes]), self._text)
+        keys = np.full(len(indexes), _VACANT, np.uint64)
+        keys[indexes >= 0] = self._keys[indexes[indexes >= 0]]
+        return Ids(keys, self._text)
 
     def find(self, ids: Ids) -> Array:
         """Each id's index, or -1."""
         indexes = np.empty(len(ids), np.int32)
         self._resolve(ids, indexes, indexes[:0], 0)
         return indexes
+
+    def index_of(self, name: bytes) -> int:
+        """As `find`, for one id."""
+        return _index_of(self._slots, self._keys, self._text, self._secrets, np.frombuffer(name, np.uint8))
+
+    def id_at(self, index: int) -> str:
+        out = np.empty(MAX_ID_BYTES, np.uint8)
+        return out[: _id_at(self._keys, self._text, index, out)].tobytes().decode()
 
     def intern(self, ids: Ids) -> tuple[Array, Array]:
         """Each id's index, and the indexes of the ids that are new."""
@@ -247,6 +257,17 @@ def _resolve(
             counts[_FRESH] += 1
         indexes[u64(i)] = index
     return count
+
+
+@kernel
+def _index_of(slots: Array, keys: Array, stored_text: Array, secrets: Array, name: Array) -> int:
+    key = key_of(name, 0, len(name))
+    return int(_search(slots, keys, stored_text, key, name, _hash(key, name, secrets)))
+
+
+@kernel
+def _id_at(keys: Array, text: Array, index: int, out: Array) -> int:
+    return int(spell(keys[index], text, out, 0))
 
 
 @kernel

@@ -71,6 +71,10 @@ class Cluster:
                 if time.monotonic() > deadline:
                     raise self.unavailable() from None
 
+    def connect(self) -> None:
+        """Fail now if the cluster is out of reach."""
+        self.admin.poll(0)
+
     def consumer(self, group: str, **tuning: Any) -> Consumer:
         consumer: Consumer = self._client(Consumer, {**_CONSUMER_TUNING, "group.id": group, **tuning}, _CONSUMER_RULES)
         return consumer

@@ -39,7 +39,8 @@ class SnapshotReader:
 
     def __init__(self, cluster: Cluster, job: topics.Job) -> None:
         self._cluster, self._job = cluster, job
-        if not topics.describe(cluster, job.state) or not topics.describe(cluster, job.communities):
+        self._topics = self._describe()
+        if not all(self._topics):
             raise NoSnapshotError(
                 f"There is no job named {job.name} at {cluster.address}. Check -t and --name, or start `scoda run`."
             )
@@ -58,6 +59,13 @@ class SnapshotReader:
         if (manifest := self.manifests.latest()) is None:
             raise NoSnapshotError(f"The job {self._job.name} has no snapshot yet. Send it edges, and try again.")
         return manifest
+
+    def replaced(self) -> bool:
+        """Whether the job's topics have been deleted, or made anew, since this reader began."""
+        return self._describe() != self._topics
+
+    def _describe(self) -> list[topics.Topic | None]:
+        return [topics.describe(self._cluster, name) for name in (self._job.state, self._job.communities)]
 
     def up_to(self, manifest: Manifest, partitions: Sequence[int] | None = None) -> Iterator[Records]:
         """The records not given yet that belong to this snapshot or an earlier one."""

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class View:
         self.assignments = Assignments(self.table)
         self.manifest: Manifest | None = None
         self._staged, self._touched = zeros(0, np.int32), zeros(0, np.bool_)  # Staged labels are offset by 1.
+        self.derived: dict[object, Any] = {}  # Whatever was worked out from the snapshot shown.
         self._checksum = 0
         self._scanner = Scanner(Fields(source="community", target="snapshot"))
 
@@ -70,7 +71,7 @@ class View:
                 unused = (self.assignments.labels[indexes] == NO_LABEL) & (self.assignments.sizes[indexes] == 0)
                 self.table.release(indexes[unused])
                 touched[indexes] = False
-            self.manifest = manifest
+            self.manifest, self.derived = manifest, {}
         return moves
 
     def _apply(self) -> Iterator[Moves]:

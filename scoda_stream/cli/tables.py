@@ -1,0 +1,54 @@
+"""Rows of results: a table on a terminal, tab-separated in a pipe, or JSON Lines."""
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+
+import click
+import msgspec
+
+from scoda_stream.edges.escapes import tsv_cell
+
+Row = Mapping[str, object]
+
+
+def as_of(snapshot: int, time: float) -> str:
+    return f"Snapshot {snapshot}, {datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def show(rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> None:
+    """All of the rows at once. JSON has each row's every field."""
+    if as_json or not sys.stdout.isatty():
+        sys.stdout.buffer.writelines(_line(row, columns, as_json) for row in rows)
+        sys.stdout.buffer.flush()
+        return
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    heads = (Column(name, justify="right" if name == "size" else "left", overflow="fold") for name in columns)
+    table = Table(*heads, box=box.SIMPLE_HEAD, show_edge=False)
+    for row in rows:
+        table.add_row(*map(Text, _cells(row, columns)))  # As Text, an id is never read as markup.
+    if table.row_count:
+        Console().print(table)
+
+
+def stream(rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> None:
+    """Each row as it comes."""
+    if aligned := sys.stdout.isatty() and not as_json:
+        click.secho("".join(f"{name:20} " for name in columns), bold=True)
+    for row in rows:
+        if aligned:
+            click.echo("".join(f"{cell or '-':20} " for cell in _cells(row, columns)))
+        else:
+            click.echo(_line(row, columns, as_json), nl=False)
+
+
+def _cells(row: Row, columns: Sequence[str]) -> list[str]:
+    return ["" if row[name] is None else tsv_cell(str(row[name])) for name in columns]
+
+
+def _line(row: Row, columns: Sequence[str], as_json: bool) -> bytes:
+    return (msgspec.json.encode(row) if as_json else "\t".join(_cells(row, columns)).encode()) + b"\n"

@@ -1,0 +1,49 @@
+"""Running the HTTP server."""
+
+import logging
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from scoda_stream.errors import ScodaError, require
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.topics import Job
+from scoda_stream.query.follower import Follower
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def serving(cluster: Cluster, job: Job, host: str, port: int, token: str | None = None) -> Iterator[str]:
+    """Follow the job and serve it while the block runs. Yields the address."""
+    uvicorn, _ = require("uvicorn", "serve"), require("fastapi", "serve")
+    from scoda_stream.query.api import application
+    from scoda_stream.query.guard import is_loopback
+
+    follower = Follower(cluster, job)
+    app = application(follower, token, is_loopback(host))
+    quiet = {"log_config": None, "access_log": False, "server_header": False}
+    server = uvicorn.Server(uvicorn.Config(app, lifespan="off", ws="none", timeout_graceful_shutdown=3, **quiet))
+    if not token and not is_loopback(host):
+        log.warning("Anyone who can reach %s can read the communities. Set SCODA_TOKEN to require a token.", host)
+    with _listening(host, port) as listener:
+        thread = threading.Thread(target=server.run, args=([listener],), name="scoda-http", daemon=True)
+        address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        follower.start()
+        thread.start()
+        try:
+            yield address
+        finally:
+            server.should_exit = True
+            thread.join()
+            follower.close()
+
+
+def _listening(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise ScodaError(f"Cannot listen on {host}:{port} ({error.strerror}). Pick another --port.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

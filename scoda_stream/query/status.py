@@ -1,0 +1,106 @@
+"""What a server says about its job as a whole: statistics, recent moves, metrics."""
+
+import itertools
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from scoda_stream.kafka.manifest import Manifest
+from scoda_stream.query import questions
+from scoda_stream.query.answers import Move
+from scoda_stream.query.follower import Follower
+from scoda_stream.query.view import Moves, View
+
+RECENT_MOVES = 200
+_FRESH_SECONDS = 15
+
+
+@dataclass
+class SizeBin:
+    min: int
+    max: int
+    communities: int
+    nodes: int
+
+
+@dataclass
+class Stats:
+    """`stale`: no snapshot for three intervals (15 s at least), or Kafka is out of reach."""
+
+    job: str
+    snapshot: int
+    time: float
+    age_seconds: float
+    stale: bool
+    connected: bool
+    nodes: int
+    edges: int
+    communities: int
+    largest: int
+    threshold: int
+    rejected: int
+    engine: str
+    refine: str | None
+    sizes: list[SizeBin]
+
+
+@dataclass
+class RecentMoves:
+    """`moved` counts the last snapshot's moves; `moves` is a sample, newest first."""
+
+    moved: int
+    moves: list[Move]
+    snapshot: int
+    time: float
+
+
+class Status:
+    def __init__(self, follower: Follower) -> None:
+        self._follower = follower
+        self.recent = RecentMoves(0, [], 0, 0)
+        follower.listeners.append(self._hear)
+
+    def stats(self, view: View) -> Stats:
+        with view.lock:
+            manifest, (sizes, counts) = view.manifest, questions.size_counts(view)
+        assert manifest
+        summary, age, connected = manifest.summary, max(0, time.time() - manifest.time), self._follower.connected
+        bins = []
+        for power in range(int(sizes.max(initial=0)).bit_length()):
+            within = sizes >> power == 1
+            bins.append(
+                SizeBin(1 << power, (2 << power) - 1, int(counts[within].sum()), int(counts[within] @ sizes[within]))
+            )
+        return Stats(
+            job=self._follower.job.name,
+            snapshot=manifest.snapshot,
+            time=manifest.time,
+            age_seconds=age,
+            stale=not connected or age > max(_FRESH_SECONDS, 3 * summary.interval),
+            connected=connected,
+            nodes=summary.nodes,
+            edges=summary.scalars["edges"],
+            communities=summary.communities,
+            largest=int(sizes.max(initial=0)),
+            threshold=summary.scalars["threshold"],
+            rejected=summary.rejected,
+            engine=summary.settings["engine"],
+            refine=summary.settings["refine"],
+            sizes=bins,
+        )
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("scoda_reader_connected", "1 while Kafka answers.", self._follower.connected)
+        if (view := self._follower.view) and (shown := view.manifest):
+            yield GaugeMetricFamily("scoda_reader_snapshot", "The snapshot shown.", shown.snapshot)
+            yield GaugeMetricFamily("scoda_reader_snapshot_timestamp_seconds", "When it was taken.", shown.time)
+            yield GaugeMetricFamily("scoda_reader_nodes", "Its nodes.", shown.summary.nodes)
+
+    def _hear(self, manifest: Manifest, moves: list[Moves] | None) -> None:
+        sample = (Moves(*(ids[:RECENT_MOVES] for ids in part)) for part in moves or [])
+        earlier = [] if moves is None else self.recent.moves
+        recent = list(itertools.islice(itertools.chain(questions.listed(manifest, sample), earlier), RECENT_MOVES))
+        moved = sum(len(part.nodes) for part in moves or [])
+        self.recent = RecentMoves(moved, recent, manifest.snapshot, manifest.time)
