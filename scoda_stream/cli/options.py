@@ -82,6 +82,8 @@ fields = _bundle(
     Fields,
     click.Option(["--source"], metavar="FIELD", help="One end of an edge: a path, a column name or a number from 1."),
     click.Option(["--target"], metavar="FIELD", help="The other end."),
+    click.Option(["--weight"], metavar="FIELD", help="The edge's weight."),
+    click.Option(["--time"], metavar="FIELD", help="The event's time: an epoch number or ISO 8601."),
 )
 settings = _bundle(
     "settings",

@@ -8,6 +8,7 @@ import numpy as np
 from scoda_stream.edges.batch import MISSING, EdgeBatch
 from scoda_stream.edges.ids import Ids, render
 from scoda_stream.edges.rejects import BadRecordError
+from scoda_stream.edges.values import check_weights
 from scoda_stream.limits import MAX_FRAME_BYTES, MAX_ID_BYTES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.keys import MIN_INTEGER
@@ -45,6 +46,7 @@ def unpack(frame: bytes) -> EdgeBatch:
         stored = np.uint8 if name == "deletes" else MISSING[name].dtype
         columns[name] = np.frombuffer(frame, stored, count, at).astype(MISSING[name].dtype)
         at += columns[name].nbytes
+    _check_numbers(columns)
     return EdgeBatch(_text_ids(ids, frame[at:]) if id_type == _TEXT else Ids.of(ids), columns)
 
 
@@ -63,6 +65,13 @@ def _read_header(frame: bytes) -> tuple[int, list[str], int]:
     if (size := _HEADER.size + count * width + text) != len(frame):
         raise BadRecordError("frame", f"a frame of {count:,} edges takes {size:,} bytes, got {len(frame):,}")
     return id_type, names, count
+
+
+def _check_numbers(columns: dict[str, Array]) -> None:
+    if "weights" in columns:
+        check_weights(columns["weights"])
+    if "times" in columns and np.isinf(columns["times"]).any():
+        raise BadRecordError("time", "a time must be finite, or NaN for the record's own, got infinity")
 
 
 def _text_ids(lengths: Array, text: bytes) -> Ids:

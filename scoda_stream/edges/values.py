@@ -32,6 +32,12 @@ def weight_of(value: object) -> float:
     return weight
 
 
+def check_weights(weights: Array) -> None:
+    """`weight_of`, for a column."""
+    for weight in weights[~((weights >= 0) & (weights < math.inf))][:1].tolist():
+        weight_of(weight)
+
+
 def epoch_seconds(numbers: Array) -> Array:
     """Epoch seconds, milliseconds, microseconds or nanoseconds, told apart by their size."""
     seconds: Array = numbers / _PER_SECOND[_UNIT_STARTS.searchsorted(abs(numbers), side="right")]

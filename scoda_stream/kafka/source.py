@@ -1,7 +1,7 @@
 """The input topic as batches of edges."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from confluent_kafka import Message
@@ -11,6 +11,7 @@ from scoda_stream.edges.decoder import Decoder
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.stamps import stamped
 
 _BATCH_EDGES, _BATCH_REJECTS, _BATCH_SECONDS = 1 << 15, 1000, 0.05
 
@@ -34,7 +35,10 @@ class Batch(NamedTuple):
 
 
 class Source:
-    def __init__(self, reading: Reading, decoder: Decoder, fail_on_bad_record: bool = False) -> None:
+    def __init__(
+        self, reading: Reading, decoder: Decoder, fail_on_bad_record: bool = False, stamps: Collection[str] = ()
+    ) -> None:
+        self._stamps = stamps
         self.reading, self._decoder, self._strict = reading, decoder, fail_on_bad_record
 
     def poll(self) -> Batch:
@@ -45,13 +49,13 @@ class Source:
         offsets = self.reading.positions
         while sum(map(len, parts)) < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
             records = self.reading.poll(0.02)
-            edges, bad = self._decoder.decode(list(map(Message.value, records)))
+            edges, bad = self._decode(records)
             if bad and self._strict:
                 first = min(bad)
                 halt = ScodaError(f"{Rejected(records[first], bad[first])}. Use --on-bad-record=reject to carry on.")
                 offsets = {**offsets, **_first_offsets(records[first:])}
                 records = records[:first]
-                edges, bad = self._decoder.decode(list(map(Message.value, records)))
+                edges, bad = self._decode(records)
             parts.append(edges)
             rejects += [Rejected(records[place], error) for place, error in bad.items()]
             count += len(records)
@@ -62,7 +66,11 @@ class Source:
     def edges_until(self, ends: Mapping[int, int]) -> Iterator[EdgeBatch]:
         """A pass over what stands before `ends`, with bad records skipped."""
         for records in self.reading.until(ends):
-            yield self._decoder.decode(list(map(Message.value, self.reading.split(records, ends)[0]))).edges
+            yield self._decode(self.reading.split(records, ends)[0])[0]
+
+    def _decode(self, records: list[Message]) -> tuple[EdgeBatch, dict[int, BadRecordError]]:
+        edges, counts, rejects = self._decoder.decode(list(map(Message.value, records)))
+        return stamped(edges, records, counts, self._stamps), rejects
 
 
 def _first_offsets(records: list[Any]) -> dict[int, int]:

@@ -13,7 +13,7 @@ from scoda_stream.edges.ids import Ids
 
 
 def decode(*values, **fields):
-    edges, rejects = Decoder(Fields(**fields)).decode(values)
+    edges, _, rejects = Decoder(Fields(**fields)).decode(values)
     pairs = list(zip(edges.sources.strings(), edges.targets.strings(), strict=True))
     return pairs, {place: error.reason for place, error in rejects.items()}
 

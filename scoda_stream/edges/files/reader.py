@@ -30,7 +30,7 @@ class EdgeFile:
         line = 1
         for lines in self._blocks():
             skipped = (b"", b"#", b"%")
-            edges, rejects = self._decoder.decode([None if row.strip()[:1] in skipped else row for row in lines])
+            edges, _, rejects = self._decoder.decode([None if row.strip()[:1] in skipped else row for row in lines])
             for place, error in rejects.items():
                 raise ScodaError(f"{self._path} line {line + place}: {error}. Mend or remove the line.")
             line += len(lines)
