@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ["streaming", "memory", "quality"]
+SUITES = ["streaming", "memory", "reading", "quality"]
 
 
 def main(names):

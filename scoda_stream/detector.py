@@ -36,12 +36,23 @@ class Detector:
         self._caller = Caller()
         self._settled = True
 
-    def add(self, edges: Any, targets: Iterable[Any] | None = None) -> None:
-        """Add pairs of ids, an array of shape (n, 2), or sources and `targets` side by side.
+    def add(
+        self,
+        edges: Any,
+        targets: Iterable[Any] | None = None,
+        *,
+        source: str | None = None,
+        target: str | None = None,
+        weight: Any = None,
+        time: Any = None,
+    ) -> None:
+        """Add pairs, an (n, 2) array, sources and `targets`, a table, a sparse matrix or a NetworkX graph.
 
+        `source` and `target` name a table's columns. `weight` and `time` name a column or an edge attribute,
+        or are one value, or one for each edge; for a matrix, `weight=True` takes its entries.
         If a value is bad, or the graph would pass `max_nodes`, nothing is added.
         """
-        self._state.apply(self._caller.batch(edges, targets))
+        self._state.apply(self._caller.batch(edges, targets, source, target, weight, time))
         self._settled = False
 
     def __len__(self) -> int:

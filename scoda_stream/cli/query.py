@@ -56,24 +56,24 @@ def node(ids: tuple[str, ...], cluster: "Cluster", job: "Job", as_json: bool) ->
 
 
 @command.command()
-@click.argument("name", metavar="ID")
+@click.argument("wanted", metavar="ID")
 @click.option("--of-node", is_flag=True, help="ID is a node, even if a community has that name.")
 @options.cluster
 @options.job
 @_json
-def members(name: str, of_node: bool, cluster: "Cluster", job: "Job", as_json: bool) -> None:
+def members(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_json: bool) -> None:
     """Print the members of the community ID; if there is none, of the node ID's community."""
     from scoda_stream.query import questions
 
     view = _load(cluster, job)
-    found, own = None if of_node else questions.members(view, name), questions.node(view, name).community
+    found, own = None if of_node else questions.members(view, wanted), questions.node(view, wanted).community
     if own and not found:
-        log.info("The node %s is in the community %s.", excerpt(name), excerpt(own))
+        log.info("The node %s is in the community %s.", excerpt(wanted), excerpt(own))
         found = questions.members(view, own)
-    elif own and own != name:
-        log.info("The node %s is itself in %s: --of-node lists that community.", excerpt(name), excerpt(own))
+    elif own and own != wanted:
+        log.info("The node %s is itself in %s: --of-node lists that community.", excerpt(wanted), excerpt(own))
     if not found:
-        raise ScodaError(f"{job.name} has no {'node' if of_node else 'community or node'} {excerpt(name)}.")
+        raise ScodaError(f"{job.name} has no {'node' if of_node else 'community or node'} {excerpt(wanted)}.")
     rest = {"community": found.community, "snapshot": found.snapshot, "time": found.time}
     show(({"node": member, **rest} for member in found.members), ["node"], as_json)
 

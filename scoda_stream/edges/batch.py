@@ -50,5 +50,11 @@ class EdgeBatch:
     def targets(self) -> Ids:
         return self.ends[1::2]
 
+    def pair_hashes(self) -> Array:
+        """A number for each edge that depends on its two ids alone, whichever is the source."""
+        fingerprints = self.ends.fingerprints()
+        hashes: Array = fingerprints[0::2] + fingerprints[1::2]
+        return hashes
+
     def column(self, name: str) -> Array:
         return self.columns[name] if name in self.columns else np.full(len(self), MISSING[name])

@@ -1,4 +1,7 @@
-"""A Python caller's edges to batches, and ids back to the caller's kind of value."""
+"""A Python caller's edges to batches, and ids back to the caller's kind of value.
+
+Tables, matrices and graphs are told by what they can do, so none of their libraries is imported.
+"""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -7,44 +10,130 @@ from typing import Any
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.ids import Ids, interleave
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.ids import BadIdError, Ids, interleave
+from scoda_stream.edges.values import check_weights, epoch_seconds, time_of, weight_of
 from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.native.jit import Array
 
 _INTEGER = re.compile("0|-?[1-9][0-9]*")
 
 
 class Caller:
-    """Ids that spell integers come back as `int` to a caller who has given any as integers."""
+    """Ids that spell integers come back as `int` once any was given so; a graph's nodes come back as they were."""
 
     def __init__(self) -> None:
         self._integers = False
+        self._graph_nodes: dict[str, Hashable] = {}
 
-    def batch(self, edges: Any, targets: Iterable[Any] | None) -> EdgeBatch:
+    def batch(
+        self,
+        edges: Any,
+        targets: Any = None,
+        source: str | None = None,
+        target: str | None = None,
+        weight: Any = None,
+        time: Any = None,
+    ) -> EdgeBatch:
+        """`weight` and `time` name a column or an attribute, or are one value, or one for each edge."""
+        if hasattr(edges, "adj") and hasattr(edges, "nodes"):
+            return self._from_graph(edges, weight, time)
+        if hasattr(edges, "tocoo"):
+            edges, weight = _from_matrix(edges, weight)
+        elif targets is None and (names := _column_names(edges)) is not None:
+            weight, time = (
+                _column(edges, names, given) if isinstance(given, str) else given for given in (weight, time)
+            )
+            edges, targets = (_column(edges, names, name) for name in _end_names(names, Fields(source, target)))
+        elif source or target:
+            raise ScodaError(f"source and target name the columns of a table, got {type(edges).__name__}.")
         if targets is None:
-            return EdgeBatch(self._given(_flat(edges)))
+            return _with_numbers(self._given(_flat(edges)), weight, time)
         columns = self._given(edges), self._given(targets)
         if len(columns[0]) != len(columns[1]):
             raise ScodaError(f"Got {len(columns[0]):,} sources and {len(columns[1]):,} targets. Give as many of each.")
-        return EdgeBatch(interleave(columns))
+        return _with_numbers(interleave(columns), weight, time)
 
     def ids(self, nodes: Iterable[Hashable]) -> Ids:
-        return Ids.of(nodes)
+        return Ids.of(map(_spelling, nodes) if self._graph_nodes else nodes)
 
     def nodes(self, ids: Ids) -> list[Hashable]:
-        if not self._integers:
-            return list(ids.strings())
-        if ids.keys.max(initial=0) < 1 << 63:
+        if self._integers and not self._graph_nodes and ids.keys.max(initial=0) < 1 << 63:
             return list(ids.keys.tolist())
-        return [int(text) if _INTEGER.fullmatch(text) else text for text in ids.strings()]
+        return [
+            self._graph_nodes.get(text, int(text) if self._integers and _INTEGER.fullmatch(text) else text)
+            for text in ids.strings()
+        ]
 
-    def _given(self, values: Iterable[Any]) -> Ids:
-        if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
-            self._integers = True
-            return Ids.of(values.ravel())
+    def _given(self, values: Any) -> Ids:
+        if hasattr(values, "__array__"):
+            values = np.asarray(values)
+            if values.ndim != 1 or (values.dtype.kind == "f" and len(values)):
+                raise BadIdError(
+                    f"node ids must be one column of integers or strings, got {values.dtype} of shape {values.shape}; "
+                    "drop rows with missing ids and convert the rest"
+                )
+            if values.dtype.kind in "iu":
+                self._integers = True
+                return Ids.of(values)
         listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
         ids = Ids.of(listed)
         self._integers = self._integers or not all(isinstance(value, str) for value in listed)
         return ids
+
+    def _from_graph(self, graph: Any, weight: Any, time: Any) -> EdgeBatch:
+        spelled = {node: _spelling(node) for node in graph.nodes}
+        if len(set(spelled.values())) < len(spelled):
+            raise BadIdError("two nodes of the graph have the same text, as 1 and '1' do; relabel one of them")
+        edges = list(graph.edges(data=True))
+        if isinstance(weight, str):
+            weight = [data.get(weight, 1) for *_, data in edges]
+        if isinstance(time, str):
+            time = [data.get(time) for *_, data in edges]
+        batch = _with_numbers(Ids.of(spelled[end] for edge in edges for end in edge[:2]), weight, time)
+        lone = Ids.of(text for node, text in spelled.items() if not graph.degree(node) for _ in range(2))
+        self._graph_nodes.update((text, node) for node, text in spelled.items())
+        newest = batch.column("times").max() if time is not None and edges else None
+        return EdgeBatch.concatenate([batch, _with_numbers(lone, None, newest)])
+
+
+def _spelling(node: Hashable) -> str:
+    return str(node) if isinstance(node, str | int | np.integer) else repr(node)
+
+
+def _from_matrix(matrix: Any, weight: Any) -> tuple[Array, Any]:
+    """The entries that are not zero: of a symmetric matrix, one half. A self-loop stands for a lone node."""
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ScodaError(f"An adjacency matrix is square, got the shape {matrix.shape}.")
+    entries = matrix.tocsr().tocoo()
+    kept = (entries.data != 0) & ((entries.row <= entries.col) | bool((entries != entries.T).nnz))
+    pairs = np.column_stack([entries.row[kept], entries.col[kept]])
+    lone = np.flatnonzero(np.bincount(pairs.ravel(), minlength=matrix.shape[0]) == 0)
+    if weight is True or isinstance(weight, str):
+        weight = np.concatenate([entries.data[kept], np.ones(len(lone))])
+    return np.concatenate([pairs, np.column_stack([lone, lone])]), weight
+
+
+def _column_names(edges: Any) -> list[Any] | None:
+    names = getattr(edges, "column_names", None) or getattr(edges, "columns", None)
+    return None if names is None else list(names)
+
+
+def _end_names(names: list[Any], fields: Fields) -> tuple[Any, Any]:
+    by_text = {str(name).lower(): name for name in names}
+    for pair in fields.pairs:
+        if all(name in names or name in by_text for name in pair):
+            source, target = (name if name in names else by_text[name] for name in pair)
+            return source, target
+    if len(names) == 2 and fields == Fields():
+        return names[0], names[1]
+    raise ScodaError(f"Which of the columns {excerpt(names)} are an edge's ends? Name them with source= and target=.")
+
+
+def _column(table: Any, names: list[Any], name: Any) -> Any:
+    if name not in names:
+        raise ScodaError(f"There is no column {excerpt(name)} among {excerpt(names)}.")
+    return table[name]
 
 
 def _flat(edges: Any) -> Iterable[Any]:
@@ -58,3 +147,30 @@ def _flat(edges: Any) -> Iterable[Any]:
             raise ScodaError(f"Edge {place} must be a pair of node ids, got {excerpt(edge)}.")
         ends.extend(edge)
     return ends
+
+
+def _with_numbers(ends: Ids, weight: Any, time: Any) -> EdgeBatch:
+    batch = EdgeBatch(ends)
+    for name, given, read in (("weights", weight, _weights), ("times", time, _times)):
+        if given is not None:
+            values = np.asarray(given)
+            if values.ndim and values.shape != (len(batch),):
+                raise ScodaError(f"Got {values.size:,} {name} for {len(batch):,} edges. Give one for each.")
+            batch.columns[name] = np.broadcast_to(read(values.ravel()), len(batch)).copy()
+    return batch
+
+
+def _weights(values: Array) -> Array:
+    if values.dtype.kind not in "iuf":
+        return np.array([weight_of(value) for value in values.tolist()], np.float64)
+    check_weights(values)
+    return values.astype(np.float64)
+
+
+def _times(values: Array) -> Array:
+    if values.dtype.kind == "M" and not np.isnat(values).any():
+        seconds: Array = values.astype("datetime64[us]").astype(np.int64) / 1e6
+        return seconds
+    if values.dtype.kind in "iuf" and np.isfinite(values).all():
+        return epoch_seconds(values.astype(np.float64))
+    return np.array([time_of(value) for value in values.tolist()], np.float64)

@@ -3,6 +3,8 @@
 import itertools
 from typing import Any
 
+import numpy as np
+
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.encoder import ENCODERS
 from scoda_stream.errors import ScodaError
@@ -16,18 +18,26 @@ class BatchProducer:
 
     def __init__(self, cluster: Cluster, topic: str, record_format: str, partitions: int = -1) -> None:
         self._cluster, self._topic, self._encode = cluster, topic, ENCODERS[record_format]
-        self._partitions = itertools.cycle(range(topics.ensure(cluster, topic, partitions).partitions))
+        self._count = topics.ensure(cluster, topic, partitions).partitions
+        self._partitions = itertools.cycle(range(self._count))
         tuning: dict[str, Any] = {"message.timeout.ms": 60_000}
         self._sender = Sender(cluster, **tuning)
         self.edges = self.records = 0
 
-    def send(self, edges: EdgeBatch) -> None:
+    def send_in_order(self, edges: EdgeBatch) -> None:
+        """Send each pair's events to one partition, where they keep their order."""
+        places = edges.pair_hashes() % self._count
+        for partition in np.unique(places).tolist():
+            self.send(edges[places == partition], partition)
+
+    def send(self, edges: EdgeBatch, partition: int | None = None) -> None:
         records = self._encode(edges)
         # Short runs, so that a consumer of all partitions sees nearly the order in which edges were sent.
         run = 1 + 1000 * len(records) // (len(edges) + 1)
         with self._cluster.trying_to(f"write to the topic {self._topic}"):
             for start in range(0, len(records), run):
-                self._sender.send_all(self._topic, records[start : start + run], partition=next(self._partitions))
+                place = next(self._partitions) if partition is None else partition
+                self._sender.send_all(self._topic, records[start : start + run], partition=place)
                 self._check()
         self.edges += len(edges)
         self.records += len(records)

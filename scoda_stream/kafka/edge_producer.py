@@ -1,0 +1,107 @@
+"""Sending edges from a Python service."""
+
+import atexit
+import math
+import threading
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from scoda_stream.edges.batch import MISSING, EdgeBatch
+from scoda_stream.edges.ids import Ids, NodeId, id_bytes, joined
+from scoda_stream.edges.in_memory import Caller
+from scoda_stream.edges.values import time_of, weight_of
+from scoda_stream.errors import ScodaError
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.producer import BatchProducer
+
+_FRAME_EDGES, _LINGER_SECONDS = 16_384, 0.1
+
+
+class EdgeProducer:
+    """Sends edges in packed frames, within a tenth of a second. Safe to share among threads.
+
+    All events of one pair go to one partition, so they stay in order. The topic is created if it is missing.
+    A failed delivery is a `ScodaError` from a later call, at the latest from `flush` or `close`.
+    """
+
+    def __init__(self, brokers: str, topic: str, properties: Mapping[str, Any] | None = None) -> None:
+        self._producer = BatchProducer(Cluster({**(properties or {}), "bootstrap.servers": brokers}), topic, "packed")
+        self._waiting: list[tuple[bytes, bytes, float, float, bool]] = []
+        self._failure: ScodaError | None = None
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        threading.Thread(target=self._linger, name="scoda-producer", daemon=True).start()
+        atexit.register(self.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def send(self, source: NodeId, target: NodeId, *, weight: float = 1, time: Any = None) -> None:
+        """`time` is an epoch number, ISO 8601 text or a datetime; by default, when the frame is sent."""
+        self._add(id_bytes(source), id_bytes(target), weight_of(weight), math.nan if time is None else time_of(time))
+
+    def delete(self, source: NodeId, target: NodeId) -> None:
+        self._add(id_bytes(source), id_bytes(target), 1.0, math.nan, delete=True)
+
+    def send_many(
+        self,
+        edges: Any,
+        targets: Any = None,
+        *,
+        source: str | None = None,
+        target: str | None = None,
+        weight: Any = None,
+        time: Any = None,
+    ) -> None:
+        """Send whatever `Detector.add` takes."""
+        batch = Caller().batch(edges, targets, source, target, weight, time)
+        with self._lock:
+            self._check()
+            self._send_waiting()
+            self._producer.send_in_order(batch)
+
+    def flush(self) -> None:
+        """Wait until everything is delivered."""
+        with self._lock:
+            self._send_waiting()
+            self._producer.flush()
+            if self._failure:
+                raise self._failure
+
+    def close(self) -> None:
+        atexit.unregister(self.close)
+        self._closed.set()
+        self.flush()
+
+    def _add(self, source: bytes, target: bytes, weight: float, time: float, delete: bool = False) -> None:
+        with self._lock:
+            self._check()
+            self._waiting.append((source, target, weight, time, delete))
+            if len(self._waiting) >= _FRAME_EDGES:
+                self._send_waiting()
+
+    def _check(self) -> None:
+        if self._failure or self._closed.is_set():
+            raise self._failure or ScodaError("This EdgeProducer is closed. Make a new one.")
+
+    def _send_waiting(self) -> None:
+        events, self._waiting = self._waiting, []
+        if events:
+            batch = EdgeBatch(Ids.parse(*joined([end for event in events for end in event[:2]])))
+            for place, name in enumerate(("weights", "times", "deletes"), 2):
+                column = np.array([event[place] for event in events])
+                if not np.array_equal(column, np.full(len(events), MISSING[name]), equal_nan=name == "times"):
+                    batch.columns[name] = column
+            self._producer.send_in_order(batch)
+
+    def _linger(self) -> None:
+        while not self._closed.wait(_LINGER_SECONDS):
+            with self._lock:
+                try:
+                    self._send_waiting()
+                except ScodaError as error:
+                    self._failure = error
