@@ -44,11 +44,15 @@ def _bundle(argument: str, build: Callable[..., Any], *options: click.Option) ->
     return decorate
 
 
-def _cluster(brokers: str | None, property: tuple[str, ...], properties_file: Path | None) -> "Cluster":
+def _cluster(
+    brokers: str | None, property: tuple[str, ...], properties_file: Path | None, oauth_callback: str | None
+) -> "Cluster":
     from scoda_stream.kafka.cluster import Cluster
+    from scoda_stream.kafka.oauth import load_callback
     from scoda_stream.kafka.properties import client_properties
 
-    return Cluster(client_properties(brokers, property, properties_file))
+    hook = {"oauth_cb": load_callback(oauth_callback)} if oauth_callback else {}
+    return Cluster({**client_properties(brokers, property, properties_file), **hook})
 
 
 def _job(topic: str | None, name: str | None) -> object:
@@ -69,6 +73,7 @@ cluster = _bundle(
     click.Option(["-b", "--brokers"], metavar="HOST:PORT", help="Bootstrap brokers, separated by commas."),
     click.Option(["-X", "--property"], multiple=True, metavar="NAME=VALUE", help="A Kafka client property."),
     click.Option(["-F", "--properties-file"], type=FILE, help="A file of Kafka client properties."),
+    click.Option(["--oauth-callback"], metavar="MODULE:FUNCTION", help="A Python function that gives OAuth tokens."),
 )
 topic = click.option("-t", "--topic", required=True, help="The topic of edges.")
 job = _bundle(

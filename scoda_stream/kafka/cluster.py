@@ -12,6 +12,8 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
 from scoda_stream.errors import ScodaError
+from scoda_stream.kafka import oauth, refusals
+from scoda_stream.kafka.properties import CONSUMER_ONLY, PRODUCER_ONLY, without
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -40,6 +42,7 @@ _PRODUCER_RULES = {
     "enable.idempotence": True,
     "partitioner": "murmur2_random",  # Java's choice, so that joins with Java clients line up.
 }
+_NOT_FOR = {AdminClient: (CONSUMER_ONLY, PRODUCER_ONLY), Consumer: (PRODUCER_ONLY,), Producer: (CONSUMER_ONLY,)}
 
 
 class UnavailableError(ScodaError):
@@ -50,9 +53,11 @@ class Cluster:
     """Makes clients from our tuning, then the user's properties, then the settings that safety needs."""
 
     def __init__(self, properties: Mapping[str, Any]) -> None:
-        self.properties = dict(properties)
+        self.properties = oauth.completed(properties)
         self.address = str(self.properties.get("bootstrap.servers", ""))
         self._last_error: KafkaError | None = None
+        self._groups: set[str] = set()
+        self._tokens = oauth.Tokens(properties["oauth_cb"]) if "oauth_cb" in properties else None
 
     def __repr__(self) -> str:
         return f"Cluster({self.address!r})"  # The properties may hold secrets.
@@ -68,6 +73,8 @@ class Cluster:
                 return admin
             except KafkaException:
                 admin.poll(0)  # The cause reaches only the error callback.
+                if refusal := self._refusal():
+                    raise refusals.RefusedError(refusal) from None
                 if time.monotonic() > deadline:
                     raise self.unavailable() from None
 
@@ -76,6 +83,7 @@ class Cluster:
         self.admin.poll(0)
 
     def consumer(self, group: str, **tuning: Any) -> Consumer:
+        self._groups.add(self.properties.get("group.id", group))
         consumer: Consumer = self._client(Consumer, {**_CONSUMER_TUNING, "group.id": group, **tuning}, _CONSUMER_RULES)
         return consumer
 
@@ -90,8 +98,11 @@ class Cluster:
         return future.result()
 
     def unavailable(self) -> UnavailableError:
-        cause = self._last_error.str() if self._last_error else "no answer"
-        return UnavailableError(f"Cannot reach Kafka at {self.address} ({cause}). Check -b, and that the broker is up.")
+        if refusal := self._refusal():
+            return UnavailableError(refusal)
+        cause = self._redacted(self._last_error.str()) if self._last_error else "no answer"
+        advice = refusals.advice(self._last_error, self.properties)
+        return UnavailableError(f"Cannot reach Kafka at {self.address} ({cause}). {advice}")
 
     @contextmanager
     def trying_to(self, action: str) -> Iterator[None]:
@@ -104,13 +115,27 @@ class Cluster:
     def explain(self, error: KafkaError, action: str) -> ScodaError:
         if error.code() in (KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._TIMED_OUT):
             return self.unavailable()
-        return ScodaError(f"Could not {action}: {error.str().rstrip('.')}.")
+        if error.code() in refusals.DENIED:
+            return refusals.missing_acl(error, action, self._groups)
+        return ScodaError(f"Could not {action}: {self._redacted(error.str())}.")
+
+    def _redacted(self, text: str) -> str:
+        return refusals.redacted(text, self.properties)
+
+    def _refusal(self) -> str | None:
+        cause = refusals.lasting_cause(self._last_error, self.properties) if self._last_error else None
+        return cause and f"Cannot connect to Kafka at {self.address}: {cause}."
 
     def _client(self, kind: Any, tuning: Mapping[str, Any], rules: Mapping[str, Any]) -> Any:
         quiet = {} if "debug" in self.properties else {"log_level": 2}
         common = {"client.id": "scoda-stream", "reconnect.backoff.max.ms": 2000, **quiet}
-        theirs = {name: value for name, value in self.properties.items() if name != "transactional.id"}
+        theirs = without(self.properties, *_NOT_FOR[kind])
+        theirs.pop("transactional.id", None)
         ours = {"allow.auto.create.topics": False, "error_cb": self._note}
+        if self._tokens:
+            # Asked first, because the client would hide the callback's failure behind a ten-second wait.
+            self._tokens.current(self.properties.get("sasl.oauthbearer.config"))
+            ours["oauth_cb"] = self._tokens.refresh
         with self.trying_to("set up the Kafka client from -X and -F"):
             return kind({**common, **tuning, **theirs, **rules, **ours})
 

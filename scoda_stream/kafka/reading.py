@@ -101,6 +101,6 @@ class Reading:
             raise OffsetLostError(f"{self.topic}[{event.partition()}] no longer holds the offset to read next.")
         elif error.fatal() or error.code() in _LASTING:
             raise self._cluster.explain(error, f"read the topic {self.topic}")
-        else:
+        elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:  # Assigned partitions need no group.
             log.warning("Reading %s: %s", self.topic, error.str())
         return True

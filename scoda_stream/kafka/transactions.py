@@ -9,6 +9,7 @@ from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
+from scoda_stream.kafka.refusals import RefusedError
 from scoda_stream.kafka.sending import Sender
 from scoda_stream.kafka.source import Rejected
 from scoda_stream.kafka.topics import REJECTED_BYTES
@@ -88,7 +89,8 @@ class Transactions(Sender):
 
     def _abort(self, failure: Exception, last: bool) -> None:
         error = self.failure[0] if self.failure else failure.args[0]
-        cause = self._cluster.explain(error, "commit a transaction") if isinstance(error, KafkaError) else failure
+        action = f"write to the topic {self.failure[1]}" if self.failure else "commit a transaction"
+        cause = self._cluster.explain(error, action) if isinstance(error, KafkaError) else failure
         if time.monotonic() - self._began > self._timeout:
             raise ScodaError(
                 f"A transaction outlasted its timeout of {self._timeout:g} s, so nothing of it was published. "
@@ -101,13 +103,14 @@ class Transactions(Sender):
             if any(isinstance(one, KafkaError) and (one.code() in _FENCED or "fenced" in one.str()) for one in errors):
                 raise FencedError("Another process has taken over this job, so this one stops.") from None
             raise cause from None
-        if last:
+        if last or isinstance(cause, RefusedError):
             raise cause from None
         log.warning("%s Trying again.", cause)
 
     def _repeat(self, call: Callable[[float], object]) -> None:
         """A call that timed out has an unknown outcome, and must be repeated to learn it."""
         while True:
+            self.producer.poll(0)  # These calls do not serve the OAuth callback.
             try:
                 call(5)
                 return
