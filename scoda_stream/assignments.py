@@ -52,6 +52,13 @@ class Assignments:
         _update(self.labels, self.sizes, self._counts, indexes, labels, replaced)
         return replaced
 
+    def release_unused(self) -> None:
+        """Free the indexes of ids that are neither a node nor a community's name."""
+        if self.nodes < len(self._table):
+            for block in blocks(len(self.labels)):
+                unused = (self.labels[block] == NO_LABEL) & (self.sizes[block] == 0)
+                self._table.release(block.start + np.flatnonzero(unused))
+
     def rows(self) -> Iterator[tuple[Ids, Ids]]:
         """Every node and its community, in blocks."""
         for block in blocks(len(self.labels)):

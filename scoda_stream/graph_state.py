@@ -3,14 +3,18 @@
 import logging
 from collections.abc import Iterable
 
+import numpy as np
+
 from scoda_stream.assignments import Assignments
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.clock import Clock
 from scoda_stream.edges.id_table import IdTable, TooManyNodesError
 from scoda_stream.engines.classic import Classic
 from scoda_stream.engines.contract import Changes, Engine
 from scoda_stream.engines.refined import Refined
 from scoda_stream.engines.sketch import Sketch
 from scoda_stream.engines.threshold import Degrees
+from scoda_stream.errors import ScodaError
 from scoda_stream.native.jit import Array
 from scoda_stream.settings import Settings
 
@@ -23,37 +27,70 @@ class GraphState:
         self.table = IdTable(settings.node_limit)
         self.engine: Engine = _engine(settings)
         self.assignments = Assignments(self.table)
+        self.clock = Clock(settings.slack) if settings.timed else None
         self.edges = 0
 
     @property
     def nbytes(self) -> int:
         return self.table.nbytes + self.engine.nbytes + 8 * self.table.size
 
+    @property
+    def cluttered(self) -> bool:
+        """Whether so many nodes may have gone that their memory should be reused before more arrive."""
+        return self.engine.losses > max(1 << 16, self.table.size // 2)
+
     def apply(self, batch: EdgeBatch) -> None:
         """Add all of the batch, or none of it if that would pass the node limit."""
-        if not len(batch):
+        if not (count := len(batch)):
             return
-        ends, fresh = self.table.intern(batch.ends)
-        if len(fresh):
-            self.engine.admit(fresh, self.table.ids(fresh).fingerprints())
-        self.engine.apply(ends, batch.columns)
-        self.edges += len(batch)
+        batch, clock = self._completed(batch), self.clock
+        if clock:
+            clock, batch, _ = clock.after(batch)
+        self.engine.apply(self._indexes(batch), batch.columns)
+        self.clock, self.edges = clock, self.edges + count
+
+    def take(self, batch: EdgeBatch) -> None:
+        """`apply`, for a caller that has no snapshots at which memory would be reused."""
+        self.apply(batch)
+        if self.cluttered:
+            self.settle()
 
     def settle(self) -> None:
         """Bring the assignments up to date with the engine."""
         for changes in self.engine.changes(self.assignments.labels):
             self._assign(changes)
+        self._settled()
+
+    def _settled(self) -> None:
+        self.assignments.release_unused()
 
     def _assign(self, changes: Changes) -> Array:
         return self.assignments.update(changes.indexes, changes.labels)
+
+    def _indexes(self, batch: EdgeBatch) -> Array:
+        ends, fresh = self.table.intern(batch.ends)
+        if len(fresh):
+            self.engine.admit(fresh, self.table.ids(fresh).fingerprints())
+        return ends
+
+    def _completed(self, batch: EdgeBatch) -> EdgeBatch:
+        """The batch with the columns that the settings need."""
+        if self.settings.engine == "classic" and batch.columns.get("deletes", np.False_).any():
+            raise ScodaError("The classic engine cannot delete an edge. Use --engine sketch.")
+        columns = {name: column for name, column in batch.columns.items() if name in self.settings.columns}
+        if "positions" in self.settings.columns and "positions" not in columns:
+            columns["positions"] = np.arange(self.edges, self.edges + len(batch), dtype=np.uint64)
+        if self.clock and np.isnan(batch.column("times")[~batch.column("deletes")]).any():
+            raise ScodaError("--half-life and --forget-after need each edge's time. Name its column with --time.")
+        if self.clock:
+            columns["times"] = batch.column("times")
+        return EdgeBatch(batch.ends, columns)
 
 
 def _engine(settings: Settings) -> Engine:
     if settings.engine == "classic":
         return Classic(settings.threshold, settings.buffer, settings.seed)
-    if settings.refine:
-        return Refined(settings.refine, settings.resolution, settings.sample, settings.threshold, settings.seed)
-    return Sketch(settings.sample, settings.threshold, settings.seed)
+    return Refined(settings) if settings.refine else Sketch(settings)
 
 
 def measure_threshold(batches: Iterable[EdgeBatch], settings: Settings) -> int | None:

@@ -6,9 +6,8 @@ import logging
 import threading
 import time
 from dataclasses import dataclass, field, replace
+from functools import partial
 
-from scoda_stream.edges.decoder import Decoder
-from scoda_stream.edges.fields import Fields
 from scoda_stream.engines.classic import Classic
 from scoda_stream.engines.threshold import FALLBACK
 from scoda_stream.errors import ScodaError
@@ -17,8 +16,9 @@ from scoda_stream.job_state import JobState
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.input_topic import InputTopic, wait_for
 from scoda_stream.kafka.manifest import Manifest
+from scoda_stream.kafka.reading import Reading
 from scoda_stream.kafka.snapshot_writer import SnapshotWriter
-from scoda_stream.kafka.source import Source
+from scoda_stream.kafka.source import Records, Source
 from scoda_stream.kafka.topics import Job
 from scoda_stream.metrics import Metrics
 from scoda_stream.processor import Processor, Timing
@@ -36,27 +36,29 @@ class JobRunner:
     settings: Settings
     metrics: Metrics
     stop: threading.Event
-    fields: Fields = field(default_factory=Fields)
+    records: Records = field(default_factory=Records)
     timing: Timing = field(default_factory=Timing)
-    fail_on_bad_record: bool = False
 
     def run(self, until_end: bool) -> None:
         if self.topic in (self.job.communities, self.job.state, self.job.rejected):
             raise ScodaError(f"The job {self.job.name} would read its own output, {self.topic}. Use another --name.")
-        decoder = Decoder(self.fields)
+        self.settings = self._completed(self.settings)
         if not (found := wait_for(self.cluster, self.topic, lambda: self._pause("waiting for the input topic", 0.5))):
             return
         topic = InputTopic(self.cluster, found, self.job.group)
         writer = SnapshotWriter(self.cluster, self.job, found.partitions, self.timing.transaction_timeout)
         self._check(topic, writer.peek())  # Before fencing, so that a mistyped flag does not stop a running job.
         self._check(topic, last := writer.take_over())
-        state = self._restore(writer, last) if last else self._begin(topic, decoder)
+        state = self._restore(writer, last) if last else self._begin(topic)
         if self.stop.is_set():
             return
         gc.freeze()  # Each collection would otherwise walk all of numba's objects again.
         with topic.open(last.summary.input if last else None) as reading:
-            source = Source(reading, decoder, self.fail_on_bad_record)
+            source = self._source(reading)
             Processor(state, topic, source, writer, self.timing, self.metrics).run(self.stop, until_end)
+
+    def _source(self, reading: Reading) -> Source:
+        return Source(reading, self.records, self.settings, partial(self._pause, "waiting for the schema registry"))
 
     def _pause(self, phase: str, seconds: float = 0) -> bool:
         """Report progress, and return whether to stop."""
@@ -82,15 +84,14 @@ class JobRunner:
                 "Use the checkpoint's settings, or start a new job under another --name."
             )
 
-    def _state(self, settings: Settings) -> JobState:
-        if settings.engine == "classic" and settings.buffer is None:
-            settings = replace(settings, buffer=DEFAULT_BUFFER)
-        return JobState(settings)
+    def _completed(self, settings: Settings) -> Settings:
+        unset = settings.engine == "classic" and settings.buffer is None
+        return replace(settings, buffer=DEFAULT_BUFFER) if unset else settings
 
     def _restore(self, writer: SnapshotWriter, last: Manifest) -> JobState:
         began = time.monotonic()
         kept = {"threshold": last.summary.settings["threshold"]} if self.settings.engine == "classic" else {}
-        state = self._state(replace(self.settings, **kept))
+        state = JobState(replace(self.settings, **kept))
         if last.summary.nodes > state.settings.node_limit:
             raise ScodaError(
                 f"The checkpoint has {last.summary.nodes:,} nodes, past the limit of {state.settings.node_limit:,}. "
@@ -107,11 +108,11 @@ class JobRunner:
         )
         return state
 
-    def _begin(self, topic: InputTopic, decoder: Decoder) -> JobState:
-        state = self._state(self.settings)
+    def _begin(self, topic: InputTopic) -> JobState:
+        state = JobState(self.settings)
         if isinstance(state.engine, Classic) and not state.engine.threshold:
             with topic.open(None) as reading:
-                batches = Source(reading, decoder).edges_until(topic.offsets("stable"))
+                batches = self._source(reading).edges_until(topic.offsets("stable"))
                 measured = measure_threshold(
                     itertools.takewhile(lambda _: not self._pause("measuring degrees"), batches),
                     self.settings,

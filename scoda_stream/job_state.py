@@ -1,6 +1,7 @@
 """The graph's state as a job keeps it: with a note of what Kafka has not been told yet."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -39,13 +40,14 @@ class JobState(GraphState):
         super().settle()
 
     def unpublished(self) -> Iterator[tuple[Ids, Ids]]:
-        """The nodes whose community changed since the last snapshot, and their communities."""
+        """The nodes whose community changed since the last snapshot, and their communities: empty if gone."""
         for indexes in marked(self._unpublished[: self.table.size]):
-            yield self.table.ids(indexes), self.table.ids(self.assignments.labels[indexes])
+            yield self.table.ids(indexes), self.table.ids_or_empty(self.assignments.labels[indexes])
 
     def committed(self) -> None:
         for marks in (self.unsaved, self.reservoir.unsaved, self._unpublished[: self.table.size]):
             marks[:] = False
+        self.assignments.release_unused()
 
     def dump(self, indexes: Array) -> Columns:
         ids = self.table.ids(indexes).compact()
@@ -57,14 +59,20 @@ class JobState(GraphState):
         self.engine.load(indexes, columns)
         self.assignments.update(indexes, columns["labels"])
 
-    def scalars(self) -> dict[str, int]:
-        return {"edges": self.edges, "checksum": self.checksum, **self.engine.scalars()}
+    def scalars(self) -> dict[str, Any]:
+        clock = {"clock": self.clock.saved()} if self.clock else {}
+        return {"edges": self.edges, "checksum": self.checksum, **clock, **self.engine.scalars()}
 
-    def resume(self, scalars: Mapping[str, int]) -> None:
+    def resume(self, scalars: Mapping[str, Any]) -> None:
         self.edges, self.checksum = scalars["edges"], scalars["checksum"]
+        self.clock = self.clock and self.clock.restored(scalars["clock"])
+        self.assignments.release_unused()
         self.table.reindex()
         fingerprints = ((block, self.table.ids(block).fingerprints()) for block in blocks(self.table.size))
         self.engine.resume(scalars, fingerprints)
+
+    def _settled(self) -> None:
+        """The ids of nodes that have gone are kept until their tombstones are committed."""
 
     def _assign(self, changes: Changes) -> Array:
         indexes, labels, rewritten = changes

@@ -6,6 +6,7 @@ import threading
 import time
 from dataclasses import dataclass
 
+from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.id_table import TooManyNodesError
 from scoda_stream.errors import ScodaError
 from scoda_stream.job_state import JobState
@@ -67,7 +68,7 @@ class Processor:
         now = time.monotonic()
         if batch.records:
             try:
-                self._state.apply(batch.edges)
+                self._apply(batch.edges)
             except TooManyNodesError as error:
                 return error
             self._rejects.add(batch.rejects)
@@ -77,12 +78,19 @@ class Processor:
         self._held_since = min(self._held_since, now) if self._state.reservoir.fill else math.inf
         if now > self._held_since + self._timing.buffer_wait:
             self._drain()
-        if now > self._snapshot_at + self._timing.snapshot_interval or self._rejects.full:
+        if now > self._snapshot_at + self._timing.snapshot_interval or self._rejects.full or self._state.cluttered:
             self._snapshot()
         self._topic.watch(self._source.reading)
         self._metrics.observe_input(self._topic.lag(self._source.reading), self._topic.reachable, bool(batch.records))
         self._metrics.observe_state(self._state, self._changed_at)
         return batch.halt
+
+    def _apply(self, edges: EdgeBatch) -> None:
+        try:
+            self._state.apply(edges)
+        except TooManyNodesError:
+            self._snapshot()  # It frees the indexes of nodes that have gone.
+            self._state.apply(edges)
 
     def _drain(self) -> None:
         if self._state.reservoir.fill:

@@ -4,6 +4,8 @@ import math
 import os
 import re
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
 
@@ -15,8 +17,9 @@ _SECONDS = {"ms": 0.001, "s": 1, "": 1, "m": 60, "h": 3600, "d": 86400, "w": 604
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def seconds(duration: str | float) -> float:
+def seconds(duration: str | float | timedelta) -> float:
     """A positive duration such as `500ms`, `5s`, `6h` or `30d`. A bare number is seconds."""
+    duration = duration.total_seconds() if isinstance(duration, timedelta) else duration
     found = re.fullmatch(r"(\d*\.?\d+(?:e[-+]?\d\d?)?) ?(ms|[smhdw]?)", str(duration).strip())
     if not found or not float(found[1]):
         raise ScodaError(f"{excerpt(duration)} is not a duration. Write it like 500ms, 5s, 10m, 6h or 30d.")
@@ -37,10 +40,17 @@ class Settings:
     sample: int = 16
     refine: str | None = None
     resolution: float = 1.0
+    repeats: str | None = None  # By default, counted by `classic` and wherever there are weights.
+    half_life: float | None = None
+    forget_after: float | None = None
+    threads: int = 1
+    weighted: bool = False  # Whether a weight has been named.
 
     def __post_init__(self) -> None:
         self._choose("engine", "sketch", "classic")
         self._choose("refine", None, "fine", "coarse")
+        self._choose("repeats", None, "ignore", "count")
+        self._count("threads", 1, 64)
         self._count("sample", 1, MAX_SAMPLE)
         if not isinstance(self.resolution, Real) or not 0 < self.resolution < math.inf:
             raise ScodaError(f"--resolution takes a positive number, got {excerpt(self.resolution)}.")
@@ -52,6 +62,25 @@ class Settings:
         if self.max_nodes is not None:
             self._count("max_nodes", 1, MAX_NODES)
         self._refuse_idle_settings()
+        counted = self.weighted or self.engine == "classic"
+        object.__setattr__(self, "repeats", self.repeats or ("count" if counted else "ignore"))
+
+    @property
+    def timed(self) -> bool:
+        return bool(self.half_life or self.forget_after)
+
+    @property
+    def slack(self) -> float:
+        """How far ahead of the stream one event may be and still be believed."""
+        return min(8 * (self.half_life or math.inf), (self.forget_after or math.inf) / 4)
+
+    @cached_property
+    def columns(self) -> set[str]:
+        """The columns of a batch that the engine reads."""
+        if self.engine == "classic":
+            return {"weights"} if self.weighted else set()
+        counted = {"weights", "positions"} if self.repeats == "count" else set()
+        return {"deletes"} | counted | ({"times"} if self.timed else set())
 
     @property
     def node_limit(self) -> int:
@@ -60,23 +89,32 @@ class Settings:
 
     def fixed(self) -> dict[str, object]:
         """The settings that shape the stored state, and so cannot change on an existing job."""
-        return {name: getattr(self, name) for name in ("engine", "seed", "sample")}
+        return {
+            name: getattr(self, name) for name in ("engine", "seed", "sample", "repeats", "half_life", "forget_after")
+        }
 
     def stored(self) -> dict[str, object]:
         """The settings that a snapshot records."""
-        return {name: value for name, value in vars(self).items() if name != "max_nodes"}
+        return self.fixed() | {name: getattr(self, name) for name in ("threshold", "buffer", "refine", "resolution")}
 
     @property
     def _node_bytes(self) -> int:
         if self.engine == "classic":
             return 40
-        return 48 + 8 * self.sample + (100 + 24 * self.sample if self.refine else 0)
+        return 56 + (12 if self.half_life else 8) * self.sample + (100 + 24 * self.sample if self.refine else 0)
 
     def _refuse_idle_settings(self) -> None:
         """A setting that would be ignored is more likely a misunderstanding."""
         sketch = self.engine == "sketch"
         self._needs("--engine classic (the sketch needs no shuffle)", not sketch or not self.buffer, "buffer")
-        self._needs("--engine sketch", sketch, "sample", "refine")
+        self._needs("--engine sketch", sketch, "sample", "refine", "half_life", "forget_after")
+        if self.repeats == "ignore" and (self.weighted or not sketch):
+            raise ScodaError(f"--repeats ignore cannot go with {'--weight' if sketch else '--engine classic'}.")
+        if self.weighted and not sketch and self.buffer is not None:
+            raise ScodaError(
+                "The classic engine takes weights only as the order of a whole file, in `scoda detect` with no "
+                "--buffer or in `scoda produce`. Drop --weight here, or use --engine sketch."
+            )
         self._needs("--refine", self.refine is not None, "resolution")
         if sketch and isinstance(self.threshold, int) and self.threshold > self.sample:
             raise ScodaError(

@@ -28,7 +28,7 @@ def command(file: Path, settings: Settings, fields: Fields, output: Path | None)
     with progress_bar(f"Reading {file.name}") as report:
         edges = EdgeFile(file, fields, report)
         for batch in edges:
-            state.apply(batch)
+            state.take(batch)
         state.engine.drain()
         state.settle()
     found = state.assignments

@@ -1,7 +1,8 @@
 """Options that several commands share, each group handed to the command as one object."""
 
 import functools
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from scoda_stream.settings import Settings, seconds
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
 
+log = logging.getLogger(__name__)
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 FILE = click.Path(path_type=Path)
 PORT = click.IntRange(0, 65535)
@@ -29,13 +31,17 @@ class Duration(click.ParamType):  # type: ignore[type-arg]
             self.fail(str(error), param, ctx)
 
 
-def _bundle(argument: str, build: Callable[..., Any], *options: click.Option) -> Decorator:
-    """Add the options, and pass the command `build(**their values)` as `argument` in their place."""
+def bundle(argument: str, build: Callable[..., Any], *options: click.Option, also: Sequence[str] = ()) -> Decorator:
+    """Add the options, and pass the command `build(**their values)` as `argument` in their place.
+
+    `also` names other bundles that `build` takes.
+    """
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
         def call(**given: Any) -> Any:
-            bundled = build(**{option.name: given.pop(option.name) for option in options if option.name})
+            names = [*also, *(option.name for option in options if option.name)]
+            bundled = build(**{name: given.pop(name) for name in names})
             return command(**given, **{argument: bundled})
 
         call.__click_params__ = [*getattr(command, "__click_params__", []), *reversed(options)]  # type: ignore[attr-defined]
@@ -63,11 +69,19 @@ def _job(topic: str | None, name: str | None) -> object:
     return Job(chosen)
 
 
+def _settings(**given: Any) -> Settings:
+    fields = click.get_current_context().params
+    settings = Settings(**given, weighted=fields.get("weight") is not None)
+    if fields.get("time") is not None and not settings.timed:
+        log.warning("--time has no effect on the communities without --half-life or --forget-after.")
+    return settings
+
+
 def _number_or_word(text: str) -> int | str:
     return int(text) if text.isascii() and text.isdigit() else text
 
 
-cluster = _bundle(
+cluster = bundle(
     "cluster",
     _cluster,
     click.Option(["-b", "--brokers"], metavar="HOST:PORT", help="Bootstrap brokers, separated by commas."),
@@ -76,13 +90,13 @@ cluster = _bundle(
     click.Option(["--oauth-callback"], metavar="MODULE:FUNCTION", help="A Python function that gives OAuth tokens."),
 )
 topic = click.option("-t", "--topic", required=True, help="The topic of edges.")
-job = _bundle(
+job = bundle(
     "job",
     _job,
     click.Option(["-t", "--topic"], help="The job's input topic."),
     click.Option(["--name"], help="The job's name, if it is not that of its input topic."),
 )
-fields = _bundle(
+fields = bundle(
     "fields",
     Fields,
     click.Option(["--source"], metavar="FIELD", help="One end of an edge: a path, a column name or a number from 1."),
@@ -90,9 +104,9 @@ fields = _bundle(
     click.Option(["--weight"], metavar="FIELD", help="The edge's weight."),
     click.Option(["--time"], metavar="FIELD", help="The event's time: an epoch number or ISO 8601."),
 )
-settings = _bundle(
+settings = bundle(
     "settings",
-    Settings,
+    _settings,
     click.Option(["--engine"], type=click.Choice(["sketch", "classic"]), default=Settings.engine),
     click.Option(
         ["--threshold"],
@@ -104,6 +118,13 @@ settings = _bundle(
     click.Option(["--sample"], type=int, default=Settings.sample, metavar="K", help="sketch: edges kept a node."),
     click.Option(["--refine"], type=click.Choice(["fine", "coarse"]), help="sketch: find larger communities."),
     click.Option(["--resolution"], default=Settings.resolution, help="With --refine: higher gives smaller ones."),
+    click.Option(
+        ["--repeats"],
+        type=click.Choice(["ignore", "count"]),
+        help="Whether a pair that occurs again weighs more. [default: ignore; count with --weight or classic]",
+    ),
+    click.Option(["--half-life"], type=Duration(), help="sketch: an event weighs half as much after this long."),
+    click.Option(["--forget-after"], type=Duration(), help="sketch: drop a node with no edge for this long."),
     click.Option(["--seed"], type=int, default=Settings.seed, help="Fixes every random choice."),
     click.Option(
         ["--buffer"],
@@ -111,6 +132,7 @@ settings = _bundle(
         metavar="N",
         help="classic: edges held for shuffling; 0 keeps their order. [default: 100000; all of a file]",
     ),
+    click.Option(["--threads"], type=int, default=Settings.threads, metavar="N", help="Threads that apply edges."),
     click.Option(["--max-nodes"], type=int, metavar="N", help="Stop at this many nodes. [default: by memory]"),
 )
 output = click.option(

@@ -54,7 +54,7 @@ def command(
         producer = BatchProducer(cluster, topic, record_format, partitions or -1)
         try:
             for batch in edges if no_shuffle else shuffled(map(count, edges), seed):
-                producer.send(batch)
+                (producer.send_in_order if no_shuffle else producer.send)(batch)
                 if total:
                     report(total + producer.edges, 2 * total)
         except ScodaError as error:

@@ -2,13 +2,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import options
+from scoda_stream.cli import options, record_options
 from scoda_stream.cli.console import stop_on_signals
-from scoda_stream.edges.fields import Fields
 from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
+    from scoda_stream.kafka.source import Records
 
 
 @click.command("run")
@@ -17,11 +17,10 @@ if TYPE_CHECKING:
 @click.option("--name", help="The job's name, which its topics start with. [default: the input topic's]")
 @click.option("-e", "--exit-at-end", is_flag=True, help="Stop at the end of the input.")
 @options.settings
-@options.fields
+@record_options.records
 @click.option("--snapshot-interval", type=options.Duration(), default="5s", help="Time between snapshots.")
 @click.option("--buffer-wait", type=options.Duration(), default="10s", help="classic: longest wait in the buffer.")
 @click.option("--transaction-timeout", type=options.Duration(), default="10m", help="Longest a snapshot may take.")
-@click.option("--on-bad-record", type=click.Choice(["reject", "fail"]), default="reject")
 @options.monitoring
 def command(
     cluster: "Cluster",
@@ -29,8 +28,7 @@ def command(
     name: str | None,
     exit_at_end: bool,
     settings: Settings,
-    fields: Fields,
-    on_bad_record: str,
+    records: "Records",
     metrics_host: str,
     metrics_port: int | None,
     **timing: float,
@@ -47,6 +45,6 @@ def command(
 
     registry = CollectorRegistry()
     metrics, job = Metrics(registry), Job(name or topic)
-    runner = JobRunner(cluster, topic, job, settings, metrics, stop, fields, Timing(**timing), on_bad_record == "fail")
+    runner = JobRunner(cluster, topic, job, settings, metrics, stop, records, Timing(**timing))
     with serving_metrics(metrics_host, metrics_port, registry, metrics.health):
         runner.run(until_end=exit_at_end)

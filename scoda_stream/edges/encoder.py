@@ -7,6 +7,7 @@ from typing import Any
 from scoda_stream.edges import frames
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids, joined, render, split
+from scoda_stream.errors import ScodaError
 
 FRAME_BYTES = 256 << 10  # Well under the 1 MB that brokers allow by default.
 _CONTROLS = bytes(range(32))
@@ -22,11 +23,16 @@ def as_json(edges: EdgeBatch) -> list[bytes]:
     numbers = _numbers(edges)
     around = [b'{"src":', b',"dst":', *(b',"%s":' % name for name in numbers), b"}"]
     ends = json_escaped(edges.ends)
-    return split(*render(around, [ends[0::2], ends[1::2], *numbers.values()], quoted=2))
+    records = split(*render(around, [ends[0::2], ends[1::2], *numbers.values()], quoted=2))
+    for row in edges.column("deletes").nonzero()[0].tolist():
+        records[row] = records[row][:-1] + b',"op":"delete"}'
+    return records
 
 
 def as_text(edges: EdgeBatch) -> list[bytes]:
     """Columns between spaces. An edge whose ids would not survive that goes as a JSON array."""
+    if edges.column("deletes").any():
+        raise ScodaError("A text record cannot delete an edge. Use --format json or packed.")
     numbers = list(_numbers(edges).values())
     gaps = 1 + len(numbers)
     records = split(*render([b"", *[b" "] * gaps, b""], [edges.sources, edges.targets, *numbers]))
@@ -50,7 +56,7 @@ def as_frames(edges: EdgeBatch) -> list[bytes]:
 
 def _numbers(edges: EdgeBatch) -> dict[bytes, Ids]:
     return {
-        field: Ids.parse(*joined([b"%r" % value for value in edges.columns[name].tolist()]))
+        field: Ids.parse(*joined([b"%r" % (value if value == value else 0) for value in edges.columns[name].tolist()]))
         for name, field in _NUMBERS.items()
         if name in edges.columns
     }

@@ -89,13 +89,11 @@ class IdTable:
         return indexes, fresh[: self._counts[_FRESH]]
 
     def release(self, indexes: Array) -> None:
-        """Forget these ids. Their slots stay behind, matching nothing, until the next rehash."""
+        """Forget the ids at these indexes. Their slots stay behind, matching nothing, until the next rehash."""
+        indexes = indexes[self._keys[indexes] != _VACANT]
         self._dead_text += self.ids(indexes).text_bytes()
         self._keys[indexes] = _VACANT
-        free = int(self._counts[_FREE])
-        self._free = grown(self._free, free + len(indexes))
-        self._free[free : free + len(indexes)] = indexes[::-1]
-        self._counts[_FREE] += len(indexes)
+        self._list_as_free(indexes)
         if 2 * self._dead_text > self._counts[_TEXT_USED]:
             self._compact_text()
 
@@ -110,9 +108,15 @@ class IdTable:
 
     def reindex(self) -> None:
         self._counts[_FREE] = 0
-        self.release(np.flatnonzero(self._keys[: self.size] == _VACANT))
+        self._list_as_free(np.flatnonzero(self._keys[: self.size] == _VACANT))
         self._dead_text = int(self._counts[_TEXT_USED]) - Ids(self._keys[: self.size], self._text).text_bytes()
         self._rehash()
+
+    def _list_as_free(self, indexes: Array) -> None:
+        free = int(self._counts[_FREE])
+        self._free = grown(self._free, free + len(indexes))
+        self._free[free : free + len(indexes)] = indexes[::-1]
+        self._counts[_FREE] += len(indexes)
 
     def _resolve(self, ids: Ids, indexes: Array, fresh: Array, first: int) -> int:
         table = self._slots, self._keys, self._text, self._free, self._counts, self._secrets

@@ -15,23 +15,27 @@ import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
+from scoda_stream.errors import ScodaError
 
 _FILES = 64
 _BATCH = 1 << 16
 
 
 def shuffled(batches: Iterable[EdgeBatch], seed: int, memory: int = 96 << 20) -> Iterator[EdgeBatch]:
-    """The same edges in random order. Holds about three times `memory` bytes at most."""
+    """The same edges in random order, heavier ones sooner. Holds about three times `memory` bytes at most."""
     # One generator for each purpose, so that the result does not depend on how the input is cut.
     order, orientation = np.random.default_rng(seed).spawn(2)
     return _sorted((_with_draws(batch, order, orientation) for batch in batches), memory)
 
 
 def _with_draws(batch: EdgeBatch, order: np.random.Generator, orientation: np.random.Generator) -> EdgeBatch:
+    if batch.columns.get("deletes", np.False_).any():
+        raise ScodaError("The input deletes edges, so its order matters. Pass --no-shuffle.")
     ends = batch.ends.compact()
     pairs, flip = ends.keys.reshape(-1, 2), orientation.random(len(batch)) < 0.5
     keys = np.where(flip[:, None], pairs[:, ::-1], pairs).ravel()
-    return EdgeBatch(Ids(keys, ends.text), {**batch.columns, "key": order.standard_exponential(len(batch))})
+    draws = np.log(order.standard_exponential(len(batch))) - np.log(batch.column("weights").clip(min=5e-324))
+    return EdgeBatch(Ids(keys, ends.text), {**batch.columns, "key": draws})
 
 
 def _sorted(batches: Iterator[EdgeBatch], memory: int) -> Iterator[EdgeBatch]:

@@ -25,14 +25,16 @@ _AHEAD = 64
 
 
 class Classic:
-    """With a statistic for `threshold`, edges wait until `drain` has measured D on them."""
+    """With a statistic for `threshold` or with weights, edges wait until `drain` has seen them all."""
 
     def __init__(self, threshold: int | str, buffer: int | None, seed: int) -> None:
         self.threshold = threshold if isinstance(threshold, int) else 0
-        self.moves = self._size = 0
+        self.moves = self.losses = self._size = 0
         self.reservoir = Reservoir(1000 * MAX_NODES if buffer is None else buffer, seed)
         self._statistic = str(threshold)
         self._waiting: list[Array] = []
+        self._weights: dict[int, Array] = {}  # By their edges' place in `_waiting`.
+        self._random = np.random.default_rng(seed)
         self._nodes = zeros(0, np.uint64)
 
     @property
@@ -43,14 +45,21 @@ class Classic:
         self.load(indexes, {"nodes": indexes.astype(np.uint64) | _CHANGED})
 
     def apply(self, ends: Array, columns: Columns) -> None:
-        if self.threshold:
+        if "weights" in columns:
+            self._weights[len(self._waiting)] = columns["weights"]
+        if self.threshold and not self._weights:
             self._update(self.reservoir.exchange(ends))
         else:
             self._waiting.append(ends)
 
     def drain(self) -> None:
-        if self._waiting:
+        if self._waiting and not self.threshold:
             self._measure()
+        if self._weights:
+            self._update(self._in_weighted_order())
+        self._waiting.reverse()
+        while self._waiting:
+            self.apply(self._waiting.pop(), {})
         for ends in self.reservoir.drain():
             self._update(ends)
 
@@ -84,9 +93,16 @@ class Classic:
         for ends in self._waiting:
             degrees.add(ends)
         self.threshold = degrees.threshold(self._statistic) or FALLBACK
-        self._waiting.reverse()
-        while self._waiting:
-            self.apply(self._waiting.pop(), {})
+
+    def _in_weighted_order(self) -> Array:
+        """The paper's weighted form: each next edge is drawn with probability proportional to its weight."""
+        weights = np.concatenate(
+            [self._weights.get(place, np.ones(len(ends) // 2)) for place, ends in enumerate(self._waiting)]
+        )
+        pairs = np.concatenate(self._waiting).reshape(-1, 2)[weights > 0]
+        self._waiting, self._weights = [], {}
+        keys = np.log(self._random.standard_exponential(len(pairs))) - np.log(weights[weights > 0])
+        return self._random.permuted(pairs[keys.argsort()], axis=1).ravel()
 
     def _update(self, ends: Array) -> None:
         self.moves += _update(self._nodes, ends.view(np.uint32), self.threshold)

@@ -1,7 +1,7 @@
 """What the rest of the package may ask of an engine."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from scoda_stream.native.jit import Array
 
@@ -10,7 +10,7 @@ NO_LABEL = -1
 
 
 class Changes(NamedTuple):
-    """Nodes whose label may have changed, their labels, and for each whether its stored state did."""
+    """Nodes whose label may have changed, their labels (`NO_LABEL` if gone), and whether their stored state did."""
 
     indexes: Array
     labels: Array
@@ -27,6 +27,10 @@ class Engine(Protocol):
     @property
     def moves(self) -> int:
         """How many edges have changed a node."""
+
+    @property
+    def losses(self) -> int:
+        """Roughly how many nodes may have gone since `changes` was last called."""
 
     @property
     def nbytes(self) -> int: ...
@@ -49,8 +53,8 @@ class Engine(Protocol):
     def load(self, indexes: Array, columns: Columns) -> None:
         """Take back what `dump` gave. A later call overrides an earlier one."""
 
-    def scalars(self) -> dict[str, int]:
+    def scalars(self) -> dict[str, Any]:
         """The state that belongs to no node."""
 
-    def resume(self, scalars: Mapping[str, int], fingerprints: Iterator[tuple[slice, Array]]) -> None:
+    def resume(self, scalars: Mapping[str, Any], fingerprints: Iterator[tuple[slice, Array]]) -> None:
         """Finish a restore, after the last `load`."""

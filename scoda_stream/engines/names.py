@@ -11,8 +11,9 @@ def stable_names(groups: Array, previous: Array) -> Array:
 
     Old and new communities are matched by falling overlap. So on a split the larger part keeps the label, and
     on a merge the larger's survives. Others are named after a member whose id is not in use as a name.
+    An index whose group is `NO_LABEL` is no node: it gets no label, and gives no new name.
     """
-    size, known = len(groups), previous != NO_LABEL
+    size, known = len(groups), (previous != NO_LABEL) & (groups != NO_LABEL)
     pairs, overlaps = np.unique(groups[known].astype(np.int64) * size + previous[known], return_counts=True)
     return _name(groups, previous, pairs[np.argsort(-overlaps, kind="stable")])
 
@@ -20,19 +21,21 @@ def stable_names(groups: Array, previous: Array) -> Array:
 @allocating_kernel
 def _name(groups: Array, previous: Array, pairs: Array) -> Array:
     size = len(groups)
-    names, used, retired = np.full(size, NO_LABEL, np.int32), np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+    names = np.full(size + 1, NO_LABEL, np.int32)  # The last one is for the group NO_LABEL.
+    used, retired = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
     for pair in pairs:
         group, name = pair // size, pair % size
         retired[name] = True
         if names[group] == NO_LABEL and not used[name]:
             names[group], used[name] = name, True
+    used |= groups == NO_LABEL
     for reuse in (False, True):  # A name that has just gone would suggest that its community had not.
         for u in range(size):
             if names[groups[u]] == NO_LABEL and not used[u] and (reuse or not retired[u]):
                 names[groups[u]], used[u] = u, True
     spare = 0
     for group in groups:  # Every member's id names some other community.
-        while names[group] == NO_LABEL:
+        while group != NO_LABEL and names[group] == NO_LABEL:
             if not used[spare]:
                 names[group], used[spare] = spare, True
             spare += 1

@@ -1,6 +1,5 @@
 """Larger, better communities from the sketch's sample of the graph."""
 
-import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ from scoda_stream.engines.names import stable_names
 from scoda_stream.engines.sketch import Sketch
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
+from scoda_stream.settings import Settings
 
 # Between two answers that are about as good, a warm start keeps the published one. Lower values raise
 # modularity a little and rename many more nodes.
@@ -29,48 +29,55 @@ class Refined(Sketch):
     upset everywhere, so it starts from the last labels.
     """
 
-    def __init__(self, level: str, resolution: float, *sketch: Any) -> None:
-        super().__init__(*sketch)
-        self._coarse, self._resolution = level == "coarse", float(resolution)
-        self._signature = 1 + zlib.crc32(f"{level} {self._resolution} {self._statistic}".encode())
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._coarse = settings.refine == "coarse"
+        self._signature = f"{settings.refine} {float(settings.resolution)} {settings.threshold}"
         self._labelled = False  # By this very refinement.
 
     def changes(self, labels: Array) -> Iterator[Changes]:
-        changed = self.take_changed()
-        if self.size and (changed.any() or not self._labelled):
-            refined = self._refined(labels)
+        changed, present = self.take_changed()
+        if self.lists.size and (changed.any() or not self._labelled):
+            refined = self._refined(labels, present)
             self._labelled = True
-            for indexes in marked(changed | (refined != labels)):
+            for indexes in marked(changed | (refined != labels[: len(refined)])):
                 yield Changes(indexes, refined[indexes], changed[indexes])
 
-    def scalars(self) -> dict[str, int]:
+    def scalars(self) -> dict[str, Any]:
         return {**super().scalars(), "refined": self._signature}
 
-    def resume(self, scalars: Mapping[str, int], fingerprints: Iterator[tuple[slice, Array]]) -> None:
+    def resume(self, scalars: Mapping[str, Any], fingerprints: Iterator[tuple[slice, Array]]) -> None:
         super().resume(scalars, fingerprints)
-        self.threshold, self._labelled = scalars["threshold"], scalars.get("refined") == self._signature
+        self.lists.threshold, self._labelled = scalars["threshold"], scalars.get("refined") == self._signature
 
-    def _refined(self, labels: Array) -> Array:
+    def _refined(self, labels: Array, present: Array) -> Array:
         # Nodes are numbered by rank, so that the result depends on the ids and the seed, never on arrival.
-        order = self.ranks.argsort().astype(np.int32)
-        numbers = np.full(self.size + 1, NO_LABEL, np.int32)  # The last one maps NO_LABEL to itself.
-        numbers[order] = np.arange(self.size)
-        previous, warm = numbers[labels[order]], self._coarse and self._labelled
+        size = self.lists.size
+        order, numbers = np.full(size + 1, NO_LABEL, np.int32), np.full(size + 1, NO_LABEL, np.int32)
+        order[:size] = self.lists.ranks.argsort()  # The last item of each maps NO_LABEL to itself.
+        numbers[order[:size]] = np.arange(size)
+        previous = numbers[labels[order[:size]]]
+        pieces = self._communities(order[:size], numbers, previous)
+        pieces[~present[order[:size]]] = NO_LABEL
+        refined: Array = order[stable_names(pieces, previous)[numbers[:size]]]
+        return refined
+
+    def _communities(self, order: Array, numbers: Array, previous: Array) -> Array:
+        warm = self._coarse and self._labelled
         groups = _separated(previous) if warm else numbers[self._fragments()[order]]
-        graph = modularity.union_of_lists(self.neighbours.ravel(), self._lanes, order, numbers)
-        penalty = self._resolution / max(1, len(graph.targets))
+        graph = modularity.union_of_lists(self.lists.neighbours, self.lists.lanes, order, numbers)
+        penalty = self._settings.resolution / max(1, len(graph.targets))
         modularity.move(graph, groups, penalty, 0.0)
         if self._coarse:
             groups = _coarsened(graph, groups, penalty, warm)
-        pieces = np.arange(self.size, dtype=np.int32)
+        pieces = np.arange(len(order), dtype=np.int32)
         modularity.connect(graph, groups, pieces)
-        del graph
-        refined: Array = order[stable_names(pieces, previous)[numbers[:-1]]]
-        return refined
+        return pieces
 
     def _fragments(self) -> Array:
-        threshold = self.threshold if isinstance(self._statistic, int) else min(self.threshold, _START_THRESHOLD)
-        return self.labels(np.arange(self.size, dtype=np.int32), threshold)
+        pinned = isinstance(self._settings.threshold, int)
+        threshold = self.threshold if pinned else min(self.threshold, _START_THRESHOLD)
+        return self.labels(np.arange(self.lists.size, dtype=np.int32), threshold)
 
 
 def _separated(previous: Array) -> Array:

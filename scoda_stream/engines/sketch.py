@@ -7,132 +7,140 @@ for any D up to k.
 
 from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from scoda_stream.engines import lists, priority
-from scoda_stream.engines.contract import Changes, Columns
+from scoda_stream.engines import walks
+from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
+from scoda_stream.engines.forgetting import NEVER, Forgetting
+from scoda_stream.engines.lists import Lists
+from scoda_stream.engines.priority import Priority, ranks_of
 from scoda_stream.engines.threshold import capped_threshold
 from scoda_stream.native.jit import Array
-from scoda_stream.native.memory import blocks, grown, marked, zeros
+from scoda_stream.native.memory import marked
 from scoda_stream.native.threads import cores, shares, together
+from scoda_stream.settings import Settings
 
 
 class Sketch:
-    def __init__(self, sample: int, threshold: int | str, seed: int, threads: int = 1) -> None:
-        self.sample, self._statistic, self._seed, self._threads = sample, threshold, seed, threads
-        self.threshold = self.moves = self.size = 0  # The threshold is the one that labels were last read with.
-        self._lanes = (0,) * sample
-        self._priorities, self._neighbours = zeros(0, np.int32), zeros(0, np.int32)
-        self._ranks, self._filled = zeros(0, np.uint64), zeros(0, np.uint8)
-        self._changed, self._stirred = zeros(0, np.bool_), zeros(0, np.bool_)
-        self._histogram = np.zeros(sample + 1, np.int64)
+    """Reads the columns "weights", "positions", "times", "clocks" and "deletes", as its settings need them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._priority = Priority(settings.repeats == "count", settings.half_life)
+        self._forgetting = Forgetting(settings.forget_after) if settings.forget_after else None
+        self.lists = Lists(settings.sample, self._priority.dtype, settings.threads)
+        self.moves = self.losses = 0
+
+    @property
+    def threshold(self) -> int:
+        return self.lists.threshold
 
     @property
     def nbytes(self) -> int:
-        return self.size * (self.sample * (4 + self._priorities.itemsize) + 11)
-
-    @property
-    def neighbours(self) -> Array:
-        """Of shape (nodes, k)."""
-        return self._neighbours[: self.size * self.sample].reshape(-1, self.sample)
-
-    @property
-    def ranks(self) -> Array:
-        return self._ranks[: self.size]
+        return self.lists.nbytes + 8 * self.lists.size * bool(self._forgetting)
 
     def admit(self, indexes: Array, fingerprints: Array) -> None:
-        self._unpack(indexes, np.zeros(len(indexes), np.uint8), self._priorities[:0], self._neighbours[:0])
-        self._ranks[indexes] = priority.ranks_of(fingerprints, self._seed)
-        self._changed[indexes] = self._stirred[indexes] = True
+        self.lists.admit(indexes, ranks_of(fingerprints, self._settings.seed))
+        if self._forgetting:
+            self._forgetting.reserve(self.lists.size)
+            self._forgetting.seen[indexes] = NEVER
 
     def apply(self, ends: Array, columns: Columns) -> None:
-        priorities, pairs = np.empty(len(ends) // 2, np.int32), ends.view(np.uint64)
-        parts = shares(len(pairs), self._threads)
-        together([partial(priority.by_pair, self._ranks, pairs[p].view(np.uint32), priorities[p]) for p in parts])
-        self.offer(ends, priorities)
+        if not self._forgetting:
+            self.offer(ends, columns)
+            return
+        for run, new in self._forgetting.runs(columns["clocks"]):
+            if new:
+                self.losses += self.lists.forget(self._forgetting.is_old(self._forgetting.seen[: self.lists.size]))
+            ticks = self._forgetting.ticks(columns["times"][run])
+            recent = np.flatnonzero(~self._forgetting.is_old(ticks))
+            part, rest = _rows(ends, columns, run.start + recent)
+            self._forgetting.note(part, np.where(rest.get("deletes", False), NEVER, ticks[recent]), self.lists.changed)
+            self.offer(part, rest)
 
-    def offer(self, ends: Array, priorities: Array) -> Array:
-        """Offer edges to the lists of their ends, and return which ones a list took."""
-        threads = len(shares(len(priorities), self._threads))
-        taken = np.zeros((threads, len(priorities)), np.bool_)
-        state = self._priorities, self._neighbours, self._lanes, self._ranks, self._changed, self._stirred
-        insert = partial(lists.insert, *state, self.threshold, ends.view(np.uint32), priorities)
-        together([partial(insert, taken[share], share, threads) for share in range(threads)])
-        by_any: Array = np.logical_or.reduce(taken)
-        self.moves += int(np.count_nonzero(by_any))
-        return by_any
+    def offer(self, ends: Array, columns: Columns) -> Array:
+        """Offer edges to the lists of their ends, and return which ones changed anything."""
+        if self._priority.count and not columns.get("weights", _ONE).all():
+            return self._offer_weightless(ends, columns)
+        deletes = columns.get("deletes", _NONE)
+        taken = self.lists.offer(ends, self._priority.of(self.lists.ranks, ends, columns), deletes)
+        self.moves += int(np.count_nonzero(taken))
+        self.losses += int(np.count_nonzero(deletes))
+        return taken
 
     def drain(self) -> None:
         """Nothing is ever held back."""
 
     def changes(self, labels: Array) -> Iterator[Changes]:
         before = self.threshold
-        changed = self.take_changed()
+        changed, present = self.take_changed()
         stale = self._stale() if self.threshold == before else None
-        stale = np.ones(self.size, np.bool_) if stale is None else stale
-        self._stirred[: self.size] = False
+        stale = np.ones(self.lists.size, np.bool_) if stale is None else stale
+        self.lists.stirred[:] = False
+        stale |= present == (labels[: len(present)] == NO_LABEL)
         for indexes in marked(stale):
-            yield Changes(indexes, self.labels(indexes, self.threshold), changed[indexes])
+            found = np.where(present[indexes], self.labels(indexes, self.threshold), NO_LABEL)
+            yield Changes(indexes, found, changed[indexes])
         for indexes in marked(changed > stale):
             yield Changes(indexes, labels[indexes], changed[indexes])
 
-    def take_changed(self) -> Array:
-        """Which nodes' lists changed since the last call. Also brings D up to date."""
-        changed = self._changed[: self.size].copy()
-        self._changed[: self.size] = False
-        for indexes in marked(changed):
-            lists.recount(self._neighbours, self._lanes, indexes, self._filled, self._histogram)
-        wanted = self._statistic
-        self.threshold = wanted if isinstance(wanted, int) else capped_threshold(self._histogram, wanted)
-        return changed
+    def take_changed(self) -> tuple[Array, Array]:
+        """Which indexes changed since the last call, and which are nodes. Also brings D up to date."""
+        changed, wanted = self.lists.take_changed(), self._settings.threshold
+        self.lists.threshold = wanted if isinstance(wanted, int) else capped_threshold(self.lists.histogram, wanted)
+        self.losses = 0
+        return changed, self.lists.present()
 
     def labels(self, indexes: Array, threshold: int) -> Array:
         labels = np.empty(len(indexes), np.int32)
-        read = partial(lists.read_labels, self._neighbours, self._lanes, self._ranks, threshold)
+        read = partial(walks.read_labels, self.lists.neighbours, self.lists.lanes, self.lists.ranks, threshold)
         together([partial(read, indexes[part], labels[part]) for part in shares(len(indexes), cores())])
         return labels
 
     def dump(self, indexes: Array) -> Columns:
-        filled = self._filled[indexes]
-        columns = {"filled": filled}
-        for name, rows in (("priorities", self._priorities), ("neighbours", self._neighbours)):
-            columns[name] = np.empty(int(filled.sum()), rows.dtype)
-            lists.pack(rows, self.sample, indexes, filled, columns[name])
-        return columns
+        return {**self.lists.dump(indexes), **({"seen": self._forgetting.seen[indexes]} if self._forgetting else {})}
 
     def load(self, indexes: Array, columns: Columns) -> None:
-        self._unpack(indexes, columns["filled"], columns["priorities"], columns["neighbours"])
-        self._filled[indexes] = columns["filled"]
+        self.lists.load(indexes, columns)
+        if self._forgetting:
+            self._forgetting.reserve(self.lists.size)
+            self._forgetting.seen[indexes] = columns["seen"]
 
-    def scalars(self) -> dict[str, int]:
-        return {"threshold": self.threshold, "moves": self.moves}
+    def scalars(self) -> dict[str, Any]:
+        tick = {"tick": self._forgetting.now} if self._forgetting else {}
+        return {"threshold": self.threshold, "moves": self.moves, **tick}
 
-    def resume(self, scalars: Mapping[str, int], fingerprints: Iterator[tuple[slice, Array]]) -> None:
+    def resume(self, scalars: Mapping[str, Any], fingerprints: Iterator[tuple[slice, Array]]) -> None:
+        self.lists.resume((block, ranks_of(values, self._settings.seed)) for block, values in fingerprints)
         # Labels that came from refinement are no base for an update: threshold 0 has them all read again.
-        self.threshold, self.moves = 0 if scalars.get("refined") else scalars["threshold"], scalars["moves"]
-        for block, values in fingerprints:
-            self._ranks[block] = priority.ranks_of(values, self._seed)
-        for block in blocks(self.size):
-            self._histogram += np.bincount(self._filled[block], minlength=self.sample + 1)
+        self.lists.threshold, self.moves = 0 if scalars.get("refined") else scalars["threshold"], scalars["moves"]
+        if self._forgetting:
+            self._forgetting.now = scalars["tick"]
+
+    def _offer_weightless(self, ends: Array, columns: Columns) -> Array:
+        """An edge of weight 0 is never sampled, but makes its ends known: it stands for two self-loops."""
+        weightless = (columns["weights"] == 0) > columns.get("deletes", False)
+        rows = np.arange(len(weightless)).repeat(1 + weightless)
+        ends, columns = _rows(ends, columns, rows)
+        loops = ends.reshape(-1, 2)[weightless[rows]][::2].ravel()
+        ends.reshape(-1, 2)[weightless[rows]] = loops[:, None]
+        taken = self.offer(ends, {**columns, "weights": np.where(columns["weights"] == 0, 1, columns["weights"])})
+        return np.bincount(rows, taken) > 0
 
     def _stale(self) -> Array | None:
         """The nodes whose label may have changed; None if it is cheaper to read them all."""
-        stirred = self._stirred[: self.size]
-        if np.count_nonzero(stirred) * 4 * (self.threshold + 1) > self.size:
+        lists = self.lists
+        if np.count_nonzero(lists.stirred) * 4 * (self.threshold + 1) > lists.size:
             return None
-        stale, stack = np.zeros(self.size, np.bool_), np.empty((1 << 14, 2), np.int64)
-        state = self._neighbours, self._lanes, self._ranks, self.threshold
-        return stale if lists.flag_followers(*state, np.flatnonzero(stirred), stale, stack) else None
+        stale, stack = np.zeros(lists.size, np.bool_), np.empty((1 << 14, 2), np.int64)
+        state = lists.neighbours, lists.lanes, lists.ranks, self.threshold
+        return stale if walks.flag_followers(*state, np.flatnonzero(lists.stirred), stale, stack) else None
 
-    def _unpack(self, indexes: Array, filled: Array, priorities: Array, neighbours: Array) -> None:
-        self._reserve(int(indexes.max(initial=-1)) + 1)
-        lists.unpack(self._priorities, self.sample, indexes, filled, priorities, np.iinfo(priorities.dtype).max)
-        lists.unpack(self._neighbours, self.sample, indexes, filled, neighbours, lists.EMPTY)
 
-    def _reserve(self, size: int) -> None:
-        if size > self.size:
-            self.size, slots = size, size * self.sample
-            self._priorities, self._neighbours = grown(self._priorities, slots), grown(self._neighbours, slots)
-            self._ranks, self._filled = grown(self._ranks, size), grown(self._filled, size)
-            self._changed, self._stirred = grown(self._changed, size), grown(self._stirred, size)
+_ONE, _NONE = np.ones(1), np.zeros(0, np.bool_)
+
+
+def _rows(ends: Array, columns: Columns, rows: Array) -> tuple[Array, Columns]:
+    return ends.view(np.uint64)[rows].view(np.int32), {name: column[rows] for name, column in columns.items()}

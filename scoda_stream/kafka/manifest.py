@@ -56,7 +56,7 @@ class Summary(msgspec.Struct, frozen=True):
     """What the processor's state says of a snapshot."""
 
     settings: dict[str, Any]
-    scalars: dict[str, int]
+    scalars: dict[str, Any]
     input: Input
     nodes: int
     communities: int

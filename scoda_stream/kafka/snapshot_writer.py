@@ -16,6 +16,7 @@ from scoda_stream.kafka.manifest import DamagedError, Manifest, Manifests, Summa
 from scoda_stream.kafka.reading import Reading
 from scoda_stream.kafka.source import Rejected
 from scoda_stream.kafka.transactions import Transactions
+from scoda_stream.native.keys import TEXT
 
 
 class State(Protocol):
@@ -23,7 +24,7 @@ class State(Protocol):
     def tables(self) -> Mapping[str, Table]: ...
 
     def unpublished(self) -> Iterable[tuple[Ids, Ids]]:
-        """Nodes and their new communities."""
+        """Nodes and their new communities; the empty id for a node that is gone."""
 
 
 class SnapshotWriter:
@@ -99,5 +100,9 @@ class SnapshotWriter:
             return any(reading.until(ends))
 
 
-def _values(communities: Ids, snapshot: int) -> list[bytes]:
-    return split(*render([b'{"community": "', b'", "snapshot": %d}' % snapshot], [json_escaped(communities)]))
+def _values(communities: Ids, snapshot: int) -> list[bytes | None]:
+    around = [b'{"community": "', b'", "snapshot": %d}' % snapshot]
+    values: list[bytes | None] = [*split(*render(around, [json_escaped(communities)]))]
+    for gone in (communities.keys == TEXT).nonzero()[0].tolist():
+        values[gone] = None
+    return values

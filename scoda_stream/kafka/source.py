@@ -1,17 +1,20 @@
 """The input topic as batches of edges."""
 
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from confluent_kafka import Message
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.decoder import Decoder
+from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.reading import Reading
 from scoda_stream.kafka.stamps import stamped
+from scoda_stream.settings import Settings
 
 _BATCH_EDGES, _BATCH_REJECTS, _BATCH_SECONDS = 1 << 15, 1000, 0.05
 
@@ -34,12 +37,20 @@ class Batch(NamedTuple):
     halt: ScodaError | None
 
 
+@dataclass(frozen=True)
+class Records:
+    """How the input's records are to be read."""
+
+    fields: Fields = field(default_factory=Fields)
+    fail_on_bad_record: bool = False
+
+
 class Source:
-    def __init__(
-        self, reading: Reading, decoder: Decoder, fail_on_bad_record: bool = False, stamps: Collection[str] = ()
-    ) -> None:
-        self._stamps = stamps
-        self.reading, self._decoder, self._strict = reading, decoder, fail_on_bad_record
+    """While it has to wait for something, it calls `pause(seconds)`, which returns whether to stop."""
+
+    def __init__(self, reading: Reading, records: Records, settings: Settings, pause: Callable[[float], bool]) -> None:
+        self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
+        self._decoder = Decoder(records.fields, deletes="deletes" in settings.columns)
 
     def poll(self) -> Batch:
         """Several small reads, gathered into one batch for the kernels."""

@@ -60,7 +60,7 @@ class View:
 
     def holds(self, manifest: Manifest) -> bool:
         """Whether what is staged is exactly this snapshot."""
-        return self._checksum == manifest.summary.scalars["checksum"]
+        return bool(self._checksum == manifest.summary.scalars["checksum"])
 
     def show(self, manifest: Manifest) -> list[Moves]:
         """Make the staged snapshot the visible one. The first has no moves."""

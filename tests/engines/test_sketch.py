@@ -8,6 +8,7 @@ from scoda_stream import Detector, ScodaError
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.sketch import Sketch
 from scoda_stream.native.keys import pair_hash
+from scoda_stream.settings import Settings
 
 NODES = 14
 graphs = st.lists(st.tuples(st.integers(0, NODES - 1), st.integers(0, NODES - 1)), max_size=120)
@@ -25,9 +26,9 @@ def labels(*parts, **settings):
 @pytest.mark.parametrize("priorities", [1, 4, 2**31])  # The fewer there are, the more ties.
 @given(edges=graphs, seed=st.integers(0, 99))
 def test_equals_algorithm_1_on_the_distinct_edges_in_priority_order(sample, priorities, edges, seed):
-    sketch, nodes = Sketch(sample, "mode", seed), np.arange(NODES, dtype=np.int32)
+    sketch, nodes = Sketch(Settings(sample=sample, seed=seed)), np.arange(NODES, dtype=np.int32)
     sketch.admit(nodes, Ids.of(nodes).fingerprints())
-    ranks = sketch.ranks
+    ranks = sketch.lists.ranks
 
     def priority(u, v):
         return (pair_hash(ranks[u], ranks[v]) >> 8) % priorities
@@ -36,7 +37,8 @@ def test_equals_algorithm_1_on_the_distinct_edges_in_priority_order(sample, prio
         low, high = sorted((u, v), key=ranks.__getitem__)
         return (low, high) if pair_hash(ranks[u], ranks[v]) & 1 else (high, low)
 
-    sketch.offer(np.array(edges, np.int32).ravel(), np.array([priority(*edge) for edge in edges], np.int32))
+    offered = np.array([priority(*edge) for edge in edges], np.int32)
+    sketch.lists.offer(np.array(edges, np.int32).ravel(), offered, np.zeros(0, bool))
     ordered = sorted({oriented(*edge) for edge in edges}, key=lambda edge: (priority(*edge), *sorted(ranks[[*edge]])))
 
     for threshold in range(1, sample + 1):

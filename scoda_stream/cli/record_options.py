@@ -1,0 +1,23 @@
+"""The options that say how a topic's records are read."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from scoda_stream.cli import options
+from scoda_stream.edges.fields import Fields
+
+if TYPE_CHECKING:
+    from scoda_stream.kafka.source import Records
+
+
+def _records(fields: Fields, on_bad_record: str) -> "Records":
+    from scoda_stream.kafka.source import Records
+
+    return Records(fields, on_bad_record == "fail")
+
+
+def records(command: Callable[..., Any]) -> Callable[..., Any]:
+    on_bad_record = click.Option(["--on-bad-record"], type=click.Choice(["reject", "fail"]), default="reject")
+    return options.fields(options.bundle("records", _records, on_bad_record, also=["fields"])(command))
