@@ -46,7 +46,12 @@ class Records:
 
 
 class Source:
-    """While it has to wait for something, it calls `pause(seconds)`, which returns whether to stop."""
+    """While it has to wait for something, it calls `pause(seconds)`, which returns whether to stop.
+
+    `inspect`, if set, is shown each list of records before they are decoded.
+    """
+
+    inspect: Callable[[list[Message]], None] | None = None
 
     def __init__(self, reading: Reading, records: Records, settings: Settings, pause: Callable[[float], bool]) -> None:
         self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
@@ -60,6 +65,8 @@ class Source:
         offsets = self.reading.positions
         while sum(map(len, parts)) < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
             records = self.reading.poll(0.02)
+            if records and self.inspect:
+                self.inspect(records)
             edges, bad = self._decode(records)
             if bad and self._strict:
                 first = min(bad)
