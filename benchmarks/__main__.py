@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SUITES = ["streaming", "memory", "reading", "quality"]
+SUITES = ["streaming", "memory", "reading", "quality", "changing"]
 
 
 def main(names):

@@ -31,6 +31,17 @@ def largest_share(curves, published):
     _save(figure, "random-graphs.png")
 
 
+def drift(curves):
+    figure = Figure(figsize=(6, 3), layout="constrained")
+    axes = figure.subplots()
+    for name, curve in curves.items():
+        axes.plot(list(curve), list(curve.values()), marker=".", label=name)
+    axes.axvline(1, color="k", linestyle=":")
+    axes.set(title="Everyone regroups at time 1", xlabel="time", ylabel="AMI with the current groups")
+    axes.legend(frameon=False, fontsize="small")
+    _save(figure, "drift.png")
+
+
 def _save(figure, name):
     IMAGES.mkdir(exist_ok=True)
     figure.savefig(IMAGES / name, dpi=90)

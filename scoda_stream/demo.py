@@ -32,12 +32,14 @@ from scoda_stream.settings import Settings
 log = logging.getLogger(__name__)
 TOPIC = "edges"
 GROUPS, SIZE = 100, 80
-_TICK, _TICK_EDGES = 0.1, 1500
+_TICK, _TICK_EDGES, _HALF_LIFE = 0.1, 1500, 2.0
 
 
 class Demo:
     def __init__(self, bootstrap: str, settings: Settings, stop: threading.Event) -> None:
-        self._cluster, self._settings, self._stop = Cluster({"bootstrap.servers": bootstrap}), settings, stop
+        self._cluster, self._stop = Cluster({"bootstrap.servers": bootstrap}), stop
+        # For the classic engine, weights have done their work in the shuffle.
+        self._settings = replace(settings, weighted=False) if settings.engine == "classic" else settings
 
     def run(self, edges: Iterable[EdgeBatch] | None) -> Iterator[str]:
         """The lines to print: the job's result as set up, and then with refinement switched on."""
@@ -65,14 +67,16 @@ class Demo:
 
     def stay(self, edges: Iterable[EdgeBatch] | None, port: int) -> Iterator[str]:
         """Keep the stream, the processor and the server going until stopped. Yields the page's address."""
-        producer = BatchProducer(self._cluster, TOPIC, "json")
+        producer = BatchProducer(self._cluster, TOPIC, "packed")
         settings, metrics = self._variants()[-1], Metrics(CollectorRegistry())
+        if edges is None and settings.engine == "sketch":
+            settings = replace(settings, half_life=settings.half_life or _HALF_LIFE)
         runner = JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, metrics, self._stop, timing=Timing(1, 1))
         with ThreadPoolExecutor(1) as pool, serving(self._cluster, Job(TOPIC), "127.0.0.1", port) as address:
             processing = pool.submit(runner.run, until_end=False)
             try:
                 yield address
-                batches = _paced(shuffled(edges, settings.seed)) if edges else _generated(settings.seed)
+                batches = _paced(self._ordered(edges)) if edges else _generated(settings.seed)
                 while not self._stop.wait(_TICK) and not processing.done():
                     producer.send(next(batches, EdgeBatch()))
                     producer.flush()
@@ -80,9 +84,12 @@ class Demo:
                 self._stop.set()
             processing.result()
 
+    def _ordered(self, edges: Iterable[EdgeBatch]) -> Iterable[EdgeBatch]:
+        return shuffled(edges, self._settings.seed) if self._settings.engine == "classic" else edges
+
     def _produce(self, edges: Iterable[EdgeBatch]) -> None:
-        producer = BatchProducer(self._cluster, TOPIC, "json")
-        for batch in shuffled(edges, self._settings.seed):
+        producer = BatchProducer(self._cluster, TOPIC, "packed")
+        for batch in self._ordered(edges):
             if self._stop.is_set():
                 break
             producer.send(batch)
@@ -95,14 +102,14 @@ def _paced(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
 
 
 def _generated(seed: int) -> Iterator[EdgeBatch]:
-    """Accounts in groups of many sizes. Every few seconds, some of one group's members form or join another."""
+    """Accounts in groups of many sizes. Every few seconds, the members of three groups regroup."""
     random = np.random.default_rng(seed)
     groups = np.repeat(np.arange(60), (900 / np.arange(2, 62) ** 0.8).astype(int))
     names = Ids.of(f"acct-{number:04d}" for number in random.permutation(len(groups)))
     for tick in itertools.count(1):
-        if tick % 30 == 0:
-            leaving = (groups == random.choice(groups)) & (random.random(len(groups)) < 0.4)
-            groups[leaving] = random.integers(60)
+        if tick % 50 == 0:
+            moving = np.isin(groups, random.choice(60, 3, replace=False))
+            groups[moving] = random.permutation(groups[moving])
         yield EdgeBatch(names[events_among(groups, _TICK_EDGES, 0.05, random).ravel()])
 
 
