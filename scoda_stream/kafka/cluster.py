@@ -1,15 +1,17 @@
 """The connection to a cluster: the clients' settings, and failures put into words."""
 
 import logging
+import re
+import threading
 import time
-from collections.abc import Iterator, Mapping
+import weakref
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
-from functools import cached_property
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer, TopicCollection
+from confluent_kafka.admin import AclOperation, AdminClient
 
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import oauth, refusals
@@ -42,7 +44,22 @@ _PRODUCER_RULES = {
     "enable.idempotence": True,
     "partitioner": "murmur2_random",  # Java's choice, so that joins with Java clients line up.
 }
-_NOT_FOR = {AdminClient: (CONSUMER_ONLY, PRODUCER_ONLY), Consumer: (PRODUCER_ONLY,), Producer: (CONSUMER_ONLY,)}
+# What a producer reports once something else has gone wrong.
+_SYMPTOMS = (KafkaError._FATAL, KafkaError._STATE, KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT)
+
+
+class _Producer(Producer):
+    """Unlike its base, it takes weak references."""
+
+    def flush(self, timeout: float = -1) -> int:
+        try:
+            return super().flush(timeout)
+        except SystemError:
+            # confluent-kafka 2.16 loses a fatal error's exception if a delivery report follows it in the same call.
+            raise KafkaException(KafkaError(KafkaError._FATAL)) from None
+
+
+_NOT_FOR = {AdminClient: (CONSUMER_ONLY, PRODUCER_ONLY), Consumer: (PRODUCER_ONLY,), _Producer: (CONSUMER_ONLY,)}
 
 
 class UnavailableError(ScodaError):
@@ -57,26 +74,22 @@ class Cluster:
         self.address = str(self.properties.get("bootstrap.servers", ""))
         self._last_error: KafkaError | None = None
         self._groups: set[str] = set()
+        self._producers: weakref.WeakSet[Producer] = weakref.WeakSet()
+        self._undelivered: set[str] = set()
+        self._admin: AdminClient | None = None
+        self._connecting = threading.Lock()  # In Python 3.11, cached_property has one lock for all clusters.
         self._tokens = oauth.Tokens(properties["oauth_cb"]) if "oauth_cb" in properties else None
 
     def __repr__(self) -> str:
         return f"Cluster({self.address!r})"  # The properties may hold secrets.
 
-    @cached_property
+    @property
     def admin(self) -> AdminClient:
         """A client that has reached the cluster."""
-        admin: AdminClient = self._client(AdminClient, {}, {})
-        deadline = time.monotonic() + CONNECT_SECONDS
-        while True:
-            try:
-                admin.list_topics(timeout=1)
-                return admin
-            except KafkaException:
-                admin.poll(0)  # The cause reaches only the error callback.
-                if refusal := self._refusal():
-                    raise refusals.RefusedError(refusal) from None
-                if time.monotonic() > deadline:
-                    raise self.unavailable() from None
+        with self._connecting:
+            if self._admin is None:
+                self._admin = self._connected()
+            return self._admin
 
     def connect(self) -> None:
         """Fail now if the cluster is out of reach."""
@@ -87,8 +100,16 @@ class Cluster:
         consumer: Consumer = self._client(Consumer, {**_CONSUMER_TUNING, "group.id": group, **tuning}, _CONSUMER_RULES)
         return consumer
 
-    def producer(self, **tuning: Any) -> Producer:
-        producer: Producer = self._client(Producer, {**_PRODUCER_TUNING, **tuning}, _PRODUCER_RULES)
+    def producer(self, on_delivery: Callable[[Any, Message], None] | None = None, **tuning: Any) -> Producer:
+        def delivered(error: KafkaError | None, record: Message) -> None:
+            if error:
+                self._undelivered.add(str(record.topic()))
+            if on_delivery:
+                on_delivery(error, record)
+
+        tuning = {**_PRODUCER_TUNING, **tuning, "on_delivery": delivered}
+        producer: Producer = self._client(_Producer, tuning, _PRODUCER_RULES)
+        self._producers.add(producer)
         return producer
 
     def result(self, future: "Future[_Result]") -> _Result:
@@ -113,11 +134,55 @@ class Cluster:
             raise self.explain(failure.args[0], action) from None
 
     def explain(self, error: KafkaError, action: str) -> ScodaError:
+        if error.code() in _SYMPTOMS:
+            error = self._fatal_error() or error
+        if error.code() in (*_SYMPTOMS, KafkaError.TOPIC_AUTHORIZATION_FAILED) and (topic := self._unwritable(action)):
+            error, action = KafkaError(KafkaError.TOPIC_AUTHORIZATION_FAILED), f"write to the topic {topic}"
         if error.code() in (KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._TIMED_OUT):
             return self.unavailable()
         if error.code() in refusals.DENIED:
             return refusals.missing_acl(error, action, self._groups)
         return ScodaError(f"Could not {action}: {self._redacted(error.str())}.")
+
+    def _connected(self) -> AdminClient:
+        admin: AdminClient = self._client(AdminClient, {}, {})
+        deadline = time.monotonic() + CONNECT_SECONDS
+        while True:
+            try:
+                admin.list_topics(timeout=1)
+                return admin
+            except KafkaException:
+                admin.poll(0)  # The cause reaches only the error callback.
+                if refusal := self._refusal():
+                    raise refusals.RefusedError(refusal) from None
+                if time.monotonic() > deadline:
+                    raise self.unavailable() from None
+
+    def _fatal_error(self) -> KafkaError | None:
+        """Only polling a producer tells what stopped it, and which records it has dropped."""
+        try:
+            for producer in list(self._producers):
+                producer.poll(0.1)
+        except KafkaException as failure:
+            cause: KafkaError = failure.args[0]
+            return cause
+        return None
+
+    def _unwritable(self, action: str) -> str | None:
+        """A transaction with one forbidden topic drops the records of all, so ask the broker which it was."""
+        names = sorted(self._undelivered.union(re.findall(r"^write to the topic (\S+)", action)))
+        self._undelivered = set()
+        if not names:
+            return None
+        requests = self.admin.describe_topics(
+            TopicCollection(names), include_authorized_operations=True, request_timeout=CONNECT_SECONDS
+        )
+        for name in names:
+            with suppress(KafkaException):
+                allowed = self.result(requests[name]).authorized_operations
+                if allowed and AclOperation.WRITE not in allowed:
+                    return name
+        return None
 
     def _redacted(self, text: str) -> str:
         return refusals.redacted(text, self.properties)
@@ -140,5 +205,5 @@ class Cluster:
             return kind({**common, **tuning, **theirs, **rules, **ours})
 
     def _note(self, error: KafkaError) -> None:
-        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+        if error.code() != KafkaError._ALL_BROKERS_DOWN or self._last_error is None:
             self._last_error = error

@@ -75,7 +75,7 @@ def lasting_cause(error: KafkaError, properties: Mapping[str, Any]) -> str | Non
         return "it wants a TLS client certificate that it trusts. Check ssl.certificate.location and ssl.key.location"
     if error.code() != KafkaError._AUTHENTICATION or _DROPPED.search(text):
         return None
-    if "not valid given the current SASL state" in text:
+    if re.search("not valid (in|given the) current SASL state", text):
         return "this listener does not use SASL. Check security.protocol and the port"
     if supported := re.search(r"supported mechanisms: ([\w,-]+)", text):
         return f"it does not offer this sasl.mechanism. Use one of {supported[1]}"
@@ -86,11 +86,13 @@ def lasting_cause(error: KafkaError, properties: Mapping[str, Any]) -> str | Non
 
 def advice(error: KafkaError | None, properties: Mapping[str, Any]) -> str:
     """A listener of another protocol just hangs up, as a broker that is restarting does."""
-    if error and (error.code() == KafkaError._SSL or _DROPPED.search(error.str())) and "CONNECT)" not in error.str():
+    # The client reports a clean hang-up only as its brokers being down.
+    hung_up = (KafkaError._SSL, KafkaError._ALL_BROKERS_DOWN)
+    if error and (error.code() in hung_up or _DROPPED.search(error.str())) and "CONNECT)" not in error.str():
         protocol = str(properties.get("security.protocol", "PLAINTEXT")).upper()
         return f"Check that security.protocol={protocol} is this listener's, and that the broker is up."
     return "Check -b, and that the broker is up."
 
 
 def uses_oauth(properties: Mapping[str, Any]) -> bool:
-    return properties.get("sasl.mechanism", properties.get("sasl.mechanisms")) == "OAUTHBEARER"
+    return bool(properties.get("sasl.mechanism", properties.get("sasl.mechanisms")) == "OAUTHBEARER")
