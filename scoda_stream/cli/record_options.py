@@ -12,12 +12,16 @@ if TYPE_CHECKING:
     from scoda_stream.kafka.source import Records
 
 
-def _records(fields: Fields, on_bad_record: str) -> "Records":
+def _records(fields: Fields, on_bad_record: str, registry: str | None) -> "Records":
+    from scoda_stream.kafka.registry import SchemaRegistry
     from scoda_stream.kafka.source import Records
 
-    return Records(fields, on_bad_record == "fail")
+    return Records(fields, on_bad_record == "fail", SchemaRegistry(registry) if registry else None)
 
 
 def records(command: Callable[..., Any]) -> Callable[..., Any]:
     on_bad_record = click.Option(["--on-bad-record"], type=click.Choice(["reject", "fail"]), default="reject")
-    return options.fields(options.bundle("records", _records, on_bad_record, also=["fields"])(command))
+    registry = click.Option(
+        ["--registry"], metavar="URL", help="A schema registry, for Avro, Protobuf and JSON Schema."
+    )
+    return options.fields(options.bundle("records", _records, on_bad_record, registry, also=["fields"])(command))

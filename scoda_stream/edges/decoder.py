@@ -1,17 +1,25 @@
 """A batch of records, in any mix of formats, to edges and rejects."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from scoda_stream.edges import frames
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.events import Event, batch_of, event_of, parse
-from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.events import Event, batch_of
+from scoda_stream.edges.fields import KEY, Fields
+from scoda_stream.edges.ids import interleave
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.scanner import Scanner
+from scoda_stream.edges.scanner import Scanner, spans
+from scoda_stream.edges.schemas.contract import Registry, prefix_of
+from scoda_stream.edges.schemas.envelopes import events_of
+from scoda_stream.edges.schemas.framed import Framed
+from scoda_stream.edges.schemas.keys import parse_key, scan_keys
+from scoda_stream.edges.schemas.wrapper import document_of
 from scoda_stream.native.jit import Array
+
+Parts = Sequence[bytes | None]
 
 
 class Decoded(NamedTuple):
@@ -25,47 +33,80 @@ class Decoded(NamedTuple):
 class Decoder:
     """Unless the engine takes `deletes`, a record that deletes an edge is a reject."""
 
-    def __init__(self, fields: Fields, deletes: bool = False) -> None:
-        self._fields, self._deletes, self._scanner = fields, deletes, Scanner(fields)
+    def __init__(self, fields: Fields, deletes: bool = False, registry: Registry | None = None) -> None:
+        self._fields, self._deletes, self._keyed = fields, deletes, fields.keyed
+        self._scanner, self._framed = Scanner(fields), Framed(fields, registry)
 
-    def decode(self, values: Sequence[bytes | None]) -> Decoded:
-        """A record with no value (a tombstone) is neither an edge nor a reject."""
-        edges, accepted = self._scanner.scan(_scannable(values))
+    def decode(self, values: Parts, keys: Callable[[], Parts] | None = None) -> Decoded:
+        """A record with no value (a tombstone) is neither an edge nor a reject.
+
+        `keys` gives the records' keys. Most batches need none, so it is called only for those that may.
+        """
+        self._framed.forget_unknown()
+        keys = keys or (lambda: [None] * len(values))
+        edges, accepted = self._scan(values, keys)
+        if len(edges) == len(values):
+            return Decoded(edges, accepted.astype(np.int64), {})
+        return self._complete(edges, accepted, values, keys())
+
+    def _scan(self, values: Parts, keys: Callable[[], Parts]) -> tuple[EdgeBatch, Array]:
+        """The edges of the records that the fast paths take, and which records those are."""
+        layout = spans(_scannable(values))
+        edges, accepted = self._scanner.scan_spans(*layout)
+        self._framed.scan(*layout, edges, accepted)
         if not self._deletes and "deletes" in edges.columns:
             accepted &= ~edges.columns.pop("deletes")
-        counts = accepted.astype(np.int64)
-        if accepted.all():
-            return Decoded(edges, counts, {})
-        parts: list[tuple[EdgeBatch, Array]] = [(edges[accepted], np.flatnonzero(accepted))]
-        events: dict[int, Event] = {}
-        rejects = {}
+        if not self._keyed:
+            return edges if accepted.all() else edges[accepted], accepted
+        ids, plain = scan_keys(keys())
+        accepted &= plain
+        ids, edges = ids[accepted], edges[accepted]
+        ends = [ids, edges.targets] if self._fields.source == KEY else [edges.sources, ids]
+        return EdgeBatch(interleave(ends), edges.columns), accepted
+
+    def _complete(self, scanned: EdgeBatch, accepted: Array, values: Parts, keys: Parts) -> Decoded:
+        """Read the other records one by one."""
+        counts, rejects = accepted.astype(np.int64), {}
+        parts: list[tuple[EdgeBatch, Array]] = [(scanned, np.flatnonzero(accepted))]
+        events: list[Event] = []
+        places: list[int] = []
         for place in np.flatnonzero(~accepted).tolist():
             try:
                 if (value := values[place]) is None:
                     continue
                 if value.startswith(frames.MAGIC):
                     edges = frames.unpack(value)
-                    self._check_deletes(edges.columns.get("deletes", False))
+                    self._check_deletes(np.any(edges.columns.get("deletes", False)))
                     counts[place] = len(edges)
                     parts.append((edges, np.broadcast_to(place, len(edges))))
                 else:
-                    event = event_of(parse(value), self._fields)
-                    self._check_deletes(event.delete)
-                    events[place], counts[place] = event, 1
+                    found = self._events(value, keys[place])
+                    counts[place] = len(found)
+                    events += found
+                    places += [place] * len(found)
             except BadRecordError as error:
                 rejects[place] = error.with_traceback(None)
-        parts.append((batch_of(list(events.values()), self._fields), np.array(list(events), np.int64)))
+        parts.append((batch_of(events, self._fields), np.array(places, np.int64)))
         edges = EdgeBatch.concatenate([part for part, _ in parts])
-        if events or accepted.any():
-            edges = edges[np.concatenate([places for _, places in parts]).argsort(kind="stable")]
+        if events or len(scanned):
+            edges = edges[np.concatenate([rows for _, rows in parts]).argsort(kind="stable")]
         return Decoded(edges, counts, rejects)
 
-    def _check_deletes(self, deletes: Array | bool) -> None:
-        if not self._deletes and np.any(deletes):
+    def _events(self, value: bytes, key: bytes | None) -> list[Event]:
+        try:
+            document = self._framed.read(value) if prefix_of(value) else document_of(value, 2 - self._keyed)
+            events = events_of(document, self._fields, lambda: parse_key(key, self._framed))
+        except RecursionError:
+            raise BadRecordError("nesting", "the record nests too deeply to be read") from None
+        self._check_deletes(any(event.delete for event in events))
+        return events
+
+    def _check_deletes(self, deletes: bool | np.bool_) -> None:
+        if deletes and not self._deletes:
             raise BadRecordError("delete", "the classic engine cannot delete an edge; use --engine sketch")
 
 
-def _scannable(values: Sequence[bytes | None]) -> list[bytes]:
+def _scannable(values: Parts) -> list[bytes]:
     """The values with tombstones blanked; and frames too where they lead, to spare copying them."""
     if values and values[0] and not values[0].startswith(frames.MAGIC) and all(values):
         return values  # type: ignore[return-value]

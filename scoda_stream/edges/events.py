@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.fields import KEY, Fields, in_key
 from scoda_stream.edges.ids import BadIdError, Ids, id_bytes, joined
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.values import number, time_of, weight_of
@@ -21,6 +21,7 @@ from scoda_stream.limits import MAX_NESTING, MAX_RECORD_BYTES
 ABSENT = object()
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 _DELETES = {"delete", "remove", "d"}
+_UNNAMED = Fields()
 
 
 class Event(NamedTuple):
@@ -44,28 +45,49 @@ def batch_of(events: Sequence[Event], fields: Fields) -> EdgeBatch:
     return EdgeBatch(ends, columns)
 
 
-def parse(value: bytes) -> Any:
-    """A record as a JSON document, or as a list of its columns."""
+def check_size(value: bytes) -> None:
     if len(value) > MAX_RECORD_BYTES:
         raise BadRecordError("size", f"a record takes at most {MAX_RECORD_BYTES:,} bytes, got {len(value):,}")
+
+
+def parse(value: bytes, ids: int = 2) -> Any:
+    """A record as a JSON document, or as a list of its columns, which are at least `ids`."""
+    check_size(value)
     value = value.removeprefix(codecs.BOM_UTF8)
-    return _parse_json(value) if value.lstrip()[:1] in (b"{", b"[") else _parse_text(value)
+    return parse_json(value) if value.lstrip()[:1] in (b"{", b"[") else _parse_text(value, ids)
 
 
-def event_of(document: Any, fields: Fields) -> Event:
-    """The edge in a parsed record."""
-    source, target = _ends(document, fields)
-    op = look_up(document, "op")
-    try:
-        return Event(
-            id_bytes(source),
-            id_bytes(target),
-            weight_of(_required(document, fields.weight, "--weight")) if fields.weight else 1.0,
-            time_of(_required(document, fields.time, "--time")) if fields.time else math.nan,
-            isinstance(op, str) and op.lower() in _DELETES,
+def event_of(document: Any, fields: Fields, key: Any = ABSENT, delete: bool | None = None) -> Event:
+    """The edge in a parsed record. Unless `delete` is given, the record's "op" says whether it is removed."""
+    source, target = (_id_at(document, key, path) for path in end_paths(document, fields, key))
+    if delete is None:
+        delete = isinstance(op := look_up(document, "op"), str) and op.lower() in _DELETES
+    weight = _extra(document, key, fields.weight, "--weight", needed=not delete)
+    time = _extra(document, key, fields.time, "--time", needed=not delete)
+    return Event(
+        source,
+        target,
+        1.0 if weight is ABSENT else weight_of(weight),
+        math.nan if time is ABSENT else time_of(time),
+        delete,
+    )
+
+
+def end_paths(document: Any, fields: Fields, key: Any) -> tuple[str, str]:
+    """Where this record has its source and its target."""
+    if isinstance(document, list) and _needs_picking(document, fields):
+        raise BadRecordError(
+            "fields",
+            f"expected {'one node id beside the key' if fields.keyed else 'two node ids'}, got {excerpt(document)}; "
+            "pick columns with --source and --target",
         )
-    except BadIdError as error:
-        raise BadRecordError("id", str(error)) from None
+    for source, target in (pairs := fields.pairs):
+        if _find(document, key, source) is not ABSENT and _find(document, key, target) is not ABSENT:
+            return source, target
+    source, target = pairs[0]
+    raise BadRecordError(
+        "fields", f"no {source!r} and {target!r} among {_shape(document, key)}; set --source and --target"
+    )
 
 
 def look_up(document: Any, path: str) -> Any:
@@ -81,7 +103,7 @@ def look_up(document: Any, path: str) -> Any:
     return document.get(path, ABSENT) if value is ABSENT and isinstance(document, dict) else value
 
 
-def _parse_json(value: bytes) -> Any:
+def parse_json(value: bytes) -> Any:
     try:
         document = msgspec.json.decode(value)
         if value.count(b"{") + value.count(b"[") <= MAX_NESTING or _depth(document) <= MAX_NESTING:
@@ -101,46 +123,52 @@ def _depth(document: Any) -> int:
     return depth
 
 
-def _parse_text(value: bytes) -> list[str]:
+def _parse_text(value: bytes, ids: int) -> list[str]:
     try:
         line = value.decode().strip(" \r\n")
         if not _CONTROL.search(line) and not line.startswith(("# ", "% ", "#\t", "%\t")):
             separator = "\t" if "\t" in line else "," if "," in re.sub('"[^"]*"', "", line) else " "
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
             columns = [cell.strip(" ") for cell in cells]
-            if len(columns) >= 2 and all(columns[:2]):
+            if len(columns) >= ids and all(columns[:ids]):
                 return columns
     except (UnicodeError, csv.Error):
         pass
-    raise BadRecordError("syntax", f"expected two node ids, got {excerpt(value)}")
+    raise BadRecordError("syntax", f"expected {'two node ids' if ids == 2 else 'a node id'}, got {excerpt(value)}")
 
 
-def _ends(document: Any, fields: Fields) -> tuple[Any, Any]:
-    if isinstance(document, list) and fields == Fields():
-        rest = document[2:]  # Room for a weight and a time; anything else suggests that this is no edge.
-        if len(rest) > 2 or any(math.isnan(number(value)) for value in rest):
-            raise BadRecordError(
-                "fields",
-                f"expected two node ids, got {excerpt(document)}; pick columns with --source and --target",
-            )
-    for paths in fields.pairs:
-        source, target = (look_up(document, path) for path in paths)
-        if source is not ABSENT and target is not ABSENT:
-            return source, target
-    source, target = fields.pairs[0]
-    raise BadRecordError("fields", f"no {source!r} and {target!r} among {_shape(document)}; set --source and --target")
+def _needs_picking(columns: list[Any], fields: Fields) -> bool:
+    if fields.keyed:
+        return len(columns) > 1 and None in (fields.source, fields.target)
+    rest = columns[2:]  # Room for a weight and a time; anything else suggests that this is no edge.
+    return fields == _UNNAMED and (len(rest) > 2 or any(math.isnan(number(value)) for value in rest))
 
 
-def _required(document: Any, path: str, flag: str) -> Any:
-    if (value := look_up(document, path)) is ABSENT:
-        raise BadRecordError("fields", f"no {path!r} among {_shape(document)}; check {flag}")
-    return value
+def _find(document: Any, key: Any, path: str) -> Any:
+    if not in_key(path):
+        return look_up(document, path)
+    return key if path == KEY else look_up(key, path.removeprefix(f"{KEY}."))
 
 
-def _shape(document: Any) -> str:
+def _id_at(document: Any, key: Any, path: str) -> bytes:
+    try:
+        return id_bytes(value := _find(document, key, path))
+    except BadIdError as error:
+        hint = f"; set --source and --target to two of {_shape(document, key)}" if isinstance(value, dict) else ""
+        raise BadRecordError("id", f"{error}{hint}") from None
+
+
+def _extra(document: Any, key: Any, path: str | None, flag: str, needed: bool) -> Any:
+    value = _find(document, key, path) if path else ABSENT
+    if path and needed and value is ABSENT:
+        raise BadRecordError("fields", f"no {path!r} among {_shape(document, key)}; check {flag}")
+    return value if needed or value is not None else ABSENT
+
+
+def _shape(document: Any, key: Any) -> str:
     if not isinstance(document, dict):
-        return f"the values {excerpt(document)}"
-    paths = _paths(document)
+        return f"the values {excerpt(document)}" + ("" if key is ABSENT else f" and the key {excerpt(key)}")
+    paths = _paths(document if key is ABSENT else {KEY: key, **document})
     return "the fields " + (", ".join(map(excerpt, paths[:30])) or "(none)") + ", ..." * (len(paths) > 30)
 
 

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 from scoda_stream.errors import ScodaError
 
 # Few and fixed, because each is a label of the rejects metric.
-Reason = Literal["syntax", "fields", "id", "weight", "time", "size", "nesting", "frame", "delete"]
+Reason = Literal["syntax", "fields", "id", "weight", "time", "size", "nesting", "frame", "delete", "schema"]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 
 

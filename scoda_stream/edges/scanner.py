@@ -33,13 +33,24 @@ _WORD = np.isin(np.arange(256), list(set(range(33, 127)) - set(b',"')))
 _HEX = np.isin(np.arange(256), list(b"0123456789abcdefABCDEF"))
 
 
+def spans(values: list[bytes]) -> tuple[Array, Array, Array]:
+    """One buffer of all the values, and where each starts and ends."""
+    buffer, ends = joined(values)
+    starts = np.zeros_like(ends)
+    starts[1:] = ends[:-1]
+    return buffer, starts, ends
+
+
 class Scanner:
     def __init__(self, fields: Fields) -> None:
         self._fields = fields
         self._steps: dict[tuple[str, ...], int] = {(): _ROOT}
         self._rows, self._names = [[0] * 6, [0] * 6], bytearray()
-        extras = [self._step(path.split(".")) if path else 0 for path in (fields.weight, fields.time, "op")]
-        pairs = [self._step(path.split(".")) for pair in fields.pairs for path in pair]
+        # A record with one of these members may be Kafka Connect's, which `envelopes` reads.
+        wrapped = any(path and path.startswith(("payload", "schema")) for path in vars(fields).values())
+        vetoes = ["__deleted", "schema"] if wrapped else ["__deleted"]
+        extras = [self._step(path.split(".")) if path else 0 for path in (fields.weight, fields.time, "op", *vetoes)]
+        pairs = [self._step(path.split(".")) for pair in fields.value_pairs for path in pair]
         self._plan = (
             np.array(self._rows, np.int64),
             np.frombuffer(self._names, np.uint8),
@@ -50,12 +61,14 @@ class Scanner:
 
     def scan(self, values: list[bytes]) -> tuple[EdgeBatch, Array]:
         """An edge for each value, and which of them are real."""
-        buffer, ends = joined(values)
-        count = len(values)
+        return self.scan_spans(*spans(values))
+
+    def scan_spans(self, buffer: Array, starts: Array, ends: Array) -> tuple[EdgeBatch, Array]:
+        count = len(ends)
         keys, numbers = np.empty(2 * count, np.uint64), np.zeros((2, count))
         deletes, accepted = np.zeros(count, np.bool_), np.empty(count, np.bool_)
         found, stack = np.full((len(self._rows), 4), -1), np.empty((MAX_NESTING, 2), np.int64)
-        _scan(buffer, ends, *self._plan, found, stack, keys, numbers, deletes, accepted)
+        _scan(buffer, starts, ends, *self._plan, found, stack, keys, numbers, deletes, accepted)
         columns = {"deletes": deletes} if deletes.any() else {}
         if self._fields.weight:
             columns["weights"] = numbers[0]
@@ -217,6 +230,9 @@ def _take_extras(text: Array, extras: Array, record: Word, found: Array, numbers
             numbers[column, record] = decimal(text, found[step, _START], found[step, _END])
             if math.isnan(numbers[column, record]):
                 return False
+    for veto in range(3, len(extras)):
+        if found[extras[veto], _RECORD] == record:
+            return False
     if found[extras[2], _RECORD] != record:
         return True
     op = load_up_to(text, found[extras[2], _START], found[extras[2], _END] - found[extras[2], _START])
@@ -247,6 +263,7 @@ def _take_words(text: Array, start: Word, end: Word, record: Word, keys: Array) 
 @kernel
 def _scan(
     text: Array,
+    starts: Array,
     ends: Array,
     tree: Array,
     names: Array,
@@ -260,9 +277,8 @@ def _scan(
     deletes: Array,
     accepted: Array,
 ) -> None:
-    start = 0
     for record in range(len(ends)):
-        end = ends[record]
+        start, end = starts[record], ends[record]
         if end - start > MAX_RECORD_BYTES:
             accepted[record] = False
         elif byte_at(text, start, end) | 32 == ord("{"):
@@ -273,4 +289,3 @@ def _scan(
             )
         else:
             accepted[record] = plain_text and _take_words(text, start, end, record, keys)
-        start = end

@@ -2,29 +2,35 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from confluent_kafka import Message
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.decoder import Decoder
+from scoda_stream.edges.decoder import Decoded, Decoder
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.rejects import BadRecordError
+from scoda_stream.edges.schemas.contract import needs_registry
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.registry import (
+    KEY_HEADER,
+    VALUE_HEADER,
+    SchemaRegistry,
+    StoppedError,
+    header_id,
+    with_header_ids,
+)
+from scoda_stream.kafka.rejects import Alarm, Rejected
 from scoda_stream.kafka.stamps import stamped
 from scoda_stream.settings import Settings
 
+__all__ = ["Batch", "Records", "Rejected", "Source"]
+
 _BATCH_EDGES, _BATCH_REJECTS, _BATCH_SECONDS = 1 << 15, 1000, 0.05
-
-
-class Rejected(NamedTuple):
-    record: Message
-    error: BadRecordError
-
-    def __str__(self) -> str:
-        return f"{self.record.topic()}[{self.record.partition()}] offset {self.record.offset()}: {self.error}"
 
 
 class Batch(NamedTuple):
@@ -43,6 +49,7 @@ class Records:
 
     fields: Fields = field(default_factory=Fields)
     fail_on_bad_record: bool = False
+    registry: SchemaRegistry | None = None
 
 
 class Source:
@@ -55,40 +62,73 @@ class Source:
 
     def __init__(self, reading: Reading, records: Records, settings: Settings, pause: Callable[[float], bool]) -> None:
         self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
-        self._decoder = Decoder(records.fields, deletes="deletes" in settings.columns)
+        self._registry = partial(records.registry.schema, pause=pause) if records.registry else None
+        self._decoder = Decoder(records.fields, "deletes" in settings.columns, self._registry)
+        self._alarm = Alarm()
+        self._undecoded: list[Any] = []  # Read, but in no batch yet.
 
     def poll(self) -> Batch:
         """Several small reads, gathered into one batch for the kernels."""
         parts: list[EdgeBatch] = []
         rejects: list[Rejected] = []
-        count, halt, deadline = 0, None, time.monotonic() + _BATCH_SECONDS
-        offsets = self.reading.positions
+        count, good, halt, deadline = 0, 0, None, time.monotonic() + _BATCH_SECONDS
         while sum(map(len, parts)) < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
-            records = self.reading.poll(0.02)
-            if records and self.inspect:
-                self.inspect(records)
-            edges, bad = self._decode(records)
-            if bad and self._strict:
-                first = min(bad)
-                halt = ScodaError(f"{Rejected(records[first], bad[first])}. Use --on-bad-record=reject to carry on.")
-                offsets = {**offsets, **_first_offsets(records[first:])}
-                records = records[:first]
-                edges, bad = self._decode(records)
+            records = self._still_ours() or self._inspected(self.reading.poll(0.02))
+            done, (edges, counts, bad), halt = self._decode_leading(records)
+            self._undecoded = records[done:]
             parts.append(edges)
             rejects += [Rejected(records[place], error) for place, error in bad.items()]
-            count += len(records)
-            if not records or time.monotonic() > deadline:
+            count, good = count + done, good + int(np.count_nonzero(counts))
+            if not done or time.monotonic() > deadline:
                 break
-        return Batch(EdgeBatch.concatenate(parts), rejects, count, dict(offsets), halt)
+        self._alarm.observe(good, rejects)
+        offsets = {**self.reading.positions, **_first_offsets(self._still_ours())}
+        return Batch(EdgeBatch.concatenate(parts), rejects, count, offsets, halt)
 
     def edges_until(self, ends: Mapping[int, int]) -> Iterator[EdgeBatch]:
-        """A pass over what stands before `ends`, with bad records skipped."""
-        for records in self.reading.until(ends):
-            yield self._decode(self.reading.split(records, ends)[0])[0]
+        """A pass over what stands before `ends`, with bad records skipped. It ends early if `pause` says to stop."""
+        with suppress(StoppedError):
+            for records in self.reading.until(ends):
+                yield self._decode(self._inspected(self.reading.split(records, ends)[0])).edges
 
-    def _decode(self, records: list[Message]) -> tuple[EdgeBatch, dict[int, BadRecordError]]:
-        edges, counts, rejects = self._decoder.decode(list(map(Message.value, records)))
-        return stamped(edges, records, counts, self._stamps), rejects
+    def _inspected(self, records: list[Message]) -> list[Message]:
+        if records and self.inspect:
+            self.inspect(records)
+        return records
+
+    def _still_ours(self) -> list[Message]:
+        """The undecoded records, but for those of partitions that have gone, or that will be read again."""
+        positions = self.reading.positions
+        return [record for record in self._undecoded if record.offset() < positions.get(record.partition(), 0)]
+
+    def _decode_leading(self, records: list[Message]) -> tuple[int, Decoded, ScodaError | None]:
+        """How many of the records can be passed, what those hold, and why the input cannot go on after them."""
+        try:
+            decoded = self._decode(records)
+        except StoppedError:
+            return 0, self._decode([]), None
+        except ScodaError as error:  # The registry's, so no fault of the records.
+            return 0, self._decode([]), error
+        if not (self._strict and decoded.rejects):
+            return len(records), decoded, None
+        first = min(decoded.rejects)
+        halt = ScodaError(
+            f"{Rejected(records[first], decoded.rejects[first])}. Use --on-bad-record=reject to carry on."
+        )
+        counts = decoded.counts[:first]
+        return first, Decoded(decoded.edges[: int(counts.sum())], counts, {}), halt
+
+    def _decode(self, records: list[Message]) -> Decoded:
+        values = self._framed(list(map(Message.value, records)), records, VALUE_HEADER)
+        edges, counts, rejects = self._decoder.decode(
+            values, lambda: self._framed(list(map(Message.key, records)), records, KEY_HEADER)
+        )
+        if not self._registry:
+            rejects |= {place: needs_registry() for place in rejects if header_id(records[place], VALUE_HEADER)}
+        return Decoded(stamped(edges, records, counts, self._stamps), counts, rejects)
+
+    def _framed(self, parts: list[bytes | None], records: list[Message], header: str) -> list[bytes | None]:
+        return with_header_ids(parts, records, header) if self._registry else parts
 
 
 def _first_offsets(records: list[Any]) -> dict[int, int]:
