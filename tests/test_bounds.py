@@ -6,7 +6,12 @@ import sys
 from pathlib import Path
 
 CHECKED = {**os.environ, "NUMBA_BOUNDSCHECK": "1"}
-TESTS = ["edges/test_decoders_agree.py", "edges/test_id_table.py", "engines/test_sketch.py"]
+TESTS = [
+    "edges/test_decoders_agree.py",
+    "edges/test_id_table.py",
+    "engines/test_sketch.py",
+    "files/test_scanner_agrees.py",
+]
 
 
 def python(*words):

@@ -1,12 +1,20 @@
+import itertools
 import logging
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import options
+from scoda_stream.cli import file_options, options
 from scoda_stream.cli.console import progress_bar, stop_on_signals
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.files.layout import Layout
 from scoda_stream.settings import Settings
+
+if TYPE_CHECKING:
+    from scoda_stream.edges.batch import EdgeBatch
+    from scoda_stream.edges.files.reader import EdgeFile
 
 log = logging.getLogger(__name__)
 
@@ -17,14 +25,15 @@ log = logging.getLogger(__name__)
 @click.option("--port", type=options.PORT, default=0, help="With --stay, the page's port; 0 picks a free one.")
 @options.settings
 @options.fields
-def command(file: Path | None, stay: bool, port: int, settings: Settings, fields: Fields) -> None:
+@file_options.layout
+def command(file: Path | None, stay: bool, port: int, settings: Settings, fields: Fields, layout: Layout) -> None:
     """Start a local Kafka, stream FILE or a generated graph through the processor, and print its communities."""
     from scoda_stream.demo import Demo
     from scoda_stream.edges.files.reader import EdgeFile
     from scoda_stream.kafka.jars import broker_class_path
     from scoda_stream.kafka.local_broker import LocalBroker
 
-    edges = EdgeFile(file, fields) if file else None
+    edges = _begun(EdgeFile(file, fields, layout=layout)) if file else None
     with progress_bar("Downloading Kafka") as progress:
         broker_class_path(progress)
     with LocalBroker() as broker:
@@ -36,3 +45,11 @@ def command(file: Path | None, stay: bool, port: int, settings: Settings, fields
             logging.getLogger("scoda_stream.query").setLevel(logging.ERROR)
         for line in demo.stay(edges, port) if stay else demo.run(edges):
             click.echo(line)
+
+
+def _begun(edges: "EdgeFile") -> Iterator["EdgeBatch"]:
+    """The batches, with the first already read, so that a wrong file fails before Kafka is fetched and started."""
+    batches = iter(edges)
+    first = list(itertools.islice(batches, 1))
+    log.info("Reading %s as %s.", edges.name, edges.description)
+    return itertools.chain(first, batches)

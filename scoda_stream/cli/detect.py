@@ -3,9 +3,10 @@ from pathlib import Path
 
 import click
 
-from scoda_stream.cli import options
+from scoda_stream.cli import file_options, options
 from scoda_stream.cli.console import progress_bar
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.files.layout import Layout
 from scoda_stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -15,8 +16,9 @@ log = logging.getLogger(__name__)
 @click.argument("file", type=options.FILE)
 @options.settings
 @options.fields
+@file_options.layout
 @options.output
-def command(file: Path, settings: Settings, fields: Fields, output: Path | None) -> None:
+def command(file: Path, settings: Settings, fields: Fields, layout: Layout, output: Path | None) -> None:
     """Print the community of each node of FILE (- for stdin), with no broker."""
     from scoda_stream.edges.files.reader import EdgeFile
     from scoda_stream.edges.output import write_rows, writer_for
@@ -26,14 +28,14 @@ def command(file: Path, settings: Settings, fields: Fields, output: Path | None)
         writer_for(output)
     state = GraphState(settings)
     with progress_bar(f"Reading {file.name}") as report:
-        edges = EdgeFile(file, fields, report)
+        edges = EdgeFile(file, fields, report, layout)
         for batch in edges:
             state.take(batch)
         state.engine.drain()
         state.settle()
     found = state.assignments
     write_rows(found.rows(), output)
-    log.info("Read %s as %s.", file, edges.description)
+    file_options.log_detected(edges)
     log.info(
         "%s edges, %s nodes, %s communities, the largest of %s nodes; D = %d.",
         *(f"{count:,}" for count in (state.edges, found.nodes, found.communities, found.largest)),

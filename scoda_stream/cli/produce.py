@@ -1,12 +1,15 @@
 import logging
+import shlex
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import options
+from scoda_stream.cli import file_options, options
 from scoda_stream.cli.console import progress_bar
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.files.layout import Layout
 from scoda_stream.errors import ScodaError
 
 if TYPE_CHECKING:
@@ -25,6 +28,7 @@ log = logging.getLogger(__name__)
 @click.option("--seed", type=click.IntRange(0), default=0, help="Fixes the shuffle.")
 @click.option("--partitions", type=click.IntRange(1), help="For a new topic. [default: the cluster's]")
 @options.fields
+@file_options.layout
 def command(
     file: Path,
     cluster: "Cluster",
@@ -34,6 +38,7 @@ def command(
     seed: int,
     partitions: int | None,
     fields: Fields,
+    layout: Layout,
 ) -> None:
     """Send the edges of FILE (- for stdin) to a topic, in random order and orientation."""
     from scoda_stream.edges.files.reader import EdgeFile
@@ -50,7 +55,7 @@ def command(
     with progress_bar(f"Sending to {topic}") as report:
         # A shuffle reads everything before it sends anything: each is half of the bar.
         share = 1 if no_shuffle else 2
-        edges = EdgeFile(file, fields, lambda done, size: report(done, size and share * size))
+        edges = EdgeFile(file, fields, lambda done, size: report(done, size and share * size), layout)
         producer = BatchProducer(cluster, topic, record_format, partitions or -1)
         try:
             for batch in edges if no_shuffle else shuffled(map(count, edges), seed):
@@ -63,5 +68,14 @@ def command(
             producer.flush()
             raise ScodaError(f"{error} The first {producer.edges:,} edges were sent.") from None
         producer.flush()
-    log.info("Read %s as %s.", file, edges.description)
+    file_options.log_detected(edges)
     log.info("Sent %s edges to %s in %s records.", f"{producer.edges:,}", topic, f"{producer.records:,}")
+    _hint(edges.unused, fields, record_format)
+
+
+def _hint(unused: Mapping[str, str], fields: Fields, record_format: str) -> None:
+    for flag, column in unused.items():
+        log.info("The file seems to have a %s too. To send it, pass --%s %s.", flag, flag, shlex.quote(column))
+    if sent := [flag for flag in ("weight", "time") if getattr(fields, flag)]:
+        flags = (f"--{flag} {place if record_format == 'text' else flag}" for place, flag in enumerate(sent, 3))
+        log.info("To use what was sent, give `scoda run` %s.", " ".join(flags))

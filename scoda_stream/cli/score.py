@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from scoda_stream.cli import options
+from scoda_stream.cli import file_options, options
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.files.layout import Layout
 
 log = logging.getLogger(__name__)
 
@@ -16,9 +17,16 @@ log = logging.getLogger(__name__)
 @click.option("--truth-format", type=click.Choice(["communities", "labels"]), help="Which of those. [default: detect]")
 @click.option("--graph", type=options.FILE, help="The edges, for modularity, conductance and out-degree fraction.")
 @options.fields
+@file_options.layout
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(
-    result: Path, truth: Path | None, truth_format: str | None, graph: Path | None, fields: Fields, as_json: bool
+    result: Path,
+    truth: Path | None,
+    truth_format: str | None,
+    graph: Path | None,
+    fields: Fields,
+    layout: Layout,
+    as_json: bool,
 ) -> None:
     """Score RESULT (- for stdin), as `detect` or `query export` wrote it."""
     from scoda_stream.edges.files.reader import EdgeFile
@@ -29,15 +37,17 @@ def command(
         raise click.UsageError("There is nothing to score against. Give --truth FILE, --graph FILE or both.")
     if [result, truth, graph].count(Path("-")) > 1:
         raise click.UsageError("Only one of the files can be standard input.")
-    edges = EdgeFile(graph, fields) if graph else None
+    edges = EdgeFile(graph, fields, layout=layout) if graph else None
     found, expected = read_result(result), None
     if truth:
         known = set(found.nodes)
-        expected, description = read_truth(truth, truth_format, known)
+        expected, description = read_truth(truth, truth_format, known, layout.encoding)
         nodes = set(expected.nodes)
         counts = (f"{count:,}" for count in (len(set(expected.labels)), len(nodes), len(nodes & known)))
         log.info("Read %s as %s: %s communities over %s nodes, %s of them in the result.", truth, description, *counts)
     scores = score_memberships(found, expected, edges)
+    if edges:
+        file_options.log_detected(edges)
     if truth and "nmi" not in scores:
         log.info("Communities overlap, so there is no ordinary NMI.")
     click.echo(json.dumps(scores) if as_json else "\n".join(f"{name}\t{value:.4f}" for name, value in scores.items()))

@@ -1,16 +1,17 @@
 """Reading results and ground truth."""
 
 import csv
-import gzip
 import io
 import json
-import sys
-import zlib
+import re
 from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
 from scoda_stream.edges.escapes import from_csv_cell, from_tsv_cell
+from scoda_stream.edges.files.encodings import whole_text
+from scoda_stream.edges.files.foreign import refuse_binary
+from scoda_stream.edges.files.opening import opened
 from scoda_stream.errors import ScodaError, excerpt, require
 from scoda_stream.scoring.scores import Memberships, memberships
 
@@ -33,14 +34,16 @@ def read_result(path: Path) -> Memberships:
     return _labelled(rows, path)
 
 
-def read_truth(path: Path, layout: str | None, known: Container[str]) -> tuple[Memberships, str]:
+def read_truth(
+    path: Path, layout: str | None, known: Container[str], encoding: str | None = None
+) -> tuple[Memberships, str]:
     """The truth, and how it was read. `layout` is "communities", "labels", or None to detect it.
 
     `known` holds the result's nodes, which tell a header from a first row.
     """
     if _suffix(path) in (".parquet", ".jsonl", ".ndjson"):
         return read_result(path), "`node label` rows"
-    rows = _truth_rows(_text(path), path)
+    rows = _truth_rows(_text(path, encoding), path)
     if not rows:
         raise ScodaError(f"{path} holds no communities. Give one community a line, or `node label` rows.")
     if (layout or _layout(list(rows.values()), path)) == "communities":
@@ -66,7 +69,7 @@ def _layout(rows: list[list[str]], path: Path) -> str:
 
 
 def _truth_rows(text: str, path: Path) -> _Rows:
-    lines = ["" if line.startswith(("#", "%")) else line.strip() for line in text.split("\n")]
+    lines = ["" if line.startswith(("#", "%")) else line.strip() for line in re.split(r"\r\n?|\n", text)]
     text = "\n".join(lines)
     if _suffix(path) == ".csv" or ("," in text and "\t" not in text and all("," in line for line in lines if line)):
         return _csv(text, path, skip_spaces=True)
@@ -132,21 +135,17 @@ def _cell(value: Any) -> str:
 
 
 def _suffix(path: Path) -> str:
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+    return Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", path.name.lower())).suffix
 
 
-def _text(path: Path) -> str:
-    try:
-        return _content(path).decode("utf-8-sig")
-    except UnicodeError:
-        raise ScodaError(f"{path} is not UTF-8 text. Convert it, or end its name in .parquet if it is that.") from None
+def _text(path: Path, encoding: str | None = None) -> str:
+    with opened(path) as (source, _):
+        if source.head.startswith(b"PAR1\x15"):
+            raise ScodaError(f"{source.name} is Parquet. Give it as a file whose name ends in .parquet.")
+        refuse_binary(source.name, source.head)
+        return whole_text(source, encoding)
 
 
 def _content(path: Path) -> bytes:
-    if str(path) != "-" and (not path.exists() or path.is_dir()):
-        raise ScodaError(f"There is no file {path}. Check the name, or give - to read standard input.")
-    content = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
-    try:
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise ScodaError(f"{path} is damaged ({error}). Fetch it again.") from None
+    with opened(path) as (source, _):
+        return source.read()

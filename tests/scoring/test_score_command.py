@@ -42,7 +42,7 @@ def test_every_output_format_reads_back(tmp_path, suffix):
         ("r.csv", b'1,2\n"3,4\n', "line 2"),
         ("r.jsonl", b'{"node": 1}', "line 1"),
         ("r.parquet", b"1\t2\n", "not Parquet"),
-        ("r.tsv", b"\xff\xfe1", "not UTF-8"),
+        ("r.tsv", b"1\t2\n\xe9\t2\n", "line 2: .* is not UTF-8"),
         ("r.tsv.gz", b"\x1f\x8b\x08", "damaged"),
     ],
 )

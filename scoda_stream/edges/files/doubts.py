@@ -1,0 +1,53 @@
+"""Tables that would be read without a fault, yet probably not as they were meant."""
+
+import re
+
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.files import cells
+from scoda_stream.edges.files.columns import PICK, Role
+from scoda_stream.edges.files.dialect import Dialect
+from scoda_stream.edges.files.headers import Row
+from scoda_stream.edges.files.lines import Lines
+from scoda_stream.errors import excerpt
+
+_FLOAT = re.compile(r"\d+\.0+|\d([.,]\d+)?[eE]\+\d+")
+_EPOCH = re.compile(r"1\d{9}(\d{3})?(\.\d+)?|\d{4}-\d\d-\d\d.*")
+_PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
+
+
+def check(lines: Lines, rows: list[Row], dialect: Dialect, fields: Fields) -> None:
+    if dialect.numeric and not (fields.source and fields.target):
+        _check_floats(lines, rows, dialect)
+    if dialect.guessed_ends:
+        _check_leading_time(lines, rows, dialect)
+    if (times := column(rows, dialect, Role.TIME)) and all(map(_PACKED_DATE.fullmatch, times)):
+        problem = f"the time {excerpt(times[0])} could be a date or an epoch number"
+        raise lines.error(problem, "Write dates like 2024-03-01", rows[0].number)
+    for key in dialect.keys.values():
+        if rows and all(cells.attribute(row.cells[-1], key) is None for row in rows):
+            problem = f"there is no attribute {excerpt(key)} in {excerpt(rows[0].cells[-1])} or below"
+            raise lines.error(problem, "Check --weight and --time", rows[0].number)
+
+
+def column(rows: list[Row], dialect: Dialect, role: Role) -> list[str]:
+    place = dialect.chosen.get(role)
+    return [row.cells[place] for row in rows if place is not None and place < len(row.cells) and row.cells[place]]
+
+
+def _check_floats(lines: Lines, rows: list[Row], dialect: Dialect) -> None:
+    """Ids are text, so `12.0` and `12` would be two nodes."""
+    ids = [
+        (cell, row.number) for row in rows for end in (Role.SOURCE, Role.TARGET) for cell in column([row], dialect, end)
+    ]
+    floats = [(cell, number) for cell, number in ids if _FLOAT.fullmatch(cell)]
+    if floats and any(cell.isdigit() for cell, _ in ids):
+        problem = f"the id {excerpt(floats[0][0])} looks like an integer that was saved as a float"
+        way_out = "Save ids as integers or text, or pass --source and --target to take them as they are spelled"
+        raise lines.error(problem, way_out, floats[0][1])
+
+
+def _check_leading_time(lines: Lines, rows: list[Row], dialect: Dialect) -> None:
+    """Logs of contacts are often `time i j`."""
+    timed = [[bool(_EPOCH.fullmatch(cell)) for cell in row.cells[:3]] for row in rows]
+    if dialect.chosen[Role.SOURCE] == 0 and timed and all(row == [True, False, False] for row in timed):
+        raise lines.error(f"the first cell of {excerpt(rows[0].cells)} looks like a time", PICK, rows[0].number)

@@ -1,0 +1,40 @@
+"""What the user says about a file, in place of detection."""
+
+import codecs
+from dataclasses import dataclass
+
+from scoda_stream.errors import ScodaError, excerpt
+
+SPACE = " "  # As a separator: any run of spaces and tabs.
+SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": SPACE}
+_PUNCTUATION = set("!$&*+/:<=>?@\\^_~") | set(map(chr, range(1, 32))) - set("\r\n")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What is left as None is detected. A separator is a character, or its name in `SEPARATORS`."""
+
+    encoding: str | None = None
+    header: bool | None = None
+    separator: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            object.__setattr__(self, "encoding", _codec(self.encoding))
+        if self.separator is not None:
+            object.__setattr__(self, "separator", _character(self.separator))
+
+
+def _codec(name: str) -> str:
+    try:
+        "a".encode(name)  # Unlike a look-up, this refuses codecs that are not for text.
+    except (LookupError, ValueError):
+        raise ScodaError(f"--encoding takes a name such as utf-8, cp1252 or shift_jis, got {excerpt(name)}.") from None
+    return codecs.lookup(name).name
+
+
+def _character(name: str) -> str:
+    character = {**SEPARATORS, "\\t": "\t"}.get(name.lower(), name)
+    if character not in SEPARATORS.values() and character not in _PUNCTUATION:
+        raise ScodaError(f"--separator takes {', '.join(SEPARATORS)} or one punctuation mark, got {excerpt(name)}.")
+    return character

@@ -1,0 +1,93 @@
+"""The bytes of a file or of standard input, decompressed. Nothing here seeks, so pipes work too."""
+
+import importlib
+import os
+import re
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from io import BufferedIOBase
+from pathlib import Path
+from typing import cast
+
+from scoda_stream.errors import ScodaError
+
+Progress = Callable[[int, int | None], None]
+
+# Each has its magic bytes, its module, and the module's error for damaged data.
+_COMPRESSIONS = {
+    "gzip": (rb"\x1f\x8b", "gzip", "BadGzipFile"),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", "bz2", None),
+    "xz": (rb"\xfd7zXZ\x00", "lzma", "LZMAError"),
+    "zstd": (
+        rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+        "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd",
+        "ZstdError",
+    ),
+}
+
+
+class Source(BufferedIOBase):
+    """A stream whose `head` can be looked at before it is read. `readinto` falls short only at the end."""
+
+    def __init__(self, name: str, stream: BufferedIOBase, compression: str = "") -> None:
+        self.name, self.compression, self._stream = name, compression, stream
+        self._damage = _damage(compression) if compression else ()
+        self._unread = b""
+        self.head = self._unread = self.read(4096)
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int | None = -1) -> bytes:
+        if size is None or size < 0:
+            return b"".join(iter(lambda: self.read(1 << 20), b""))
+        buffer = memoryview(bytearray(size))
+        return buffer[: self.readinto(buffer)].tobytes()
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        early, self._unread = self._unread[: len(buffer)], self._unread[len(buffer) :]
+        buffer[: len(early)] = early
+        try:
+            return len(early) + self._stream.readinto(buffer[len(early) :])
+        except self._damage as error:
+            raise ScodaError(f"{self.name} is damaged {self.compression} data ({error}). Fetch it again.") from None
+
+
+def name_of(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def check_exists(path: Path) -> None:
+    if str(path) != "-" and path.is_dir():
+        raise ScodaError(f"{path} is a folder. Name one file in it, or pipe several text files to - with cat.")
+    if str(path) != "-" and not path.exists():
+        raise ScodaError(f"There is no file {path}. Check the name, or give - to read standard input.")
+
+
+@contextmanager
+def opened(path: Path, progress: Progress | None = None) -> Iterator[tuple[Source, Callable[[], None]]]:
+    """The content of `path` (`-` is standard input), and a function that tells `progress` how far it is read."""
+    check_exists(path)
+    with ExitStack() as stack:
+        file = cast(BufferedIOBase, sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb")))
+        source = Source(name_of(path), file)
+        for compression, (magic, module, _) in _COMPRESSIONS.items():
+            if re.match(magic, source.head):
+                stream = stack.enter_context(importlib.import_module(module).open(source))
+                source = Source(source.name, stream, compression)
+                break
+        yield source, _reporter(file, progress)
+
+
+def _reporter(file: BufferedIOBase, progress: Progress | None) -> Callable[[], None]:
+    if progress and stat.S_ISREG((status := os.fstat(file.fileno())).st_mode):
+        return lambda: progress(file.tell(), status.st_size)
+    return lambda: None
+
+
+def _damage(compression: str) -> tuple[type[Exception], ...]:
+    _, module, error = _COMPRESSIONS[compression]
+    own = getattr(importlib.import_module(module), error) if error else OSError
+    return EOFError, importlib.import_module("zlib").error, own
