@@ -26,7 +26,7 @@ import base64, json, pathlib, time
 def token(config):
     with pathlib.Path(__file__).with_name("issued").open("a") as issued:
         issued.write("x")
-    claims = {"sub": "root", "iat": time.time() - 1, "exp": time.time() + 4}
+    claims = {"sub": "root", "iat": time.time() - 1, "exp": time.time() + 12}
     parts = (base64.urlsafe_b64encode(json.dumps(part).encode()) for part in ({"alg": "none"}, claims))
     return b".".join([*parts, b""]).decode().replace("=", ""), claims["exp"]
 """
@@ -130,7 +130,7 @@ def test_a_job_outlives_its_oauth_tokens(secured):
         cluster = Cluster({"bootstrap.servers": secured.open})
         eventually(lambda: shows("a"))
         before = len(issued.read_text())
-        time.sleep(5)  # Longer than a token lives.
+        time.sleep(13)  # Longer than a token lives.
         send(secured.open, "oauth", [b"c d"])
         eventually(lambda: shows("c"), 40)
 
