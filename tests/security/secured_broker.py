@@ -17,6 +17,7 @@ from cryptography.hazmat.primitives import serialization
 from scoda_stream.kafka.local_broker import HOST, LocalBroker, free_port
 
 PASSWORD = "c0rrect-h0rse"
+SCRAM_USERS = ("writer", "job", "reader", "relay", "janitor")
 DOCS = Path(__file__).parents[2] / "docs/security.md"
 LOGIN = "org.apache.kafka.common.security.{}LoginModule required {};"
 PROTOCOLS = "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL:SASL_SSL,TLS:SSL,MUTUAL:SSL"
@@ -35,7 +36,7 @@ class Secured:
         self.ca.cert_pem.write_to_path(folder / "ca.pem")
         (folder / "broker.pem").write_bytes(b"".join(key_and_certificate(self.ca.issue_cert(HOST))))
         self.sasl, self.tls, self.mutual = (f"{HOST}:{free_port()}" for _ in range(3))
-        users = [f"--add-scram=SCRAM-SHA-512=[name={user},password={PASSWORD}]" for user in ("writer", "job", "reader")]
+        users = [f"--add-scram=SCRAM-SHA-512=[name={user},password={PASSWORD}]" for user in SCRAM_USERS]
         self.broker = LocalBroker(format_args=users)
         self.broker.properties["listeners"] += f",SASL://{self.sasl},TLS://{self.tls},MUTUAL://{self.mutual}"
         self.broker.properties |= {
@@ -93,11 +94,12 @@ class Secured:
         admin = AdminClient({"bootstrap.servers": self.open})
         admin.create_acls([binding])[binding].result()
 
-    def allow_as_documented(self, user, command, name):
+    def allow_as_documented(self, user, command, name, source=None):
         table = re.findall(
             r"^\| (`.+?) \| (Topic|Group|Transactional id) \| (.+?) \| (.+?) \|$", DOCS.read_text(), re.M
         )
         for commands, kind, resources, operations in table:
             for resource in re.findall("`(.+?)`", resources) if f"`{command}`" in commands else []:
+                named = re.sub("<name>|<to>", name, resource.replace("<input>", source or name))
                 for operation in operations.split(", "):
-                    self.allow(user, operation, kind, re.sub("<name>|<input>", name, resource))
+                    self.allow(user, operation, kind, named)

@@ -235,25 +235,17 @@ def test_the_one_forbidden_topic_of_a_transaction_is_named(secured, records):
 
 
 @pytest.mark.slow
-def test_the_documented_prefixes_cover_the_election_relays_and_a_reset(secured):
-    for command in ("run", "relay", "reset"):
-        secured.allow_as_documented("newcomer", command, "wide")
-    cluster, job = Cluster(secured.login("newcomer")), topics.Job("wide")
-    for name in (job.name, job.communities, job.state, job.rejected):
-        topics.ensure(cluster, name, 1)
+def test_a_relay_and_a_reset_run_with_the_documented_acls(secured):
+    secured.allow_as_documented("relay", "relay", "thin", source="wide")
+    secured.allow_as_documented("job", "run", "thin")
+    secured.allow_as_documented("janitor", "reset", "thin")
+    create(secured.open, "wide", 2)
 
-    for group, name in {"scoda-wide-election": job.state, "scoda-wide-relay": job.name}.items():
-        with cluster.consumer(group) as member:
-            member.subscribe([name])
-            eventually(lambda: (member.poll(0.1), member.assignment())[1], 30)
-    with cluster.consumer(job.group) as consumer:
-        out, group = Transactions(cluster, "scoda-wide-relay-0", 20), consumer.consumer_group_metadata()
-        out.run(lambda: (out.send(job.name, b"1 2"), out.send_offsets(job.name, {0: 1}, group)))
+    for edges in (EDGES[:100], EDGES[100:]):  # The second time, there are frames and a checkpoint to read.
+        send(secured.open, "wide", [*as_text(edges), b"bad"])
+        scoda("relay", "-e", "-t", "wide", "--to", "thin", "-F", secured.java_file("relay"))
+        scoda("run", "-e", "-t", "thin", "-F", secured.java_file("job"))
+    assert set(published(secured.open, "thin")) == {node for edge in EDGES for node in edge}
 
-    def group_is_deleted():
-        return not cluster.admin.delete_consumer_groups([job.group])[job.group].exception()
-
-    eventually(group_is_deleted, 10)
-    for request in cluster.admin.delete_topics([job.communities, job.state, job.rejected]).values():
-        cluster.result(request)
-    eventually(lambda: topics.describe(cluster, job.state) is None, 10)
+    scoda("reset", "--yes", "-t", "thin", "-F", secured.java_file("janitor"))
+    assert not topics.describe(Cluster({"bootstrap.servers": secured.open}), "thin-state")
