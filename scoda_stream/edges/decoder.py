@@ -1,6 +1,7 @@
 """A batch of records, in any mix of formats, to edges and rejects."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Decoder:
 
     def _scan(self, values: Parts, keys: Callable[[], Parts]) -> tuple[EdgeBatch, Array]:
         """The edges of the records that the fast paths take, and which records those are."""
-        layout = spans(_scannable(values))
+        layout = _layout(values)
         edges, accepted = self._scanner.scan_spans(*layout)
         self._framed.scan(*layout, edges, accepted)
         if not self._deletes and "deletes" in edges.columns:
@@ -106,8 +107,9 @@ class Decoder:
             raise BadRecordError("delete", "the classic engine cannot delete an edge; use --engine sketch")
 
 
-def _scannable(values: Parts) -> list[bytes]:
-    """The values with tombstones blanked; and frames too where they lead, to spare copying them."""
-    if values and values[0] and not values[0].startswith(frames.MAGIC) and all(values):
-        return values  # type: ignore[return-value]
-    return [b"" if not value or value.startswith(frames.MAGIC) else value for value in values]
+def _layout(values: Parts) -> tuple[Array, Array, Array]:
+    """The values' `spans`, with tombstones blanked; and frames too where they lead, to spare copying them."""
+    if values and values[0] and not values[0].startswith(frames.MAGIC):
+        with suppress(TypeError):  # From a tombstone. Looking for one first would cost every batch.
+            return spans(values)  # type: ignore[arg-type]
+    return spans([b"" if not value or value.startswith(frames.MAGIC) else value for value in values])

@@ -18,7 +18,7 @@ from scoda_stream.native.keys import key_of, load_up_to, same_bytes
 from scoda_stream.native.scan import byte_at, decimal, skip_character, skip_digits, skip_plain
 
 # The wanted paths form a tree, one row a step. Row 0 is the record itself and row 1 stands for "not wanted".
-_CHILD, _SIBLING, _NAME, _NAME_LENGTH, _HEAD, _POSITION = range(6)
+_CHILD, _SIBLING, _NAME, _NAME_LENGTH, _HEAD, _POSITION, _SIEVE = range(7)
 _ROOT, _UNWANTED = 0, 1
 # What was found at each step of the tree.
 _RECORD, _KIND, _START, _END = range(4)
@@ -45,14 +45,14 @@ class Scanner:
     def __init__(self, fields: Fields) -> None:
         self._fields = fields
         self._steps: dict[tuple[str, ...], int] = {(): _ROOT}
-        self._rows, self._names = [[0] * 6, [0] * 6], bytearray()
+        self._rows, self._names = [[0] * 7, [0] * 7], bytearray()
         # A record with one of these members may be Kafka Connect's, which `envelopes` reads.
         wrapped = any(path and path.startswith(("payload", "schema")) for path in vars(fields).values())
         vetoes = ["__deleted", "schema"] if wrapped else ["__deleted"]
         extras = [self._step(path.split(".")) if path else 0 for path in (fields.weight, fields.time, "op", *vetoes)]
         pairs = [self._step(path.split(".")) for pair in fields.value_pairs for path in pair]
         self._plan = (
-            np.array(self._rows, np.int64),
+            np.array(self._rows, np.uint64).view(np.int64),
             np.frombuffer(self._names, np.uint8),
             np.array(pairs, np.int64),
             np.array(extras, np.int64),
@@ -81,7 +81,8 @@ class Scanner:
             parent, name = self._rows[self._step(path[:-1])], path[-1].encode()
             head = int.from_bytes(name[:7], "little")
             position = int(name) if name.isdigit() and len(name) < 10 else 0
-            self._rows.append([0, parent[_CHILD], len(self._names), len(name), head, position])
+            self._rows.append([0, parent[_CHILD], len(self._names), len(name), head, position, 0])
+            parent[_SIEVE] |= 1 << ((head + len(name)) & 63)
             self._names += name
             self._steps[tuple(path)] = parent[_CHILD] = len(self._rows) - 1
         return self._steps[tuple(path)]
@@ -156,6 +157,8 @@ def _enter(text: Array, at: Word, end: Word, tree: Array, names: Array, parent: 
         return -1, _UNWANTED
     length = close - at - 1
     head = i64(load_up_to(text, at + 1, min(7, length)))
+    if not tree[parent, _SIEVE] >> ((head + length) & 63) & 1:
+        step = 0  # Most names are not wanted, and this spares comparing them with each that is.
     while step and not (
         tree[step, _HEAD] == head
         and tree[step, _NAME_LENGTH] == length

@@ -128,17 +128,17 @@ class SchemaRegistry:
 
 def with_header_ids(parts: list[bytes | None], records: Sequence[Message], header: str) -> list[bytes | None]:
     """Keys or values, with a schema id that came in a header put in front, where the other framings have it."""
-    if not any(map(Message.headers, records)):
+    if not any(headers := list(map(Message.headers, records))):
         return parts
-    return [
-        part if part is None else header_id(record, header) + part for record, part in zip(records, parts, strict=True)
-    ]
+    alike = headers.count(headers[0]) == len(headers)
+    ids = [header_id(headers[0], header)] * len(headers) if alike else [header_id(each, header) for each in headers]
+    return [part if part is None else schema_id + part for schema_id, part in zip(ids, parts, strict=True)]
 
 
-def header_id(record: Any, header: str) -> bytes:
+def header_id(headers: Any, header: str) -> bytes:
     """The framing that this header holds, if the record has it. Of several, the last counts."""
     found = b""
-    for name, value in record.headers() or ():
+    for name, value in headers or ():
         if name == header and value:
             found = value
     return found

@@ -124,7 +124,8 @@ class Source:
             values, lambda: self._framed(list(map(Message.key, records)), records, KEY_HEADER)
         )
         if not self._registry:
-            rejects |= {place: needs_registry() for place in rejects if header_id(records[place], VALUE_HEADER)}
+            framed = [place for place in rejects if header_id(records[place].headers(), VALUE_HEADER)]
+            rejects |= {place: needs_registry() for place in framed}
         return Decoded(stamped(edges, records, counts, self._stamps), counts, rejects)
 
     def _framed(self, parts: list[bytes | None], records: list[Message], header: str) -> list[bytes | None]:
