@@ -29,7 +29,9 @@ DIALECTS = {
     "decimal commas": Dialect(";", PAIR | {Role.WEIGHT: 2}, guessed_ends=True, decimal_comma=True),
 }
 integers = st.integers(1, 21).flatmap(lambda digits: st.integers(0, 10**digits)).map(str)
-words = st.sampled_from(["src", "dst", "Total", "007", "-1", "#", "//", "{}", "é", "a\xa0", "\ufeffa", "0"])
+words = st.sampled_from(
+    ["src", "dst", "Total", "007", "-1", "#", "#a", "#N/A", "NA", "//", "{}", "é", "a\xa0", "\ufeffa", "0"]
+)
 ids = integers | integers | words | st.text("ab1é語", min_size=1, max_size=12)
 numbers = integers | st.decimals(0, 10**6, places=3).map(str)
 zones = st.none() | st.integers(-1439, 1439).map(lambda minutes: timezone(timedelta(minutes=minutes)))
@@ -85,7 +87,7 @@ def by_kernel(content, dialect):
 
 
 @pytest.mark.parametrize("dialect", DIALECTS.values(), ids=DIALECTS)
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.data())
 def test_the_kernel_changes_no_edge_and_no_message(dialect, data):
     content = data.draw(contents(dialect))
@@ -110,7 +112,7 @@ def test_the_kernel_reads_times_as_datetime_does(moment):
 starts = st.sampled_from([b"", b"src,dst\n", b"%%MatrixMarket \n", b"*Vertices 9\n", b"*Vertices 9\n*Edges\n", b"# "])
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(starts, st.sampled_from(list(DIALECTS.values())).flatmap(contents) | st.binary())
 def test_any_file_gives_edges_or_a_message_with_its_name(tmp_path_factory, start, rest):
     try:

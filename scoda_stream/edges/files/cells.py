@@ -9,7 +9,7 @@ PADDING = " \t\r\n\xa0\ufeff\x1a"  # With a no-break space, the mark of an appen
 MEASURE_CHARACTERS = "0123456789+-.,:/eETZ "
 _MEASURE = re.compile(rf"[-+.]?[0-9][{re.escape(MEASURE_CHARACTERS)}]*(UTC)?")
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "\\n", "inf"}
-_COMMENT = re.compile(r"(?:[#%]|//)(?:\s|$)|[#%]{2}|%MatrixMarket")
+_COMMENT = re.compile(r"(?:[#%]|//)(?:\s|$)|[#%]{2}|%MatrixMarket|```\w*$")
 _ATTRIBUTES = r"(?<=[{0}])\{{(?:['\"].*)?\}}(?=[ \t\r\n]*$)"
 
 
@@ -43,7 +43,7 @@ def attribute(dictionary: str, name: str) -> str | None:
 
 
 def is_comment(line: str) -> bool:
-    """Whether the line is blank or surely a comment. One that starts as `#word` may be an edge."""
+    """Whether the line is blank, a code fence or surely a comment. One that starts as `#word` may be an edge."""
     line = line.strip(PADDING)
     return not line or bool(_COMMENT.match(line))
 

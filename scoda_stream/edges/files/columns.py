@@ -28,7 +28,7 @@ _USUAL = {
     "weight": re.compile("weights?|w|value|count|strength|amount|score|rating"),
     "time": re.compile("time|timestamp|ts|t|date|datetime|createdat|eventtime"),
 }
-_NOT_ENDS = re.compile(r"op|type|label|index|unnamed\d*|indexlevel\d|")
+_NOT_ENDS = re.compile(r"op|type|label|notes?|remarks?|comments?|index|unnamed\d*|indexlevel\d|")
 
 
 def plain(name: str) -> str:

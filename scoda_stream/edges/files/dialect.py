@@ -6,6 +6,7 @@ from functools import cached_property
 from scoda_stream.edges.files.columns import Chosen, Role
 
 TOTALS = ("Total", "TOTAL", "total", "Totals", "Grand Total")
+GAPS = ("NaN", "nan", "NA", "N/A", "n/a", "<NA>", "NULL", "null", "None", "\\N", "inf")
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Dialect:
     guessed_header: bool = False
     guessed_ends: bool = False  # Whether only their place says which columns are the ends.
     numeric: bool = False  # Whether the sampled ids are numbers.
+    literal: bool = False  # Whether any spelling is an id, because the user has named both ends.
     tags: bool = False  # Whether an id may start with # or %.
     decimal_comma: bool = False
     attributes: bool = False  # Whether rows end in a NetworkX dictionary...
@@ -45,7 +47,7 @@ class Dialect:
     @cached_property
     def suspects(self) -> list[str]:
         """Ids that may show a row to be no edge, or the header to be one."""
-        return [*self.end_names, *(TOTALS if self.names and self.numeric else ())]
+        return [*self.end_names, *(TOTALS + GAPS if self.numeric and not self.literal else ())]
 
     def has(self, role: Role) -> bool:
         return role in self.chosen or role in self.keys

@@ -2,22 +2,24 @@
 
 import re
 
-from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.files import cells
 from scoda_stream.edges.files.columns import PICK, Role
 from scoda_stream.edges.files.dialect import Dialect
 from scoda_stream.edges.files.headers import Row
+from scoda_stream.edges.files.layout import Layout
 from scoda_stream.edges.files.lines import Lines
 from scoda_stream.errors import excerpt
 
-_FLOAT = re.compile(r"\d+\.0+|\d([.,]\d+)?[eE]\+\d+")
+_FORMATTED = re.compile(r"\d+[.,]0+|\d([.,]\d+)?[eE]\+\d+|\d{1,3}([,. \xa0\u202f]\d{3}){1,2}")
 _EPOCH = re.compile(r"1\d{9}(\d{3})?(\.\d+)?|\d{4}-\d\d-\d\d.*")
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
 
 
-def check(lines: Lines, rows: list[Row], dialect: Dialect, fields: Fields) -> None:
-    if dialect.numeric and not (fields.source and fields.target):
-        _check_floats(lines, rows, dialect)
+def check(lines: Lines, rows: list[Row], dialect: Dialect, layout: Layout) -> None:
+    if not dialect.names and layout.header is None:
+        _check_sizes(lines, rows)
+    if not dialect.literal:
+        _check_formatted_ids(lines, rows, dialect)
     if dialect.guessed_ends:
         _check_leading_time(lines, rows, dialect)
     if (times := column(rows, dialect, Role.TIME)) and all(map(_PACKED_DATE.fullmatch, times)):
@@ -34,16 +36,25 @@ def column(rows: list[Row], dialect: Dialect, role: Role) -> list[str]:
     return [row.cells[place] for row in rows if place is not None and place < len(row.cells) and row.cells[place]]
 
 
-def _check_floats(lines: Lines, rows: list[Row], dialect: Dialect) -> None:
+def _check_formatted_ids(lines: Lines, rows: list[Row], dialect: Dialect) -> None:
     """Ids are text, so `12.0` and `12` would be two nodes."""
     ids = [
         (cell, row.number) for row in rows for end in (Role.SOURCE, Role.TARGET) for cell in column([row], dialect, end)
     ]
-    floats = [(cell, number) for cell, number in ids if _FLOAT.fullmatch(cell)]
-    if floats and any(cell.isdigit() for cell, _ in ids):
-        problem = f"the id {excerpt(floats[0][0])} looks like an integer that was saved as a float"
+    odd = [(cell, number) for cell, number in ids if not cell.isdigit()]
+    if odd and all(_FORMATTED.fullmatch(cell) for cell, _ in odd):
+        problem = f"the id {excerpt(odd[0][0])} looks like an integer that was saved as a float or with grouping"
         way_out = "Save ids as integers or text, or pass --source and --target to take them as they are spelled"
-        raise lines.error(problem, way_out, floats[0][1])
+        raise lines.error(problem, way_out, odd[0][1])
+
+
+def _check_sizes(lines: Lines, rows: list[Row]) -> None:
+    """Matrix Market without its banner starts with `nodes nodes edges`."""
+    number, first = rows[0]
+    square = len(first) == 3 and first[0] == first[1] and all(map(str.isdigit, first))
+    if square and {len(row.cells) for row in rows[1:]} == {2}:
+        problem = f"{excerpt(first)} looks like the sizes of a matrix"
+        raise lines.error(problem, "Remove it, or pass --no-header if it is an edge", number)
 
 
 def _check_leading_time(lines: Lines, rows: list[Row], dialect: Dialect) -> None:

@@ -13,7 +13,7 @@ from scoda_stream.errors import ScodaError, excerpt
 SAY_WHICH = "Say which with --header or --no-header"
 MAX_TITLE_ROWS = 20
 _HEADER_WORD = re.compile(
-    r"id$|name|node|vertex|user|person|account|item|source|target|from|^to$|parent|child|follow|friend|author|col"
+    r"id\d?$|name|node|vertex|user|person|account|item|source|target|from|^to$|parent|child|follow|friend|author|col"
     r"|^head$|^tail$|subject|object|call(er|ee)|pay(er|ee)|gene|protein"
 )
 
@@ -41,7 +41,9 @@ def names_ends(cells: list[str], fields: Fields) -> bool:
 def find(lines: Lines, rows: list[Row], fields: Fields, forced: bool, spaced: bool) -> Header | None:
     """The header among the first rows. `spaced` says that they are split at spaces."""
     for place, row in enumerate(rows[:MAX_TITLE_ROWS]):
-        if row.filled > 1 and names_ends(row.cells, fields):
+        # A title such as "Calls from home to work" has more words than the rows have cells.
+        sentence = spaced and all(len(other.cells) < len(row.cells) - 1 for other in rows[place + 1 :] or [row])
+        if row.filled > 1 and not sentence and names_ends(row.cells, fields):
             if not forced:
                 _check_named(lines, rows, place)
             return Header(place)
@@ -106,24 +108,33 @@ def _judged(lines: Lines, rows: list[Row], place: int, spaced: bool) -> Header |
     """For a row whose names are not the usual ones."""
     row = rows[place]
     below = [other for other in rows[place + 1 :] if other.cells != row.cells]
-    if not below or row.filled < 2 or any(is_measure(cell) or cell.startswith("{") for cell in row.cells):
+    if row.filled < 2 or any(is_measure(cell) or cell.startswith("{") for cell in row.cells):
         return None
     if (numeric := _over_measures(row, below)) and max(numeric) > 1:
         return Header(place)
     if _shares_an_id(row, below):
         return None
-    wordy = bool(columns.twin_ends(row.cells)) or any(_HEADER_WORD.search(columns.plain(cell)) for cell in row.cells)
-    unlike = any(
+    wordy = [bool(_HEADER_WORD.search(columns.plain(cell))) for cell in row.cells[:2]]
+    unlike = bool(below) and _is_unlike(row, below)
+    if numeric or (all(wordy) and unlike):
+        return Header(place, guessed=True)
+    if not below and not all(wordy):
+        return None
+    coded = bool(below) and not unlike and all(_kind(cell) != "word" for cell in row.cells[:2])
+    if coded or (spaced and not any(wordy)) or _recurs(lines, row):
+        return None
+    raise _doubt(lines, row)
+
+
+def _is_unlike(row: Row, below: list[Row]) -> bool:
+    """Whether one of its first two cells is of a kind of its own, or they are like `id1,id2` over `u1,u2`."""
+    stems = {re.sub(r"\d+", "", cell) for other in below for cell in other.cells[:2]}
+    if columns.twin_ends(row.cells[:2]) and re.sub(r"\d+", "", row.cells[0]) not in stems:
+        return True
+    return any(
         all(_kind(other.cells[column]) != _kind(cell) for other in below if column < len(other.cells))
         for column, cell in enumerate(row.cells[:2])
     )
-    if numeric or (wordy and unlike):
-        return Header(place, guessed=True)
-    if not unlike and all(_kind(cell) != "word" for cell in row.cells[:2]):
-        return None
-    if (spaced and not wordy) or _recurs(lines, row):
-        return None
-    raise _doubt(lines, row)
 
 
 def _over_measures(row: Row, below: list[Row]) -> list[int]:

@@ -7,7 +7,7 @@ from scoda_stream.errors import ScodaError, excerpt
 
 SPACE = " "  # As a separator: any run of spaces and tabs.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": SPACE}
-_PUNCTUATION = set("!$&*+/:<=>?@\\^_~") | set(map(chr, range(1, 32))) - set("\r\n")
+_PUNCTUATION = set("!$&*+/:<=>?@\\^~") | set(map(chr, range(1, 32))) - set("\r\n")
 
 
 @dataclass(frozen=True)

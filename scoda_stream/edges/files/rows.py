@@ -6,7 +6,7 @@ import re
 from scoda_stream.edges.events import Event
 from scoda_stream.edges.files import cells as cell_rules
 from scoda_stream.edges.files.columns import PICK, Role
-from scoda_stream.edges.files.dialect import TOTALS, Dialect
+from scoda_stream.edges.files.dialect import GAPS, TOTALS, Dialect
 from scoda_stream.edges.files.headers import SAY_WHICH
 from scoda_stream.edges.files.layout import SPACE
 from scoda_stream.edges.files.lines import Lines
@@ -17,6 +17,7 @@ from scoda_stream.errors import ScodaError, excerpt
 MEND = "Mend or remove the line"
 DELETES = ("delete", "remove", "d")
 _MAX_ROW_LINES = 200
+_SHEET_ERROR = re.compile(r"#(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 _DECIMAL_COMMA = re.compile(r"(\d+|\d{1,3}([. \xa0\u202f]\d{3})+),\d+([eE][-+]?\d+)?")
 
 
@@ -60,7 +61,9 @@ def _whole_row(line: str, lines: Lines, dialect: Dialect) -> list[str]:
 
 def _is_marked_comment(line: str, dialect: Dialect) -> bool:
     """Tell `#remark` from an edge that starts at a hashtag."""
-    if dialect.numeric or dialect.tags:
+    if _SHEET_ERROR.match(line):
+        return False
+    if dialect.numeric != dialect.tags:
         return dialect.numeric
     try:
         _event(cell_rules.split(line, dialect.separator, dialect.attributes), dialect)
@@ -80,8 +83,8 @@ def _event(cells: list[str], dialect: Dialect) -> Event | None:
     values: dict[Role, str | None] = {role: cells[at] for role, at in dialect.chosen.items() if at < len(cells)}
     values |= {role: cell_rules.attribute(attributes, key) for role, key in dialect.keys.items()}
     source, target, weight = values[Role.SOURCE], values[Role.TARGET], values.get(Role.WEIGHT)
-    if source in dialect.suspects or target in dialect.suspects:
-        _check_suspect(cells, dialect)
+    for end in (source, target):
+        _check_id(end or "", cells, dialect)
     delete = (values.get(Role.OP) or "").lower() in DELETES
     try:
         return Event(
@@ -113,10 +116,13 @@ def _check_shape(cells: list[str], dialect: Dialect) -> None:
         raise _RowError(f"it is ambiguous which of {shown} are the edge's two ends", way_out)
 
 
-def _check_suspect(cells: list[str], dialect: Dialect) -> None:
-    if dialect.numeric and cells[0] in TOTALS:
-        raise _RowError(f"{excerpt(cells)} looks like a row of totals", "Remove it")
-    if dialect.guessed_header:
+def _check_id(end: str, cells: list[str], dialect: Dialect) -> None:
+    way_out = "Remove the row, or pass --source and --target to take ids as they are spelled"
+    if not dialect.literal and (_SHEET_ERROR.fullmatch(end) or (dialect.numeric and end in GAPS)):
+        raise _RowError(f"{excerpt(end)} stands for a missing id, in {excerpt(cells)}", way_out)
+    if not dialect.literal and dialect.numeric and end in TOTALS:
+        raise _RowError(f"{excerpt(cells)} looks like a row of totals", way_out)
+    if dialect.guessed_header and end in dialect.end_names:
         problem = f"{excerpt(cells)} shares an id with {excerpt(list(dialect.names))}, which is a header or an edge"
         raise _RowError(problem, SAY_WHICH)
 

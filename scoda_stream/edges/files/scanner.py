@@ -23,6 +23,7 @@ from scoda_stream.native.scan import decimal, skip_character, skip_digits
 
 _SOURCE, _TARGET, _WEIGHT, _TIME, _OP, _ANYTHING, _MEASURE, _NOTHING = map(int, Role)
 _LF, _CR, _TAB, _SPACE, _QUOTE = b'\n\r\t "'
+_SEPARATOR, _NEEDED, _SPARE, _ATTRIBUTES, _DECIMAL_COMMA, _TAGS = range(6)  # The items of a plan.
 _ONES = 0x0101010101010101
 _POWERS_OF_TEN = 10 ** np.arange(9, dtype=np.uint64)
 _IN_MEASURE = np.isin(np.arange(256), list(MEASURE_CHARACTERS.encode()))
@@ -42,8 +43,7 @@ class BlockScanner:
         self._deletes = np.zeros(room if dialect.has(Role.OP) else 0, np.bool_)
         self._roles = np.array(dialect.roles, np.int64)
         self._suspects = np.array([_signature(name.encode()) for name in dialect.suspects], np.uint64)
-        pairs = dialect.needed == 2 and dialect.roles[:2] == [Role.SOURCE, Role.TARGET]
-        self._plan = (ord(dialect.separator), dialect.needed, pairs, dialect.attributes, dialect.decimal_comma)
+        self._plan = _plan(dialect)
         self._has_text = False
         self.count = 0
 
@@ -67,6 +67,25 @@ class BlockScanner:
         if self._deletes[: self.count].any():
             columns["deletes"] = self._deletes[: self.count]
         return EdgeBatch(Ids(keys, self._text) if self._has_text else Ids(keys), columns)
+
+
+def _plan(dialect: Dialect) -> tuple[int, int, int, bool, bool, bool]:
+    tags = dialect.tags and not dialect.numeric
+    return (
+        ord(dialect.separator),
+        dialect.needed,
+        _spare_cells(dialect),
+        dialect.attributes,
+        dialect.decimal_comma,
+        tags,
+    )
+
+
+def _spare_cells(dialect: Dialect) -> int:
+    """How many unused numbers may follow the ends, if they lead and nothing else is read; else -1."""
+    if dialect.chosen != {Role.SOURCE: 0, Role.TARGET: 1}:
+        return -1
+    return sum(role != Role.NOTHING for role in dialect.roles[2:])
 
 
 def _signature(name: bytes) -> int:
@@ -107,14 +126,26 @@ def _next_line(text: Array, at: Word) -> Word:
 
 
 @inline
-def _take_pairs(text: Array, at: Word, end: Word, separator: Word, keys: Array, row: Word) -> tuple[Word, Word]:
-    """A run of the commonest row by far: two integers and nothing else."""
+def _skip_integers(text: Array, at: Word, separator: Word, most: Word) -> Word:
+    """Past the line, if all that is left of it is up to `most` integers; else -1."""
+    for _ in range(most):
+        stop = _integer(text, at + 1)[1] if text[u64(at)] == separator else at
+        if stop <= at + 1:
+            break
+        at = stop
+    return _next_line(text, at)
+
+
+@inline
+def _take_pairs(text: Array, at: Word, end: Word, plan: Word, keys: Array, row: Word) -> tuple[Word, Word]:
+    """A run of the commonest row by far: nothing but integers, with the ends first."""
+    separator = plan[_SEPARATOR]
     while at < end:
         source, gap = _integer(text, at)
         if gap == at or text[u64(gap)] != separator:
             break
         target, stop = _integer(text, gap + 1)
-        after = _next_line(text, stop)
+        after = stop + 1 if text[u64(stop)] == _LF else _skip_integers(text, stop, separator, plan[_SPARE])
         if stop == gap + 1 or after < 0:
             break
         keys[u64(2 * row)], keys[u64(2 * row + 1)] = source, target
@@ -237,6 +268,8 @@ def _take_id(text: Array, start: Word, stop: Word, suspects: Array, keys: Array,
     if digits_end != stop or start == stop:
         if not 0 < stop - start <= MAX_ID_BYTES or _may_be_padded(text, start, stop):
             return False
+        if text[u64(start)] == ord("#") and text[u64(start + 1)] < ord("a"):  # Perhaps a spreadsheet's #N/A.
+            return False
         key = key_of(text, start, stop)
         signature = load_up_to(text, start, stop - start) ^ u64(stop - start)
         for suspect in range(len(suspects)):
@@ -256,7 +289,8 @@ def _take_cell(text: Array, start: Word, stop: Word, role: Word, row: Word, plan
         if role == _TIME and math.isnan(value):
             value = _iso_time(text, start, stop)
         numbers[role - _WEIGHT, row] = value
-        return not math.isnan(value) and not (role == _WEIGHT and plan[4] and skip_digits(text, start, stop) < stop)
+        doubtful = role == _WEIGHT and plan[_DECIMAL_COMMA] and skip_digits(text, start, stop) < stop
+        return not math.isnan(value) and not doubtful
     if role == _OP:
         op = load_up_to(text, start, stop - start)
         deletes[row] = op == u64(_DELETE)
@@ -273,31 +307,39 @@ def _skip_attributes(text: Array, at: Word) -> Word:
 
 
 @inline
-def _may_be_comment(text: Array, at: Word) -> Word:
+def _may_be_comment(text: Array, at: Word, tags: Word) -> Word:
     while text[u64(at)] == _SPACE or text[u64(at)] == _TAB:
         at += 1
     first = text[u64(at)]
+    if tags and first == ord("#"):
+        return not ord("a") <= text[u64(at + 1)] <= ord("z")
     if first == ord("/"):
         return text[u64(at + 1)] == ord("/")
     return first == ord("#") or first == ord("%") or first == 0xC2 or first == 0xEF or first < 32
 
 
 @inline
+def _may_be_special(text: Array, at: Word) -> Word:
+    first = text[u64(at)]
+    return first == ord("#") or first == ord("{") or first == 0xC2 or first == 0xEF
+
+
+@inline
 def _take_row(text: Array, at: Word, row: Word, plan: Word, arrays: Word) -> Word:
     """Where the next line starts, or -1."""
-    separator, needed, _, attributes, _ = plan
+    separator, needed, attributes = plan[_SEPARATOR], plan[_NEEDED], plan[_ATTRIBUTES]
     roles, column = arrays[0], 0
+    if attributes and separator != _SPACE:
+        return -1
     at = _skip_padding(text, at, separator)
     while True:
         if attributes and text[u64(at)] == ord("{"):
-            return _skip_attributes(text, at) if column >= needed and separator == _SPACE else -1
+            return _skip_attributes(text, at) if column >= needed else -1
         start, stop, after = _cell(text, at, separator)
         if after < 0 or not _take_cell(text, start, stop, roles[min(column, len(roles) - 1)], row, plan, arrays):
             return -1
-        # In a spaced list a lone # starts a remark; and a dictionary may hide in quotes or after a tab.
-        if separator == _SPACE and column > 1 and (text[u64(start)] == ord("#") or text[u64(start)] >= 0xC2):
-            return -1
-        if attributes and (separator != _SPACE or text[u64(at)] == _QUOTE or text[u64(start)] >= 0xC2):
+        # In a spaced list a lone # starts a remark, and padding or quotes may hide that or a dictionary.
+        if (attributes or (separator == _SPACE and column > 1)) and _may_be_special(text, start):
             return -1
         column, at = column + 1, _skip_padding(text, after, separator) if separator == _SPACE else after
         if _next_line(text, at) >= 0:
@@ -313,15 +355,15 @@ def _scan(text: Array, at: int, end: int, row: int, plan: Word, arrays: Word) ->
     """Gives the new `at` and `row`, how many lines were taken, and whether any id is text."""
     keys, deletes, first, blanks, has_text = arrays[2], arrays[4], row, 0, False
     while at < end:
-        if plan[2] and not len(deletes):
-            at, row = _take_pairs(text, at, end, plan[0], keys, row)
+        if plan[_SPARE] >= 0:
+            at, row = _take_pairs(text, at, end, plan, keys, row)
             if at == end:
                 break
         if _next_line(text, at) >= 0:
             at, blanks = _next_line(text, at), blanks + 1
             continue
         # A row that does not fit is too short to be an edge.
-        if 2 * row == len(keys) or _may_be_comment(text, at):
+        if 2 * row == len(keys) or _may_be_comment(text, at, plan[_TAGS]):
             break
         if len(deletes):
             deletes[row] = False

@@ -6,12 +6,13 @@ from dataclasses import replace
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.files import cells, columns, doubts, headers
 from scoda_stream.edges.files.columns import Role
-from scoda_stream.edges.files.dialect import TOTALS, Dialect
+from scoda_stream.edges.files.dialect import GAPS, TOTALS, Dialect
 from scoda_stream.edges.files.headers import Header, Row
 from scoda_stream.edges.files.layout import SEPARATORS, SPACE, Layout
 from scoda_stream.edges.files.lines import Lines
 
 SAMPLE_LINES = 300
+_MARKS = [mark for mark in SEPARATORS.values() if mark != SPACE]  # On a tie, the least likely in a name wins.
 _SURE_DECIMAL_COMMA = re.compile(r"(0,\d+|[\d. \xa0\u202f]+,(\d\d?|\d{4,}))([eE][-+]?\d+)?")
 
 
@@ -34,7 +35,7 @@ def sniff(lines: Lines, comments: list[str], fields: Fields, layout: Layout) -> 
         rows = headers.take(lines, rows, header, bool(layout.header))
     dialect = _with_columns(place, separator, names, rows, fields, attributes and not header)
     dialect = _with_habits(dialect, header, rows, sample)
-    doubts.check(lines, rows, dialect, fields)
+    doubts.check(lines, rows, dialect, layout)
     return dialect
 
 
@@ -55,17 +56,16 @@ def _stated_separator(lines: Lines) -> str | None:
 
 def _separator(sample: list[str], fields: Fields) -> str:
     for line in sample[: headers.MAX_TITLE_ROWS]:
-        for separator in SEPARATORS.values():
-            names = lenient(line, separator)
-            if len(names) > 1 and headers.names_ends(names, fields) and (separator != SPACE or line == sample[0]):
+        for separator in _MARKS:
+            if headers.names_ends(names := lenient(line, separator), fields) and len(names) > 1:
                 return separator
     bare = [re.sub(r""""[^"]*"|\{['"].*\}""", "x", line.strip("\r\n ")) for line in sample]
     if 2 * sum(bool(re.match(r"\s*\d+( \s*\d+(\s|$)|\t\d+ +\d+(\s|$))", line)) for line in bare) >= len(bare):
         return SPACE
-    counts = {separator: sum(separator in line.strip() for line in bare) for separator in SEPARATORS.values()}
+    counts = {separator: sum(separator in line.strip() for line in bare) for separator in _MARKS}
     if counts["\t"] < len(bare) and all(re.match(r"\s*\d+\s+\d+(\s|$)", line) for line in bare):
         return SPACE  # Tabs in some lines and spaces in others.
-    best = max((separator for separator in counts if separator != SPACE), key=counts.__getitem__)
+    best = max(counts, key=counts.__getitem__)
     return best if 2 * counts[best] >= len(bare) else SPACE
 
 
@@ -103,16 +103,19 @@ def _with_columns(
     keys = {role: field for role, field in flags.items() if field and not columns.is_number(field)}
     fields = replace(fields, **{role.name.lower(): None for role in keys})
     chosen = columns.choose(place, names, len(names) or max(2, *(len(row.cells) for row in rows)), fields)
-    guessed_ends = not names and not (fields.source and fields.target)
-    return Dialect(separator, chosen, tuple(names), guessed_ends=guessed_ends, attributes=attributes, keys=keys)
+    literal = bool(fields.source and fields.target)
+    guessed = not names and not literal
+    return Dialect(
+        separator, chosen, tuple(names), guessed_ends=guessed, literal=literal, attributes=attributes, keys=keys
+    )
 
 
 def _with_habits(dialect: Dialect, header: Header | None, rows: list[Row], sample: dict[int, str]) -> Dialect:
     """What the sampled values say about how to read doubtful ones."""
-    edges = [row for row in rows if row.cells[0] not in TOTALS]
-    sources, targets, weights = (doubts.column(edges, dialect, role) for role in Role if role <= Role.WEIGHT)
+    sources, targets, weights = (doubts.column(rows, dialect, role) for role in Role if role <= Role.WEIGHT)
+    ids = [cell for cell in sources + targets if cell not in TOTALS + GAPS]
     marked = sum(map(_is_marked, sample.values()))
-    numeric = bool(sources) and all(map(cells.is_measure, sources + targets)) and marked <= max(len(edges), 20)
+    numeric = 2 * len(ids) > len(sources + targets) and all(map(cells.is_measure, ids)) and marked <= max(len(rows), 20)
     return replace(
         dialect,
         numeric=numeric,
