@@ -8,7 +8,7 @@ import numpy as np
 from scoda_stream.assignments import revised_checksum
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.classic import Classic
-from scoda_stream.engines.contract import Changes, Columns
+from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
 from scoda_stream.engines.reservoir import Reservoir
 from scoda_stream.graph_state import GraphState
 from scoda_stream.native.jit import Array
@@ -22,6 +22,7 @@ class JobState(GraphState):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.checksum = 0
+        self._committed = 0, 0
         self.reservoir = self.engine.reservoir if isinstance(self.engine, Classic) else Reservoir(0, 0)
         self._unsaved, self._unpublished = zeros(0, np.bool_), zeros(0, np.bool_)
 
@@ -32,6 +33,17 @@ class JobState(GraphState):
     @property
     def unsaved(self) -> Array:
         return self._unsaved[: self.table.size]
+
+    @property
+    def backlog(self) -> int:
+        """At most how many nodes the edges since the last snapshot have changed."""
+        moves, nodes = self._committed
+        return min(self.table.size, 2 * (self.engine.moves - moves) + len(self.table) - nodes)
+
+    def republish(self) -> None:
+        """Have the next snapshot publish every node."""
+        self._unpublished = grown(self._unpublished, self.table.size)
+        self._unpublished[: self.table.size] = self.assignments.labels != NO_LABEL
 
     def settle(self) -> None:
         self._unsaved, self._unpublished = (
@@ -48,6 +60,7 @@ class JobState(GraphState):
         for marks in (self.unsaved, self.reservoir.unsaved, self._unpublished[: self.table.size]):
             marks[:] = False
         self.assignments.release_unused()
+        self._committed = self.engine.moves, len(self.table)
 
     def dump(self, indexes: Array) -> Columns:
         ids = self.table.ids(indexes).compact()
@@ -70,6 +83,7 @@ class JobState(GraphState):
         self.table.reindex()
         fingerprints = ((block, self.table.ids(block).fingerprints()) for block in blocks(self.table.size))
         self.engine.resume(scalars, fingerprints)
+        self._committed = self.engine.moves, len(self.table)
 
     def _settled(self) -> None:
         """The ids of nodes that have gone are kept until their tombstones are committed."""

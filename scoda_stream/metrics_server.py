@@ -10,7 +10,7 @@ from http.server import ThreadingHTTPServer
 from prometheus_client import CollectorRegistry, MetricsHandler, disable_created_metrics
 
 from scoda_stream.errors import ScodaError
-from scoda_stream.metrics import Health
+from scoda_stream.health import Health
 
 log = logging.getLogger(__name__)
 

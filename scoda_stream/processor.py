@@ -2,8 +2,8 @@
 
 import logging
 import math
-import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from scoda_stream.edges.batch import EdgeBatch
@@ -12,6 +12,7 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.job_state import JobState
 from scoda_stream.kafka.input_topic import InputTopic
 from scoda_stream.kafka.manifest import Input, Summary
+from scoda_stream.kafka.reading import OffsetLostError
 from scoda_stream.kafka.rejects import Rejects
 from scoda_stream.kafka.snapshot_writer import SnapshotWriter
 from scoda_stream.kafka.source import Source
@@ -25,6 +26,10 @@ class Timing:
     snapshot_interval: float = 5
     buffer_wait: float = 10
     transaction_timeout: float = 600
+
+    def __post_init__(self) -> None:
+        if self.transaction_timeout < 1:
+            raise ScodaError(f"--transaction-timeout takes 1s or more, got {self.transaction_timeout:g}s.")
 
 
 class Processor:
@@ -43,47 +48,56 @@ class Processor:
         self._offsets = dict(source.reading.positions)  # Of what has been applied, not of what has been read.
         self._changed_at = self._held_since = math.inf
         self._snapshot_at = time.monotonic()
-        if writer.last and writer.last.summary.settings != state.settings.stored():
+        if writer.last and (writer.last.summary.settings != state.settings.stored() or writer.emptied or topic.gaps):
             self._changed_at = self._snapshot_at
         metrics.observe_snapshot(state, writer.last)
 
-    def run(self, stop: threading.Event, until_end: bool) -> None:
-        """Process until stopped, or to where the input ended at the start; then take a last snapshot."""
+    def run(self, stopped: Callable[[], bool], until_end: bool) -> bool:
+        """Process until stopped, or to where the input ended at the start; then take a last snapshot.
+
+        Returns whether that end was reached.
+        """
         ends = self._topic.offsets("stable") if until_end else None
-        halt = None
-        while not halt and not stop.is_set():
-            if ends and self._source.reading.reached(ends):
-                self._drain()
-                break
-            halt = self._step()
-            if ends:
+        halt, finished = None, False
+        while not halt and not finished and not stopped():
+            try:
+                halt = self._step()
+            except (TooManyNodesError, OffsetLostError) as error:
+                halt = error
+            if ends and not halt:
                 self._metrics.health.insist()
+                finished = all(self._offsets[partition] >= end for partition, end in ends.items())
+        if finished:
+            self._drain()
         self._snapshot()
         self._writer.await_visible()
         if halt:
             raise halt
+        return finished
 
     def _step(self) -> ScodaError | None:
-        batch = self._source.poll()
+        reading, batch = self._source.reading, self._source.poll()
         now = time.monotonic()
         if batch.records:
-            try:
+            with self._metrics.batch_seconds.time():
                 self._apply(batch.edges)
-            except TooManyNodesError as error:
-                return error
             self._rejects.add(batch.rejects)
-            self._changed_at = min(self._changed_at, now)
-            self._metrics.observe_batch(batch.records, time.monotonic() - now)
-        self._offsets = batch.offsets
+        # Commit markers count too: an offset left before one would seem lost once it expires.
+        if batch.offsets != self._offsets:
+            self._offsets, self._changed_at = batch.offsets, min(self._changed_at, now)
         self._held_since = min(self._held_since, now) if self._state.reservoir.fill else math.inf
         if now > self._held_since + self._timing.buffer_wait:
             self._drain()
-        if now > self._snapshot_at + self._timing.snapshot_interval or self._rejects.full or self._state.cluttered:
+        if now > self._snapshot_at + self._timing.snapshot_interval or self._pressed():
             self._snapshot()
-        self._topic.watch(self._source.reading)
-        self._metrics.observe_input(self._topic.lag(self._source.reading), self._topic.reachable, bool(batch.records))
+        reading.add(self._topic.watch())
+        self._metrics.observe_input(batch.records, self._topic.lag(reading), self._topic.reachable)
         self._metrics.observe_state(self._state, self._changed_at)
         return batch.halt
+
+    def _pressed(self) -> bool:
+        """Whether a snapshot cannot wait for its time."""
+        return self._rejects.full or self._state.cluttered or self._state.backlog > self._writer.capacity
 
     def _apply(self, edges: EdgeBatch) -> None:
         try:
@@ -120,6 +134,7 @@ class Processor:
         self._rejects.committed()
         self._changed_at, self._snapshot_at = math.inf, time.monotonic()
         self._metrics.observe_snapshot(state, manifest)
+        self._metrics.values["transaction_timeout_used_ratio"] = self._writer.timeout_used
         log.info(
             "Snapshot %d: %s edges, %s nodes, %s communities, D = %d.",
             manifest.snapshot,

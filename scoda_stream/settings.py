@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -28,6 +29,16 @@ def seconds(duration: str | float | timedelta) -> float:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def disagreement(ours: Mapping[str, object], theirs: Mapping[str, object]) -> tuple[str, str] | None:
+    """The settings of ours that theirs contradict, as the flags of each side."""
+    names = [name for name in ours if ours[name] != theirs.get(name)]
+
+    def flags(side: Mapping[str, object]) -> str:
+        return ", ".join(f"{flag(name)} {'unset' if side.get(name) is None else side[name]}" for name in names)
+
+    return (flags(ours), flags(theirs)) if names else None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import urllib.error
 import urllib.request
 import uuid
 from contextlib import contextmanager
+from pathlib import Path
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
@@ -35,10 +36,13 @@ def scoda(*words, check=True, input=None, env=None, timeout=200):
 
 
 @contextmanager
-def running(log, *words, env=None):
-    """A background `scoda` whose stdout and stderr go to the file `log`."""
+def running(log, *words, env=None, interrupt=None):
+    """A background `scoda` whose stdout and stderr go to the file `log`. `interrupt` is as crashing.py has it."""
+    crashing = [sys.executable, Path(__file__).with_name("crashing.py"), *(interrupt or ()), *map(str, words)]
     with log.open("ab") as file:
-        process = subprocess.Popen(command(*words), stdout=file, stderr=file, env={**os.environ, **(env or {})})
+        process = subprocess.Popen(
+            crashing if interrupt else command(*words), stdout=file, stderr=file, env={**os.environ, **(env or {})}
+        )
     try:
         yield process
     finally:

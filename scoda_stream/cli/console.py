@@ -1,11 +1,13 @@
 """Logs, progress and signals: what a command shares with the terminal that runs it."""
 
+import json
 import logging
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 
 class _Plain(logging.Formatter):
@@ -14,16 +16,23 @@ class _Plain(logging.Formatter):
         return level + super().format(record)
 
 
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        entry = {"time": moment, "level": record.levelname.lower(), "logger": record.name}
+        return json.dumps(entry | {"message": super().format(record)})
+
+
 class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, because a progress bar replaces sys.stderr while it is drawn.
         sys.stderr.write(self.format(record) + "\n")
 
 
-def log_to_stderr() -> logging.Logger:
+def log_to_stderr(as_json: bool = False) -> logging.Logger:
     """Send the package's log to stderr, one line an event."""
     handler = _Stderr()
-    handler.setFormatter(_Plain())
+    handler.setFormatter(_Json() if as_json else _Plain())
     log = logging.getLogger("scoda_stream")
     log.handlers = [handler]
     log.setLevel(logging.INFO)

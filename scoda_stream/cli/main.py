@@ -13,6 +13,8 @@ COMMANDS = {
     "broker": "Run a single-node Apache Kafka on loopback.",
     "produce": "Send a file's edges to a topic, shuffled.",
     "run": "Detect communities in a topic of edges.",
+    "relay": "Decode and thin a topic of edges for one processor.",
+    "reset": "Delete what a job has stored, so that it starts over.",
     "query": "Read the latest snapshot.",
     "serve": "Serve the latest snapshot over HTTP, with a web page.",
     "detect": "Detect communities in a file, with no broker.",

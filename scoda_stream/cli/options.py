@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from scoda_stream.cli.console import log_to_stderr
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
 from scoda_stream.settings import Settings, seconds
@@ -140,6 +141,24 @@ output = click.option(
 )
 
 
+on_lost_input = click.option(
+    "--on-lost-input",
+    type=click.Choice(["fail", "continue"]),
+    default="fail",
+    help="When unread records have expired, or the topic was made anew.",
+)
+log_format = click.option(
+    "--log-format",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    is_eager=True,
+    expose_value=False,
+    callback=lambda _context, _option, chosen: log_to_stderr(as_json=chosen == "json"),
+)
+
+
 def monitoring(command: Callable[..., Any]) -> Callable[..., Any]:
     port = click.option("--metrics-port", type=PORT, help="Serve /metrics, /healthz and /readyz on this port.")
-    return port(click.option("--metrics-host", default="127.0.0.1", help="The address to serve them on.")(command))
+    return port(
+        click.option("--metrics-host", default="127.0.0.1", help="The address to serve them on.")(log_format(command))
+    )

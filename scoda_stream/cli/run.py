@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @click.option("--snapshot-interval", type=options.Duration(), default="5s", help="Time between snapshots.")
 @click.option("--buffer-wait", type=options.Duration(), default="10s", help="classic: longest wait in the buffer.")
 @click.option("--transaction-timeout", type=options.Duration(), default="10m", help="Longest a snapshot may take.")
+@options.on_lost_input
 @options.monitoring
 def command(
     cluster: "Cluster",
@@ -29,11 +30,15 @@ def command(
     exit_at_end: bool,
     settings: Settings,
     records: "Records",
+    on_lost_input: str,
     metrics_host: str,
     metrics_port: int | None,
     **timing: float,
 ) -> None:
-    """Detect communities in a topic of edges, and publish them to NAME-communities."""
+    """Detect communities in a topic of edges, and publish them to NAME-communities.
+
+    A second process with the same name stands by, and takes over when the first ends.
+    """
     stop = stop_on_signals()
     from prometheus_client import CollectorRegistry
 
@@ -45,6 +50,6 @@ def command(
 
     registry = CollectorRegistry()
     metrics, job = Metrics(registry), Job(name or topic)
-    runner = JobRunner(cluster, topic, job, settings, metrics, stop, records, Timing(**timing))
+    runner = JobRunner(cluster, topic, job, settings, metrics, stop, records, Timing(**timing), on_lost_input != "fail")
     with serving_metrics(metrics_host, metrics_port, registry, metrics.health):
         runner.run(until_end=exit_at_end)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 @click.option("--port", type=options.PORT, default=8080, help="0 picks a free one.")
 @click.option("--host", default="127.0.0.1", help="The address to listen on.")
 @click.option("--token", help="Require this bearer token. Prefer SCODA_TOKEN, which `ps` does not show.")
+@options.log_format
 def command(cluster: "Cluster", job: "Job", port: int, host: str, token: str | None) -> None:
     """Serve the latest snapshot over HTTP, with a web page. Prints its address."""
     stop = stop_on_signals()

@@ -43,6 +43,10 @@ class EdgeBatch:
         return EdgeBatch(Ids(keys, self.ends.text), {name: rest[rows] for name, rest in self.columns.items()})
 
     @property
+    def nbytes(self) -> int:
+        return self.ends.keys.nbytes + len(self.ends.text) + sum(column.nbytes for column in self.columns.values())
+
+    @property
     def sources(self) -> Ids:
         return self.ends[0::2]
 

@@ -66,7 +66,7 @@ def _runs(batches: Iterator[EdgeBatch], memory: int) -> Iterator[tuple[EdgeBatch
             run, held, size = EdgeBatch.concatenate(held), [], 0
             yield run, True
         held.append(batch)
-        size += batch.ends.keys.nbytes + len(batch.ends.text) + 8 * len(batch) * len(batch.columns)
+        size += batch.nbytes
     run, held = EdgeBatch.concatenate(held), []
     yield run, False
 

@@ -25,7 +25,7 @@ class DamagedError(ScodaError):
     def __init__(self, job: topics.Job, what: str) -> None:
         super().__init__(
             f"The checkpoint of the job {job.name} {what}. Restore the job's topics from a backup, "
-            "or start over under another --name."
+            "or start over with `scoda reset`."
         )
 
 
@@ -71,6 +71,7 @@ class Manifest(msgspec.Struct, frozen=True):
     summary: Summary
     ends: dict[int, int]  # Where the snapshot ends in each partition of the communities topic.
     checkpoint: Checkpoint
+    communities_id: str = ""  # The id of that topic.
 
 
 class _Envelope(msgspec.Struct):
@@ -90,7 +91,7 @@ def decode(value: bytes, job: topics.Job) -> Manifest:
         if envelope.version > VERSION:
             raise ScodaError(
                 f"The job {job.name} was written in format {envelope.version}, and this release reads up to "
-                f"format {VERSION}. Upgrade scoda-stream."
+                f"format {VERSION}. Upgrade scoda-stream, or start over with `scoda reset`."
             )
         if zlib.crc32(envelope.manifest) == envelope.crc32:
             return msgspec.json.decode(envelope.manifest, type=Manifest)

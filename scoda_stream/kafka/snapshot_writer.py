@@ -1,5 +1,6 @@
 """A job's output: taking it over, restoring from it, and committing snapshots to it."""
 
+import logging
 import math
 import time
 import uuid
@@ -18,6 +19,9 @@ from scoda_stream.kafka.source import Rejected
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.native.keys import TEXT
 
+log = logging.getLogger(__name__)
+_NODES_A_SECOND, _LEAST_CAPACITY = 100_000, 10_000  # A cautious guess, halved whenever it proves too high.
+
 
 class State(Protocol):
     @property
@@ -32,11 +36,15 @@ class SnapshotWriter:
         self._cluster, self._job, self._timeout = cluster, job, timeout
         # Two partitions, so that readers can follow manifests without fetching checkpoints. One works too.
         state = topics.ensure_compacted(cluster, job.state, 2)
-        self._partitions = range(topics.ensure_compacted(cluster, job.communities, partitions).partitions)
+        communities = topics.ensure_compacted(cluster, job.communities, partitions)
+        self._partitions, self._topic_id = range(communities.partitions), communities.id
         self._reject_limit = topics.ensure_rejected(cluster, job)
         self._log = CheckpointLog(cluster, job, min(1, state.partitions - 1))
         self.last: Manifest | None = None
         self._committed_at = -math.inf
+        self.emptied = False  # Whether the communities topic was made anew, and has to be filled.
+        self.timeout_used = 0.0
+        self.capacity = _NODES_A_SECOND * timeout / 4  # How many changed nodes a snapshot can safely take.
 
     def peek(self, at: str = "stable") -> Manifest | None:
         """The last manifest, without disturbing whoever runs the job."""
@@ -45,15 +53,13 @@ class SnapshotWriter:
 
     def take_over(self) -> Manifest | None:
         # Fence first: a predecessor that is still alive could commit after we have read its checkpoint.
-        self._transactions = Transactions(self._cluster, self._job.group, self._timeout)
+        identity = self._cluster.properties.get("transactional.id", self._job.group)
+        self._transactions = Transactions(self._cluster, identity, self._timeout)
         self.last = self.peek("end")
         if self.last is None and self._has_assignments():
             raise DamagedError(self._job, f"is missing, though {self._job.communities} holds assignments")
-        if self.last and len(self.last.ends) != len(self._partitions):
-            raise ScodaError(
-                f"The topic {self._job.communities} had {len(self.last.ends)} partitions and now has "
-                f"{len(self._partitions)}, so its keys have moved. Start over under another --name."
-            )
+        if self.last:
+            self._check_communities(self.last)
         return self.last
 
     def restore(self, state: State) -> Iterator[None]:
@@ -64,31 +70,49 @@ class SnapshotWriter:
         """One transaction: changed assignments, changed state, rejects, the manifest, and input offsets."""
         number = self.last.snapshot + 1 if self.last else 1
         job_id = self.last.job_id if self.last else uuid.uuid4().hex
-        out, job, log = self._transactions, self._job, self._log
+        out, job, chunks = self._transactions, self._job, self._log
 
         def write() -> Manifest:
             for nodes, communities in state.unpublished():
                 out.send_all(job.communities, _values(communities, number), nodes.encoded())
-            for key, value in log.records(state.tables):
-                out.send(job.state, value, key, partition=log.partition)
+            for key, value in chunks.records(state.tables):
+                out.send(job.state, value, key, partition=chunks.partition)
             out.send_rejects(job.rejected, rejects, self._reject_limit)
             out.flush()
             ends = topics.offsets(self._cluster, job.communities, self._partitions, "end")
-            checkpoint = log.located(topics.offsets(self._cluster, job.state, [log.partition], "end")[log.partition])
-            written = Manifest(job_id, number, time.time(), summary, ends, checkpoint)
+            (end,) = topics.offsets(self._cluster, job.state, [chunks.partition], "end").values()
+            checkpoint = chunks.located(end)
+            written = Manifest(job_id, number, time.time(), summary, ends, checkpoint, self._topic_id)
             out.send(job.state, manifest.encode(written), manifest.KEY, partition=0)
             out.send_offsets(summary.input.topic, summary.input.offsets, group)
             return written
 
         self.last = out.run(write)
-        log.committed()
-        self._committed_at = time.monotonic()
+        chunks.committed()
+        self._committed_at, self.timeout_used = time.monotonic(), out.elapsed / self._timeout
+        if self.timeout_used > 0.5:
+            self.capacity = max(_LEAST_CAPACITY, self.capacity / 2)
+            log.warning("A snapshot took %.0f s of its %g s. Raise --transaction-timeout.", out.elapsed, self._timeout)
         return self.last
 
     def await_visible(self) -> None:
         """A commit returns before its markers are written, and a reader that starts now should see it."""
         while time.monotonic() < self._committed_at + 5 and self.peek() != self.last:
             time.sleep(0.01)
+
+    def _check_communities(self, last: Manifest) -> None:
+        topic = self._job.communities
+        ends = topics.offsets(self._cluster, topic, self._partitions, "end")
+        same = len(ends) == len(last.ends) and last.communities_id == self._topic_id
+        if same and all(ends[partition] >= end for partition, end in last.ends.items()):
+            return
+        if self._has_assignments():
+            raise ScodaError(
+                f"The topic {topic} has changed its partitions or lost records since snapshot {last.snapshot}. "
+                "Delete that topic: the job will fill it again from its checkpoint."
+            )
+        log.warning("The topic %s is empty, so every node will be published again.", topic)
+        self.emptied = True
 
     def _has_assignments(self) -> bool:
         starts, ends = (

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,16 +12,24 @@ from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster
+from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster, UnavailableError
 
 _Answer = TypeVar("_Answer")
 REJECTED_BYTES = 2 << 20
+_ATTEMPT_SECONDS = 5
 # The open segment is never compacted, so keep it small and young.
 _COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20), "segment.ms": str(6 * 3600 * 1000)}
 _NOT_YET = (
     KafkaError.UNKNOWN_TOPIC_OR_PART,
     KafkaError.NOT_LEADER_FOR_PARTITION,
     KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.FENCED_LEADER_EPOCH,
+    KafkaError.UNKNOWN_LEADER_EPOCH,
+    KafkaError.OFFSET_NOT_AVAILABLE,
+    KafkaError.REQUEST_TIMED_OUT,
+    KafkaError._TIMED_OUT,
+    KafkaError._TIMED_OUT_QUEUE,
+    KafkaError._TRANSPORT,
 )
 
 
@@ -121,7 +130,7 @@ def setting(cluster: Cluster, name: str, key: str) -> str:
         (request,) = cluster.admin.describe_configs([ConfigResource(ResourceType.TOPIC, name)]).values()
         return str(cluster.result(request)[key].value)
 
-    return _once_settled(cluster, f"read the configuration of the topic {name}", ask)
+    return _once_settled(cluster, name, f"read the configuration of the topic {name}", ask)
 
 
 def offsets(cluster: Cluster, topic: str, partitions: Iterable[int], at: str) -> dict[int, int]:
@@ -131,20 +140,24 @@ def offsets(cluster: Cluster, topic: str, partitions: Iterable[int], at: str) ->
     wanted = {TopicPartition(topic, partition): spec for partition in partitions}
 
     def ask() -> dict[int, int]:
-        requests = cluster.admin.list_offsets(wanted, isolation_level=level, request_timeout=REQUEST_SECONDS)
+        requests = cluster.admin.list_offsets(wanted, isolation_level=level, request_timeout=_ATTEMPT_SECONDS)
         return {place.partition: cluster.result(request).offset for place, request in requests.items()}
 
-    return _once_settled(cluster, f"find the offsets of the topic {topic}", ask)
+    return _once_settled(cluster, topic, f"find the offsets of the topic {topic}", ask)
 
 
-def _once_settled(cluster: Cluster, action: str, ask: Callable[[], _Answer]) -> _Answer:
-    """Repeat a request while brokers are still learning of a new topic or leader."""
+def _once_settled(cluster: Cluster, topic: str, action: str, ask: Callable[[], _Answer]) -> _Answer:
+    """Repeat a request while brokers, or the client, are still learning of a new topic or leader."""
     deadline = time.monotonic() + REQUEST_SECONDS
     with cluster.trying_to(action):
         while True:
             try:
                 return ask()
             except KafkaException as failure:
-                if failure.args[0].code() not in _NOT_YET or time.monotonic() > deadline:
+                if failure.args[0].code() not in _NOT_YET:
                     raise
-                time.sleep(0.05)
+                if time.monotonic() > deadline:
+                    raise UnavailableError(str(cluster.explain(failure.args[0], action))) from None
+            time.sleep(0.05)
+            with suppress(KafkaException):
+                cluster.admin.list_topics(topic, timeout=1)  # The client would go on asking the old leader.

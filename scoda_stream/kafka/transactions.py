@@ -19,10 +19,15 @@ _Result = TypeVar("_Result")
 _ATTEMPTS = 5
 _HEADROOM = 8 << 10  # For a rejected record's new headers and its batch.
 _FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
+_REBALANCED = (KafkaError.ILLEGAL_GENERATION, KafkaError.UNKNOWN_MEMBER_ID, KafkaError.REBALANCE_IN_PROGRESS)
 
 
 class FencedError(ScodaError):
-    """Another process has taken over this transactional id."""
+    """Another process has taken over this transactional id, or the partitions whose offsets it commits."""
+
+
+class OverdueError(ScodaError):
+    """A transaction outlasted its timeout."""
 
 
 class Transactions(Sender):
@@ -30,7 +35,7 @@ class Transactions(Sender):
 
     def __init__(self, cluster: Cluster, identity: str, timeout: float) -> None:
         tuning: dict[str, Any] = {
-            "transactional.id": cluster.properties.get("transactional.id", identity),
+            "transactional.id": identity,
             "transaction.timeout.ms": int(timeout * 1000),
             "message.max.bytes": REJECTED_BYTES,
             "batch.size": 512 << 10,
@@ -39,8 +44,13 @@ class Transactions(Sender):
         super().__init__(cluster, **tuning)
         self._cluster, self._timeout = cluster, timeout
         self._began = time.monotonic()
-        with cluster.trying_to(f"start transactions as {tuning['transactional.id']}"):
+        with cluster.trying_to(f"start transactions as {identity}"):
             self._repeat(self.producer.init_transactions)
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the last transaction began."""
+        return time.monotonic() - self._began
 
     def run(self, write: Callable[[], _Result]) -> _Result:
         """Commit what `write` sends. It is called again if the transaction has to be aborted."""
@@ -84,16 +94,19 @@ class Transactions(Sender):
         self.failure, self._began = None, time.monotonic()
         self.producer.begin_transaction()
         result = write()
-        self._repeat(self.producer.commit_transaction)
+        self._commit()
         return result
+
+    def _commit(self) -> None:
+        self._repeat(self.producer.commit_transaction)
 
     def _abort(self, failure: Exception, last: bool) -> None:
         error = self.failure[0] if self.failure else failure.args[0]
         action = f"write to the topic {self.failure[1]}" if self.failure else "commit a transaction"
         cause = self._cluster.explain(error, action) if isinstance(error, KafkaError) else failure
-        if time.monotonic() - self._began > self._timeout:
-            raise ScodaError(
-                f"A transaction outlasted its timeout of {self._timeout:g} s, so nothing of it was published. "
+        if self.elapsed > self._timeout:
+            raise OverdueError(
+                f"A transaction outlasted its timeout of {self._timeout:g} s, so it may not have been committed. "
                 f"Check the brokers, or raise --transaction-timeout. The last error: {cause}"
             ) from None
         try:
@@ -101,8 +114,10 @@ class Transactions(Sender):
         except KafkaException as refusal:
             errors = (error, refusal.args[0])
             if any(isinstance(one, KafkaError) and (one.code() in _FENCED or "fenced" in one.str()) for one in errors):
-                raise FencedError("Another process has taken over this job, so this one stops.") from None
+                raise FencedError("Another process has taken over this job.") from None
             raise cause from None
+        if isinstance(error, KafkaError) and error.code() in _REBALANCED:
+            raise FencedError("The group has dealt its partitions anew.") from None
         if last or isinstance(cause, RefusedError):
             raise cause from None
         log.warning("%s Trying again.", cause)
@@ -115,6 +130,6 @@ class Transactions(Sender):
                 call(5)
                 return
             except KafkaException as failure:
-                if not failure.args[0].retriable() or time.monotonic() - self._began > self._timeout:
+                if not failure.args[0].retriable() or self.elapsed > self._timeout:
                     raise
                 log.warning("Waiting for Kafka: %s", failure.args[0].str())

@@ -40,7 +40,7 @@ def _catch_up(view: View, reader: SnapshotReader, manifest: Manifest, stopped: C
         if (newer := reader.latest()).snapshot <= manifest.snapshot:
             raise ScodaError(
                 f"The communities topic does not add up to snapshot {manifest.snapshot}: records were lost from "
-                "it, or written by something else. Start the job over under another --name."
+                "it, or written by something else. Stop the job, delete that topic, and start it again."
             )
         manifest = newer
 

@@ -154,10 +154,8 @@ def test_added_partitions_are_read_and_a_recreated_topic_is_refused(bootstrap, t
         send(bootstrap, topic, [b"3 4"], partition=1)
         eventually(lambda: "3" in published(bootstrap, topic), 20)
         admin.delete_topics([topic])[topic].result()
-        assert process.wait(30) == 1
-    create(bootstrap, topic, 2)
-    send(bootstrap, topic, [b"5 6", b"7 8"], partition=0)
-    refused = scoda(*words, "-e", check=False)
+        eventually(lambda: "Waiting for the topic" in log.read_text())
+        create(bootstrap, topic, 2)
 
-    assert refused.returncode == 1
-    assert "deleted" in refused.stderr
+        assert process.wait(30) == 1
+        assert "deleted and made anew" in log.read_text().splitlines()[-1]

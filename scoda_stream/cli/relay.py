@@ -1,0 +1,65 @@
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import click
+
+from scoda_stream.cli import options, record_options
+from scoda_stream.cli.console import stop_on_signals
+from scoda_stream.settings import Settings
+
+if TYPE_CHECKING:
+    from scoda_stream.kafka.cluster import Cluster
+    from scoda_stream.kafka.source import Records
+
+DEFAULT_NODES = 2_000_000
+
+
+@click.command("relay")
+@options.cluster
+@options.topic
+@click.option("--to", "to", required=True, metavar="TOPIC", help="The topic of frames that the processor reads.")
+@click.option("--name", help="The name of the processor's job. [default: the --to topic's]")
+@click.option("-e", "--exit-at-end", is_flag=True, help="Stop when the relays have reached the end of the input.")
+@click.option("--no-thinning", is_flag=True, help="Forward every edge.")
+@options.settings
+@record_options.records
+@options.on_lost_input
+@options.monitoring
+def command(
+    cluster: "Cluster",
+    topic: str,
+    to: str,
+    name: str | None,
+    exit_at_end: bool,
+    no_thinning: bool,
+    settings: Settings,
+    records: "Records",
+    on_lost_input: str,
+    metrics_host: str,
+    metrics_port: int | None,
+) -> None:
+    """Decode and thin a share of a topic of edges, for one processor that reads --to.
+
+    Give it the processor's settings. Here --max-nodes only bounds memory, and is 2,000,000 by default.
+    """
+    stop = stop_on_signals()
+    from prometheus_client import CollectorRegistry
+
+    from scoda_stream.kafka.topics import Job
+    from scoda_stream.metrics import RelayMetrics
+    from scoda_stream.metrics_server import serving_metrics
+    from scoda_stream.relay import Relay
+
+    registry, job = CollectorRegistry(), Job(name or to)
+    metrics = RelayMetrics(registry)
+    # Refinement and the buffer are the processor's affair. A classic processor cannot be given weights.
+    settings = replace(
+        settings,
+        max_nodes=settings.max_nodes or DEFAULT_NODES,
+        refine=None,
+        resolution=Settings.resolution,
+        buffer=0 if settings.engine == "classic" else None,
+    )
+    relay = Relay(cluster, topic, to, job, settings, metrics, stop, records, not no_thinning, on_lost_input != "fail")
+    with serving_metrics(metrics_host, metrics_port, registry, metrics.health):
+        relay.run(until_end=exit_at_end)

@@ -1,0 +1,29 @@
+"""Which of a job's processes runs it.
+
+The election only decides who may take the job over. Safety comes from the transactional id: taking over fences
+every predecessor. A process that is fenced leaves the group and joins anew, so it cannot fence its successor.
+"""
+
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.membership import Membership, group_of
+from scoda_stream.kafka.topics import Job
+
+
+def election_group(cluster: Cluster, job: Job) -> str:
+    return group_of(cluster, job.group, "election")
+
+
+class Election(Membership):
+    """The winner holds partition 0 of the rejected topic: with no other partition, a newcomer is dealt nothing."""
+
+    def __init__(self, cluster: Cluster, job: Job) -> None:
+        super().__init__(cluster, election_group(cluster, job), job.rejected)
+
+    @property
+    def won(self) -> bool:
+        return (share := self.share) is not None and 0 in share.partitions
+
+    @property
+    def lost(self) -> bool:
+        """Whether the group has chosen another. Losing touch with the brokers is not that."""
+        return (share := self.share) is not None and 0 not in share.partitions

@@ -1,0 +1,35 @@
+"""The note on a relay's frames that says which settings they were thinned for."""
+
+from collections.abc import Sequence
+
+import msgspec
+from confluent_kafka import Message
+
+from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.settings import Settings, disagreement
+
+HEADER = "scoda.relay"
+
+
+def note(settings: Settings) -> tuple[str, bytes]:
+    return HEADER, msgspec.json.encode(settings.fixed())
+
+
+def check_notes(settings: Settings, records: Sequence[Message]) -> None:
+    """Refuse frames from which a relay may have dropped edges that matter under these settings."""
+    ours = note(settings)
+    for record in records:
+        for header in record.headers() or ():
+            if header[0] == HEADER and header != ours and (differ := disagreement(settings.fixed(), _read(header[1]))):
+                raise ScodaError(
+                    f"{record.topic()}[{record.partition()}] offset {record.offset()} was relayed with "
+                    f"{excerpt(differ[1], 300)}, which contradicts {differ[0]}. Give the relays and the processor the same "
+                    "settings. If the relays' were wrong, relay again to a new --to topic."
+                )
+
+
+def _read(value: str | bytes | None) -> dict[str, object]:
+    try:
+        return msgspec.json.decode(value or b"", type=dict)
+    except (msgspec.DecodeError, ValueError):
+        return {}

@@ -1,0 +1,75 @@
+"""A job that is fed bit by bit, and held against an unbroken run."""
+
+import itertools
+import random
+import re
+from contextlib import contextmanager
+
+from commands import create, eventually, export, published, read, running, scoda
+from confluent_kafka import Producer
+
+# Deaths and overdue transactions are noticed sooner than by default, to keep the tests short.
+BROKER = {"group.min.session.timeout.ms": 1000, "transaction.abort.timed.out.transaction.cleanup.interval.ms": 500}
+QUICK = ["-X", "session.timeout.ms=2000", "-X", "heartbeat.interval.ms=200"]
+ENGINES = {
+    "sketch": (4, ["--repeats", "count"]),
+    "classic": (1, ["--engine", "classic", "--buffer", 0, "--threshold", 4]),
+}
+
+
+class Stream:
+    def __init__(self, bootstrap, topic, folder, engine):
+        self.bootstrap, self.topic, self._folder = bootstrap, topic, folder
+        self.partitions, self.flags = ENGINES[engine]
+        self.words = ["run", "-b", bootstrap, "-t", topic, *self.flags, *QUICK]
+        self.edges = self.bad = 0
+        self.draw, self._logs = random.Random(0), itertools.count()
+        folder.mkdir(exist_ok=True)
+        create(bootstrap, topic, self.partitions)
+        self._producer = Producer({"bootstrap.servers": bootstrap, "enable.idempotence": True, "log_level": 0})
+
+    def feed(self, count=500):
+        """Edges, and one bad record."""
+        for _ in range(count):
+            edge = f"{self.draw.randrange(3000)} {self.draw.randrange(3000)}"
+            self._producer.produce(self.topic, edge, partition=self.draw.randrange(self.partitions))
+        self._producer.produce(self.topic, f"bad-{self.bad}")
+        assert self._producer.flush(90) == 0
+        self.edges, self.bad = self.edges + count, self.bad + 1
+
+    @contextmanager
+    def processor(self, *more, interrupt=None):
+        """A running `scoda run`; its `log()` is what it has said so far."""
+        log = self._folder / f"{next(self._logs)}.log"
+        with running(log, *self.words, "--snapshot-interval", "20ms", *more, interrupt=interrupt) as process:
+            process.log, process.log_path = log.read_text, log
+            yield process
+
+    def await_line(self, process, text):
+        def said():
+            ended, found = process.poll() is not None, text in process.log()
+            assert found or not ended, process.log()
+            return found
+
+        eventually(said)
+
+    def catch_up(self, process):
+        self.feed()
+        self.await_line(process, f": {self.edges:,} edges")
+
+    def feed_until(self, process, text):
+        for _ in range(20):
+            self.feed()
+            eventually(lambda: text in process.log() or f": {self.edges:,} edges" in process.log())
+            if text in process.log():
+                return
+        raise AssertionError(process.log())
+
+    def assert_unbroken(self):
+        self.feed()
+        logs = [scoda(*self.words, "-e", "--name", name).stderr for name in (self.topic, f"{self.topic}-unbroken")]
+        expected = published(self.bootstrap, f"{self.topic}-unbroken")
+
+        assert [re.findall(r"Snapshot \d+: (\S+) edges", log)[-1] for log in logs] == [f"{self.edges:,}"] * 2
+        assert published(self.bootstrap, self.topic) == export(self.bootstrap, self.topic) == expected
+        assert len(read(self.bootstrap, f"{self.topic}-rejected")) == self.bad
