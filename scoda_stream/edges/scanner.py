@@ -24,8 +24,8 @@ _ROOT, _UNWANTED = 0, 1
 _RECORD, _KIND, _START, _END = range(4)
 _INTEGER, _STRING, _FRACTION, _OTHER = range(4)
 
-_TRUE, _FALSE, _NULL, _INSERT, _DELETE = (
-    int.from_bytes(word, "little") for word in (b"true", b"false", b"null", b"insert", b"delete")
+_TRUE, _FALSE, _NULL, _ADD, _INSERT, _DELETE = (
+    int.from_bytes(word, "little") for word in (b"true", b"false", b"null", b"add", b"insert", b"delete")
 )
 _ESCAPES = np.isin(np.arange(256), list(b'"\\/bfnrt'))
 _SPACE = np.isin(np.arange(256), list(b" \t\r\n"))
@@ -240,7 +240,7 @@ def _take_extras(text: Array, extras: Array, record: Word, found: Array, numbers
         return True
     op = load_up_to(text, found[extras[2], _START], found[extras[2], _END] - found[extras[2], _START])
     deletes[record] = op == u64(_DELETE)
-    return bool(op == u64(_DELETE) or op == u64(_INSERT))
+    return bool(op == u64(_DELETE) or op == u64(_INSERT) or op == u64(_ADD))
 
 
 @inline

@@ -28,7 +28,9 @@ from scoda_stream.edges.schemas.wrapper import document_of
 
 FIELDS = [Fields(), Fields("payer.account", "payees.2", "w", "t")]
 names = st.sampled_from(["src", "dst", "from", "to", "payer", "account", "accounts", "w", "op", "1", "é"])
-scalars = st.one_of(node_ids, st.none(), st.booleans(), st.floats(-9, 1e6), st.sampled_from(["delete", "insert"]))
+scalars = st.one_of(
+    node_ids, st.none(), st.booleans(), st.floats(-9, 1e6), st.sampled_from(["delete", "insert", "add"])
+)
 anything = st.recursive(scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(names, inner, max_size=3))
 numbers = st.integers(0, 10**19) | st.decimals(0, 10**10, places=5).map(float)
 events = st.one_of(
@@ -101,7 +103,13 @@ ID_TYPES = [("long", longs), ("int", st.integers(-(2**31), 2**31 - 1)), ("string
 NUMBER_TYPES = [*ID_TYPES[:2], ("double", st.floats()), ("float", st.floats(width=32))]
 MILLIS = ({"type": "long", "logicalType": "timestamp-millis"}, st.integers(0, 2**42))
 OTHER_TYPES = [("null", st.none()), ("boolean", st.booleans()), ("bytes", st.binary(max_size=9))]
-OPS = ("string", st.sampled_from(["insert", "insert", "delete", "d"]))
+OP_TYPES = [
+    ("string", st.sampled_from(["insert", "add", "", "delete", "d", "deleted", "delete\0"])),
+    (
+        {"type": "enum", "name": "Op", "symbols": ["ADD", "REMOVE", "DELETE"]},
+        st.sampled_from(["ADD", "REMOVE", "DELETE"]),
+    ),
+]
 
 
 def struct_of(name, members):
@@ -143,7 +151,7 @@ def avro_batches(draw):
         ("w", draw(nullable(NUMBER_TYPES))),
         ("t", draw(nullable([*NUMBER_TYPES, MILLIS]))),
         ("x", draw(any_type("X"))),
-        *draw(st.sampled_from([[], [("op", OPS)]])),
+        *draw(st.sampled_from([[], [("op", draw(nullable(OP_TYPES)))]])),
     ]
     schema, values = struct_of("Event", draw(st.permutations(members)))
     sound = values.map(lambda value: avro(schema, value))
@@ -161,15 +169,17 @@ def test_what_the_avro_scanner_accepts_fastavro_reads_the_same(fields, batch):
         stream, edge = io.BytesIO(payloads[place]), edges[place : place + 1]
         wanted = fastavro.schemaless_reader(stream, schema, handle_unicode_errors="surrogateescape")
         event = event_of(wanted, fields)
-        assert (stream.read(), event.delete) == (b"", False)
+        assert (stream.read(), event.delete) == (b"", edge.column("deletes")[0])
         assert (edge.ends.encoded(), edge.column("weights")[0]) == ([event.source, event.target], event.weight)
         assert not fields.time or edge.column("times")[0] == event.time
 
 
 def test_the_avro_scanner_takes_ordinary_records_itself():
     party, tags = record("Party", id="string"), {"type": "array", "items": {"type": "map", "values": "int"}}
-    schema = record("Payment", a=party, tags=tags, b=["null", "Party"], w="double", t=MILLIS[0])
-    payload = avro(schema, {"a": {"id": "Zoë"}, "tags": [{"k": 1}, {}], "b": {"id": "7"}, "w": 0.5, "t": 1500})
+    schema = record("Payment", a=party, tags=tags, b=["null", "Party"], w="double", t=MILLIS[0], op="string")
+    payload = avro(
+        schema, {"a": {"id": "Zoë"}, "tags": [{"k": 1}, {}], "b": {"id": "7"}, "w": 0.5, "t": 1500, "op": "add"}
+    )
 
     edges, accepted = reader_for(avro_schema(schema), Fields("a.id", "b.id", "w", "t")).scan(*spans([payload]))
 

@@ -32,7 +32,8 @@ _PRIMITIVES = {
     "float": (_FIXED, 4, _FLOAT),
     "boolean": (_FIXED, 1, _ABSENT),
 }
-_INSERT = int.from_bytes(b"insert", "little")
+# The usual ops, and whether each deletes. As a word, an op has its length in the top byte.
+_OPS = {"add": False, "insert": False, "": False, "delete": True}
 _NAMELESS = "."  # A step that no path has.
 _MOST_STEPS = 10_000
 _LAST_SECOND = 250e9  # Short of the year 9999, where dates end.
@@ -42,6 +43,7 @@ class AvroScanner:
     def __init__(self, schema: Any, named: dict[str, Any], fields: Fields) -> None:
         self._fields, self._named = fields, named
         self._steps: list[list[int]] = []
+        self._ops = {int.from_bytes(op.encode(), "little") | len(op) << 56: deletes for op, deletes in _OPS.items()}
         top = {field["name"] for field in schema.get("fields", ())} if isinstance(schema, dict) else set()
         pair = next((pair for pair in fields.value_pairs if all(path.split(".")[0] in top for path in pair)), None)
         paths = (*(pair or (None, None)), fields.weight, fields.time, "op")
@@ -60,6 +62,12 @@ class AvroScanner:
         _scan(buffer, starts, ends, self._program, np.zeros(len(self._steps), np.int64), words, kinds, accepted)
         accepted &= kinds[self._ends].all(axis=0)
         columns = {}
+        if (has_op := kinds[_OP] != _ABSENT).any():
+            is_op = {deletes: np.zeros(len(ends), np.bool_) for deletes in (False, True)}
+            for word, deletes in self._ops.items():
+                is_op[deletes] |= has_op & (words[_OP] == word)
+            accepted &= ~has_op | is_op[False] | is_op[True]
+            columns = {"deletes": is_op[True]} if is_op[True].any() else {}
         with np.errstate(invalid="ignore"):
             if self._fields.weight:
                 columns["weights"] = weights = _numbers(words[_WEIGHT], kinds[_WEIGHT])
@@ -111,7 +119,11 @@ class AvroScanner:
 
     def _compile_value(self, schema: dict[str, Any], slot: int) -> None:
         if schema["type"] == "enum":
-            action, argument, kind = _ENUM, len(schema["symbols"]), _ABSENT
+            action, argument, kind = _ENUM, len(schema["symbols"]), _TEXT if slot == _OP else _ABSENT
+            if slot == _OP:
+                self._ops = {
+                    place: _OPS[op] for place, op in enumerate(map(str.lower, schema["symbols"])) if op in _OPS
+                }
         elif schema["type"] == "fixed":
             action, argument, kind = _FIXED, schema["size"], _ABSENT
         else:
@@ -180,6 +192,8 @@ def _run(
                     return False
             elif not 0 <= number <= (argument - 1 if _ENUM <= action <= _UNION else end - at):
                 return False
+            elif action == _ENUM:
+                word = u64(number)
             elif action == _UNION:
                 step += number
             elif action == _BLOCK:
@@ -190,8 +204,8 @@ def _run(
                     if not _is_id(text, at, at + number):
                         return False
                     word = key_of(text, at, at + number)
-                elif slot == _OP and (number != 6 or load_up_to(text, at, 6) != u64(_INSERT)):
-                    return False
+                elif slot == _OP:
+                    word = load_up_to(text, at, min(number, 7)) | u64(min(number, 8)) << u64(56)
                 at += number
         if slot != _UNWANTED:
             words[slot, record], kinds[slot, record] = word, kind
