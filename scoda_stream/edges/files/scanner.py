@@ -5,6 +5,7 @@ end of the block: each stops at a line end, a block closes with one, and spare b
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from scoda_stream.edges.files.lines import Lines
 from scoda_stream.edges.ids import Ids
 from scoda_stream.edges.values import epoch_seconds
 from scoda_stream.limits import MAX_ID_BYTES
-from scoda_stream.native.intrinsics import load_word, trailing_zeros
+from scoda_stream.native.intrinsics import load_word, match16, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import is_text, key_of, load_up_to
 from scoda_stream.native.scan import decimal, skip_character, skip_digits
@@ -42,7 +43,7 @@ class BlockScanner:
         self._numbers = np.empty((2, room if dialect.has(Role.WEIGHT) or dialect.has(Role.TIME) else 0))
         self._deletes = np.zeros(room if dialect.has(Role.OP) else 0, np.bool_)
         self._roles = np.array(dialect.roles, np.int64)
-        self._suspects = np.array([_signature(name.encode()) for name in dialect.suspects], np.uint64)
+        self._suspects = _signatures(*dialect.suspects)
         self._plan = _plan(dialect)
         self._has_text = False
         self.count = 0
@@ -88,21 +89,41 @@ def _spare_cells(dialect: Dialect) -> int:
     return sum(role != Role.NOTHING for role in dialect.roles[2:])
 
 
-def _signature(name: bytes) -> int:
-    """Stands for an id where a false match costs only time."""
-    return int.from_bytes(name[:8], "little") ^ len(name)
+@lru_cache(1)
+def _signatures(*ids: str) -> Array:
+    """Numbers that stand for the ids, where a false match costs only time."""
+    return np.array([int.from_bytes(name[:8], "little") ^ len(name) for name in map(str.encode, ids)], np.uint64)
+
+
+@inline
+def _non_digits(word: Word) -> Word:
+    """The top bit of the first byte that is over 9, and perhaps of later ones."""
+    return ((word + u64(_ONES * 0x76)) | word) & u64(_ONES * 0x80)
+
+
+@inline
+def _value(word: Word) -> Word:
+    """The number whose eight digits are the word's bytes: joined in twos, fours, and then all."""
+    word = (word * u64(10 << 8 | 1)) >> u64(8) & u64(0x00FF00FF00FF00FF)
+    word = (word * u64(100 << 16 | 1)) >> u64(16) & u64(0x0000FFFF0000FFFF)
+    return (word * u64(10_000 << 32 | 1)) >> u64(32)
 
 
 @inline
 def _digits(text: Array, at: Word) -> tuple[Word, Word]:
     """The value and the count of up to eight digits, without a branch."""
     word = load_word(text, at) ^ u64(_ONES * ord("0"))
-    others = ((word + u64(_ONES * 0x76)) | word) & u64(_ONES * 0x80)
-    count = trailing_zeros(others) >> 3
-    word <<= u64(64 - 8 * count) & u64(63)
-    word = (word * u64(10 << 8 | 1)) >> u64(8) & u64(0x00FF00FF00FF00FF)
-    word = (word * u64(100 << 16 | 1)) >> u64(16) & u64(0x0000FFFF0000FFFF)
-    return (word * u64(10_000 << 32 | 1)) >> u64(32), count
+    count = trailing_zeros(_non_digits(word)) >> 3
+    return _value(word << (u64(64 - 8 * count) & u64(63))), count
+
+
+@inline
+def _short_integer(text: Array, at: Word, count: Word) -> tuple[Word, Word]:
+    """The value of 1 to 8 bytes, and a flag that is zero if they are digits with no leading zero."""
+    word = load_word(text, at) ^ u64(_ONES * ord("0"))
+    leading_zero = (word & u64(255) == u64(0)) & (count > 1)
+    word <<= u64(64 - 8 * count)
+    return _value(word), _non_digits(word) | u64(leading_zero)
 
 
 @inline
@@ -137,9 +158,27 @@ def _skip_integers(text: Array, at: Word, separator: Word, most: Word) -> Word:
 
 
 @inline
+def _take_short_pairs(text: Array, at: Word, end: Word, separator: Word, keys: Array, row: Word) -> tuple[Word, Word]:
+    """A run of two short integers and an LF. Lines are found apart from their numbers, so several parse at once."""
+    while at < end:
+        gap = trailing_zeros(match16(text, at, 0xFF, separator))
+        stop = trailing_zeros(match16(text, at + 2, 0xFF, _LF)) + 2
+        if not (0 < gap <= 8 and 1 < stop - gap <= 9):
+            break
+        source, bad_source = _short_integer(text, at, gap)
+        target, bad_target = _short_integer(text, at + gap + 1, stop - gap - 1)
+        if bad_source | bad_target:
+            break
+        keys[u64(2 * row)], keys[u64(2 * row + 1)] = source, target
+        at, row = at + stop + 1, row + 1
+    return at, row
+
+
+@inline
 def _take_pairs(text: Array, at: Word, end: Word, plan: Word, keys: Array, row: Word) -> tuple[Word, Word]:
     """A run of the commonest row by far: nothing but integers, with the ends first."""
     separator = plan[_SEPARATOR]
+    at, row = _take_short_pairs(text, at, end, separator, keys, row)
     while at < end:
         source, gap = _integer(text, at)
         if gap == at or text[u64(gap)] != separator:
