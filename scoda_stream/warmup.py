@@ -23,7 +23,7 @@ def warm_up(settings: Settings) -> None:
     path.columns["times"] = np.zeros(len(path))
     for edges in (path[1:], path[:1]):
         state.apply(decoder.decode(as_frames(edges)).edges)
-        state.engine.drain()
+        state.drain()
         state.settle()
         for nodes, _ in state.unpublished():
             nodes.encoded()
@@ -38,6 +38,30 @@ def warm_up(settings: Settings) -> None:
 
 
 if __name__ == "__main__":
+    from importlib.util import find_spec
+
+    from scoda_stream.edges.schemas.contract import Schema
+    from scoda_stream.kafka.stamps import stamped
+    from scoda_stream.query.view import View
+
     warm_up(Settings("classic"))
-    for refine, half_life in itertools.product((None, "coarse"), (None, 1.0)):
-        warm_up(Settings(refine=refine, half_life=half_life, forget_after=half_life, repeats="count"))
+    for refine, half_life, forget_after in itertools.product((None, "coarse"), (None, 1.0), (None, 1.0)):
+        warm_up(Settings(refine=refine, half_life=half_life, forget_after=forget_after, repeats="count"))
+
+    # Deletions, from a node that had more edges than it could keep.
+    graph, reader = JobState(Settings()), Decoder(Fields(), deletes=True)
+    for op in (b"insert", b"delete"):
+        star = reader.decode([b'{"src": 0, "dst": %d, "op": "%s"}' % (node, op) for node in range(1, 40)])
+        graph.apply(star.edges)
+        graph.settle()
+
+    stamped(star.edges[:0], [], star.counts[:0], ["positions"])
+
+    view = View()
+    view.stage(([b"a"], [b'{"community": "a", "snapshot": 1}']))
+    view.table.id_at(view.table.index_of(b"a"))
+
+    if find_spec("fastavro"):
+        pair = '[{"name": "src", "type": "long"}, {"name": "dst", "type": "long"}]'
+        schema = Schema("AVRO", f'{{"type": "record", "name": "Edge", "fields": {pair}}}', {})
+        Decoder(Fields(), registry=lambda _: schema).decode([bytes([0, 0, 0, 0, 1, 2, 4])])

@@ -1,0 +1,20 @@
+# The alerts and the dashboard rely on these three job names, and on `scoda_job`, which is the job's --name.
+global:
+  scrape_interval: 5s
+  evaluation_interval: 15s
+
+rule_files: [alerts.yml]
+
+scrape_configs:
+  - job_name: scoda-processor
+    static_configs:
+      - targets: ["processor-1:9464", "processor-2:9464"]
+        labels: {scoda_job: demo}
+  - job_name: scoda-relay
+    static_configs:
+      - targets: ["relay:9464"]
+        labels: {scoda_job: demo}
+  - job_name: scoda-serve
+    static_configs:
+      - targets: ["serve:8080"]
+        labels: {scoda_job: demo}
