@@ -3,7 +3,18 @@
 import importlib
 import sys
 
-SUITES = ["streaming", "memory", "reading", "quality", "changing"]
+SUITES = [
+    "kernels",
+    "files",
+    "streaming",
+    "freshness",
+    "growth",
+    "memory",
+    "reading",
+    "operations",
+    "quality",
+    "changing",
+]
 
 
 def main(names):

@@ -2,13 +2,14 @@
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 RUNS = int(os.environ.get("BENCH_RUNS", "3"))
 
@@ -78,9 +79,9 @@ def timed(function, *arguments):
 
 
 def medians(measures, runs=RUNS):
-    """Each measure's median. They take turns, so that a noisy spell hits all alike."""
+    """Each measure's median, or medians. They take turns, so that a noisy spell hits all alike."""
     rounds = [{name: measure() for name, measure in measures.items()} for _ in range(runs)]
-    return {name: statistics.median(found[name] for found in rounds) for name in measures}
+    return {name: np.median([found[name] for found in rounds], axis=0) for name in measures}
 
 
 def rate(per_second):

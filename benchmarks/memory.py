@@ -18,7 +18,7 @@ def job_state(nodes, passes, first_id, settings):
         sources = np.arange(start, min(nodes, start + 50_000))
         ends = np.column_stack([sources, random.integers(0, nodes, len(sources))]).ravel()
         state.apply(EdgeBatch(Ids.of(ends.astype(np.uint64) + np.uint64(first_id))))
-    state.engine.drain()
+    state.drain()
     state.settle()
 
 

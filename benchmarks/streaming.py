@@ -1,8 +1,9 @@
-"""`scoda run` beside a bare consumer loop.
+"""`scoda run` beside a bare consumer loop and other stream processors.
 
 Rates are marginal: the extra edges of a long topic over the extra time that it takes beside a short one.
 """
 
+from benchmarks import peers, records
 from benchmarks.harness import Row, isolated, medians, rate, scoda
 from benchmarks.topics import bare_loop, filled, random_edges, unique
 from scoda_stream.kafka.local_broker import LocalBroker
@@ -14,7 +15,7 @@ def marginal(measures):
     """For each `name: (run, {edges: topic})`, edges a second, and the long topic's whole process."""
     seconds = medians(
         {
-            (name, edges): lambda run=run, topic=topic: run(topic)
+            (name, edges): lambda run=run, topic=topic, edges=edges: run(topic, edges)
             for name, (run, topics) in measures.items()
             for edges, topic in topics.items()
         }
@@ -26,29 +27,53 @@ def marginal(measures):
     return found
 
 
-def compared(what, ours, theirs, yardstick, target):
-    shown = [f"{rate(per_second)} ({seconds:.1f} s)" for per_second, seconds in (ours, theirs)]
-    return Row(what, shown[0], f"{yardstick}: {shown[1]}", ours[0] / theirs[0], at_least=target)
+def compared(found, ours, theirs, target):
+    shown = [f"{rate(per_second)} ({seconds:.1f} s)" for per_second, seconds in (found[ours], found[theirs])]
+    return Row(ours, shown[0], f"{theirs}: {shown[1]}", found[ours][0] / found[theirs][0], at_least=target)
+
+
+def processor(address, *flags):
+    return lambda topic, _: scoda("run", "-b", address, "-t", topic, "-e", "--name", unique("job"), *flags).seconds
+
+
+def loop(address):
+    return lambda topic, _: isolated(bare_loop, address, topic)[0].seconds
+
+
+def topics_of(address, make):
+    return {edges: records.sent(address, make(edges, NODES)) for edges in (SHORT, LONG)}
+
+
+def plain_rows(address):
+    json = {edges: filled(address, random_edges(edges, NODES)) for edges in (SHORT, LONG)}
+    frames = {edges: filled(address, random_edges(edges, NODES), "packed") for edges in (LONG, 20 * LONG)}
+    others = {"Kafka Streams": peers.kafka_streams(), "Bytewax": peers.python_peer("bytewax")}
+    others["Quix Streams"] = peers.python_peer("quix")
+    found = marginal(
+        {
+            "bare loop": (loop(address), json),
+            "JSON": (processor(address), json),
+            "JSON, string ids": (processor(address), topics_of(address, records.with_names)),
+            "Frames, `sketch`": (processor(address), frames),
+            "Frames, `classic`": (processor(address, "--engine", "classic", "--threshold", 2), frames),
+            **{name: (lambda *topic, run=run: run(address, *topic), json) for name, run in others.items()},
+        }
+    )
+    for theirs, target in (("bare loop", 0.85), ("Kafka Streams", 5), ("Bytewax", 5), ("Quix Streams", 10)):
+        yield compared(found, "JSON", theirs, target)
+    yield compared(found, "JSON, string ids", "JSON", 0.8)
+    for ours in ("Frames, `sketch`", "Frames, `classic`"):
+        yield compared(found, ours, "bare loop", 20)
 
 
 def rows():
     with LocalBroker() as broker:
-        address = broker.bootstrap
-
-        def run(*flags):
-            return lambda topic: scoda("run", "-b", address, "-t", topic, "-e", "--name", unique("job"), *flags).seconds
-
-        def topics(record_format, *sizes):
-            return {edges: filled(address, random_edges(edges, NODES), record_format) for edges in sizes}
-
-        json, frames = topics("json", SHORT, LONG), topics("packed", LONG, 20 * LONG)
-        classic = run("--engine", "classic", "--threshold", 2)
-        found = marginal(
-            {
-                "loop": (lambda topic: isolated(bare_loop, address, topic)[0].seconds, json),
-                "json": (classic, json),
-                "frames": (classic, frames),
-            }
-        )
-    yield compared("`classic`, JSON", found["json"], found["loop"], "bare loop", 0.5)
-    yield compared("`classic`, frames", found["frames"], found["loop"], "bare loop on JSON", 10)
+        yield from plain_rows(broker.bootstrap)
+    with LocalBroker() as broker, records.registry() as url:
+        for name, make, flags, target in (
+            ("JSON of ten fields, UUIDs", records.with_ten_fields, records.NESTED_FLAGS, 0.5),
+            ("Avro", records.as_avro, ["--registry", url], 1 / 3),
+        ):
+            address, topics = broker.bootstrap, topics_of(broker.bootstrap, make)
+            found = marginal({name: (processor(address, *flags), topics), "bare loop": (loop(address), topics)})
+            yield compared(found, name, "bare loop", target)

@@ -126,11 +126,12 @@ class Detector:
 
     def _take(self, batch: EdgeBatch) -> None:
         self._state.take(batch)
+        self._state.wait()  # The caller may go on to change the arrays that it gave.
         self._settled = False
 
     def _read(self) -> GraphState:
         if not self._settled:
-            self._state.engine.drain()
+            self._state.drain()
             self._state.settle()
             self._settled = True
         return self._state

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -10,15 +11,17 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.clock import Clock
 from scoda_stream.edges.id_table import IdTable, TooManyNodesError
 from scoda_stream.engines.classic import Classic
-from scoda_stream.engines.contract import Changes, Engine
+from scoda_stream.engines.contract import Changes, Columns, Engine
 from scoda_stream.engines.refined import Refined
 from scoda_stream.engines.sketch import Sketch
 from scoda_stream.engines.threshold import Degrees
 from scoda_stream.errors import ScodaError
 from scoda_stream.native.jit import Array
 from scoda_stream.settings import Settings
+from scoda_stream.threads import Line
 
 log = logging.getLogger(__name__)
+_WORTH_A_THREAD = 1 << 13  # Edges in a batch.
 
 
 class GraphState:
@@ -29,6 +32,7 @@ class GraphState:
         self.assignments = Assignments(self.table)
         self.clock = Clock(settings.slack) if settings.timed else None
         self.edges = 0
+        self._line = Line()
 
     @property
     def nbytes(self) -> int:
@@ -40,13 +44,21 @@ class GraphState:
         return self.engine.losses > max(1 << 16, self.table.size // 2)
 
     def apply(self, batch: EdgeBatch) -> None:
-        """Add all of the batch, or none of it if that would pass the node limit."""
+        """Add all of the batch, or none of it if that would pass the node limit.
+
+        The engine may still be working on it when this returns: until `wait`, read only its counters.
+        """
         if not (count := len(batch)):
             return
         batch, clock = self._completed(batch), self.clock
         if clock:
             clock, batch, _ = clock.after(batch)
-        self.engine.apply(self._indexes(batch), batch.columns)
+        work = partial(self._feed, batch, *self._interned(batch))
+        if count >= _WORTH_A_THREAD:
+            self._line.add(work)
+        else:
+            self.wait()
+            work()
         self.clock, self.edges = clock, self.edges + count
 
     def take(self, batch: EdgeBatch) -> None:
@@ -55,8 +67,17 @@ class GraphState:
         if self.cluttered:
             self.settle()
 
+    def wait(self) -> None:
+        self._line.wait()
+
+    def drain(self) -> None:
+        """Apply the edges that the engine holds back."""
+        self.wait()
+        self.engine.drain()
+
     def settle(self) -> None:
         """Bring the assignments up to date with the engine."""
+        self.wait()
         for changes in self.engine.changes(self.assignments.labels):
             self._assign(changes)
         self._settled()
@@ -67,11 +88,20 @@ class GraphState:
     def _assign(self, changes: Changes) -> Array:
         return self.assignments.update(changes.indexes, changes.labels)
 
-    def _indexes(self, batch: EdgeBatch) -> Array:
+    def _interned(self, batch: EdgeBatch) -> tuple[Array, Array, Array]:
+        """The indexes of the ends; and those of new nodes, with their fingerprints."""
         ends, fresh = self.table.intern(batch.ends)
+        return ends, fresh, self.table.ids(fresh).fingerprints()
+
+    def _feed(self, batch: EdgeBatch, ends: Array, fresh: Array, fingerprints: Array) -> None:
         if len(fresh):
-            self.engine.admit(fresh, self.table.ids(fresh).fingerprints())
-        return ends
+            self.engine.admit(fresh, fingerprints)
+        self.engine.apply(ends, self._columns(batch))
+
+    def _columns(self, batch: EdgeBatch) -> Columns:
+        if self.settings.engine == "classic":
+            return batch.columns
+        return {**batch.columns, "fingerprints": batch.ends.fingerprints().reshape(-1, 2)}
 
     def _completed(self, batch: EdgeBatch) -> EdgeBatch:
         """The batch with the columns that the settings need."""
@@ -89,7 +119,7 @@ class GraphState:
 
 def _engine(settings: Settings) -> Engine:
     if settings.engine == "classic":
-        return Classic(settings.threshold, settings.buffer, settings.seed)
+        return Classic(settings.threshold, settings.buffer, settings.seed, settings.threads)
     return Refined(settings) if settings.refine else Sketch(settings)
 
 

@@ -19,7 +19,6 @@ from scoda_stream.kafka.election import Election
 from scoda_stream.kafka.input_topic import InputTopic, wait_for
 from scoda_stream.kafka.manifest import Manifest
 from scoda_stream.kafka.reading import OffsetLostError, Reading
-from scoda_stream.kafka.relayed import check_notes
 from scoda_stream.kafka.snapshot_writer import SnapshotWriter
 from scoda_stream.kafka.source import Records, Source
 from scoda_stream.kafka.topics import Job
@@ -104,9 +103,7 @@ class JobRunner:
             return processor.run(lambda: self.stop.is_set() or election.lost, until_end)
 
     def _source(self, reading: Reading) -> Source:
-        source = Source(reading, self.records, self.settings, partial(self._pause, "waiting for the schema registry"))
-        source.inspect = partial(check_notes, self.settings)
-        return source
+        return Source(reading, self.records, self.settings, partial(self._pause, "waiting for the schema registry"))
 
     def _pause(self, phase: str, seconds: float = 0) -> bool:
         """Report progress, and return whether to stop."""

@@ -107,8 +107,9 @@ class Processor:
             self._state.apply(edges)
 
     def _drain(self) -> None:
+        self._state.wait()
         if self._state.reservoir.fill:
-            self._state.engine.drain()
+            self._state.drain()
             self._held_since = math.inf
             self._changed_at = min(self._changed_at, time.monotonic())
 

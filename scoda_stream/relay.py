@@ -16,7 +16,6 @@ from scoda_stream.kafka.input_topic import InputTopic, wait_for
 from scoda_stream.kafka.membership import Membership, Share
 from scoda_stream.kafka.reading import OffsetLostError
 from scoda_stream.kafka.rejects import Rejects
-from scoda_stream.kafka.relayed import check_notes
 from scoda_stream.kafka.source import Records, Source
 from scoda_stream.kafka.topics import Job
 from scoda_stream.kafka.transactions import FencedError, OverdueError
@@ -89,7 +88,6 @@ class Relay:
         with topic.open(stored, share.partitions) as reading:
             self.metrics.values["input_gaps_total"] += topic.gaps
             source = Source(reading, self.records, self.settings, partial(self._pause, "waiting for the registry"))
-            source.inspect = partial(check_notes, self.settings)
             thinner = Thinner(self.settings) if self.thin and can_thin(self.settings) else None
             offsets = stored if topic.gaps else dict(reading.positions)
             while not share.ended and not self.stop.is_set() and not (ends and _reached(offsets, ends)):

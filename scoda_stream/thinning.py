@@ -21,15 +21,20 @@ def can_thin(settings: Settings) -> bool:
 
 class PartialSketch(GraphState):
     def matters(self, batch: EdgeBatch) -> Array:
-        assert isinstance(self.engine, Sketch)
         events, rows = self._completed(batch), np.arange(len(batch))
         if not self.clock:
-            return self.engine.offer(self._indexes(events), events.columns)
+            return self._offer(events)
         self.clock, events, rows = self.clock.after(events)
-        taken = self.engine.offer(self._indexes(events), events.columns)
+        taken = self._offer(events)
         # The processor has its own clock, so it must judge a doubted time for itself.
         taken |= events.columns["times"] != batch.column("times")[rows.clip(min=0)]
         return np.bincount(rows[taken & (rows >= 0)], minlength=len(batch)) > 0
+
+    def _offer(self, events: EdgeBatch) -> Array:
+        assert isinstance(self.engine, Sketch)
+        ends, fresh, fingerprints = self._interned(events)
+        self.engine.admit(fresh, fingerprints)
+        return self.engine.offer(ends, self._columns(events))
 
 
 class Thinner:

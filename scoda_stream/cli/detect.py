@@ -23,15 +23,16 @@ def command(file: Path, settings: Settings, fields: Fields, layout: Layout, outp
     from scoda_stream.edges.files.reader import EdgeFile
     from scoda_stream.edges.output import write_rows, writer_for
     from scoda_stream.graph_state import GraphState
+    from scoda_stream.threads import ahead
 
     if output:
         writer_for(output)
     state = GraphState(settings)
     with progress_bar(f"Reading {file.name}") as report:
         edges = EdgeFile(file, fields, report, layout)
-        for batch in edges:
+        for batch in ahead(edges):
             state.take(batch)
-        state.engine.drain()
+        state.drain()
         state.settle()
     found = state.assignments
     write_rows(found.rows(), output)

@@ -1,5 +1,6 @@
 """The entry point. A subcommand's module is imported only when it is called, so `--help` is quick."""
 
+import gc
 import importlib
 import os
 import sys
@@ -59,6 +60,7 @@ def scoda() -> None:
 def main() -> None:
     # No command does linear algebra, and BLAS's idle threads would spin on the cores that we use.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # Imports, and each list of records, would wake the collector for nothing.
     from scoda_stream.cli.console import log_to_stderr
 
     log = log_to_stderr()
@@ -67,3 +69,5 @@ def main() -> None:
     except (ScodaError, OSError) as error:
         log.error("%s", error)
         sys.exit(1)
+    finally:
+        gc.freeze()  # Spares collections of all of numba's objects on the way out.

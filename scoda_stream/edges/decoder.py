@@ -37,6 +37,7 @@ class Decoder:
     def __init__(self, fields: Fields, deletes: bool = False, registry: Registry | None = None) -> None:
         self._fields, self._deletes, self._keyed = fields, deletes, fields.keyed
         self._scanner, self._framed = Scanner(fields), Framed(fields, registry)
+        self.frames: list[int] = []  # Which records of the last batch were frames.
 
     def decode(self, values: Parts, keys: Callable[[], Parts] | None = None) -> Decoded:
         """A record with no value (a tombstone) is neither an edge nor a reject.
@@ -44,6 +45,7 @@ class Decoder:
         `keys` gives the records' keys. Most batches need none, so it is called only for those that may.
         """
         self._framed.forget_unknown()
+        self.frames = []
         keys = keys or (lambda: [None] * len(values))
         edges, accepted = self._scan(values, keys)
         if len(edges) == len(values):
@@ -76,6 +78,7 @@ class Decoder:
                 if (value := values[place]) is None:
                     continue
                 if value.startswith(frames.MAGIC):
+                    self.frames.append(place)
                     edges = frames.unpack(value)
                     self._check_deletes(np.any(edges.columns.get("deletes", False)))
                     counts[place] = len(edges)

@@ -6,6 +6,7 @@ is keyed with random secrets, so nobody can choose ids that collide; no result d
 """
 
 import os
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +17,11 @@ from scoda_stream.native.intrinsics import fold, match16, prefetch, trailing_zer
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import TEXT, digest, is_text, key_of, same_bytes, span, spell, text_key
 from scoda_stream.native.memory import grown, zeros
+from scoda_stream.threads import cores, shares, together
 
 _VACANT = TEXT  # The key of an index that is free: the empty text, which is no id.
 _AHEAD = 16
+_CACHED_IDS = 1 << 19
 _SIZE, _FREE, _TEXT_USED, _SLOTS_USED, _FRESH, _LIMIT = range(6)
 
 
@@ -35,7 +38,7 @@ class IdTable:
         self._slots = zeros(1024, np.uint32)
         self._secrets = np.frombuffer(bytearray(os.urandom(32)), np.uint64)
         self._counts = np.array([0, 0, 0, 0, 0, limit], np.int64)
-        self._dead_text = 0
+        self._dead_text, self._mostly_new = 0, True
 
     def __len__(self) -> int:
         """The number of ids."""
@@ -63,7 +66,8 @@ class IdTable:
     def find(self, ids: Ids) -> Array:
         """Each id's index, or -1."""
         indexes = np.empty(len(ids), np.int32)
-        self._resolve(ids, indexes, indexes[:0], 0)
+        parts = shares(len(ids), min(4, cores()) if self.size > _CACHED_IDS else 1)
+        together([partial(self._resolve, ids[part], indexes[part], indexes[:0], 0) for part in parts])
         return indexes
 
     def index_of(self, name: bytes) -> int:
@@ -76,6 +80,16 @@ class IdTable:
 
     def intern(self, ids: Ids) -> tuple[Array, Array]:
         """Each id's index, and the indexes of the ids that are new."""
+        if self.size <= _CACHED_IDS or self._mostly_new or cores() == 1:
+            indexes, fresh = self._add(ids)
+        else:  # Looking up is waiting for memory, which several cores can do at once.
+            indexes = self.find(ids)
+            unknown = np.flatnonzero(indexes < 0)
+            indexes[unknown], fresh = self._add(ids[unknown])
+        self._mostly_new = 4 * len(fresh) > len(ids)
+        return indexes, fresh
+
+    def _add(self, ids: Ids) -> tuple[Array, Array]:
         indexes, fresh = np.empty(len(ids), np.int32), np.empty(len(ids), np.int32)
         self._counts[_FRESH] = done = 0
         while (done := self._resolve(ids, indexes, fresh, done)) < len(ids):

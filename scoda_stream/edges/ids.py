@@ -9,7 +9,17 @@ import numpy as np
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.limits import MAX_ID_BYTES
 from scoda_stream.native.jit import Array, i64, kernel, u64
-from scoda_stream.native.keys import MAX_DIGITS, MIN_INTEGER, TEXT, fingerprint, is_text, key_of, span, spell
+from scoda_stream.native.keys import (
+    MAX_DIGITS,
+    MIN_INTEGER,
+    TEXT,
+    fingerprint,
+    integer_fingerprint,
+    is_text,
+    key_of,
+    span,
+    spell,
+)
 
 NodeId = int | str
 
@@ -176,6 +186,10 @@ def _move_text(keys: Array, text: Array, target: Array, used: int) -> int:
 
 @kernel
 def _fingerprints(keys: Array, text: Array, out: Array) -> None:
+    if not len(text):  # The same, in a form that compiles to vector instructions.
+        for i in range(len(keys)):
+            out[i] = integer_fingerprint(keys[i])
+        return
     for i in range(len(keys)):
         out[i] = fingerprint(keys[i], text)
 

@@ -10,7 +10,7 @@ from scoda_stream.engines import slots
 from scoda_stream.engines.contract import Columns
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import grown, marked, zeros
-from scoda_stream.native.threads import shares, together
+from scoda_stream.threads import shares, together
 
 
 class Lists:
@@ -18,18 +18,25 @@ class Lists:
         self.lanes, self._threads = (0,) * sample, threads
         self.size = self.threshold = 0  # The threshold is the one that labels were last read with.
         self.histogram = np.zeros(sample + 1, np.int64)  # Of filled slots, as of `take_changed`; [0] is not kept.
-        self._priorities, self._neighbours = zeros(0, priority_type), zeros(0, np.int32)
+        # Side by side, because on a large graph what an edge costs is the pages that it touches.
+        row = np.dtype([("priorities", priority_type, (sample,)), ("neighbours", np.int32, (sample,))], align=True)
+        self._rows = zeros(1024, row)
         self._blank = int(np.iinfo(self._priorities.dtype).max)
         self._ranks, self._filled, self._marks = zeros(0, np.uint64), zeros(0, np.uint8), zeros(0, np.uint8)
         self._changed, self._stirred = zeros(0, np.bool_), zeros(0, np.bool_)
 
     @property
     def nbytes(self) -> int:
-        return self.size * (len(self.lanes) * (4 + self._priorities.itemsize) + 12)
+        return self.size * (self._rows.itemsize + 12)
 
     @property
     def neighbours(self) -> Array:
-        return self._neighbours[: self.size * len(self.lanes)]
+        """A row for each index, and some spare ones."""
+        return self._rows["neighbours"]
+
+    @property
+    def _priorities(self) -> Array:
+        return self._rows["priorities"]
 
     @property
     def ranks(self) -> Array:
@@ -44,7 +51,9 @@ class Lists:
         return self._stirred[: self.size]
 
     def admit(self, indexes: Array, ranks: Array) -> None:
-        self._unpack(indexes, np.zeros(len(indexes), np.uint8), self._priorities[:0], self._neighbours[:0])
+        self._unpack(
+            indexes, np.zeros(len(indexes), np.uint8), np.empty(0, self._priorities.dtype), np.empty(0, np.int32)
+        )
         self._ranks[indexes], self._marks[indexes] = ranks, 0
         self._changed[indexes] = self._stirred[indexes] = True
 
@@ -54,7 +63,7 @@ class Lists:
         taken = np.zeros((threads, len(priorities)), np.bool_)
         offer = partial(
             slots.offer,
-            *(self._priorities, self._neighbours, self.lanes, self._ranks, self._marks, self._changed, self._stirred),
+            *(self._priorities, self.neighbours, self.lanes, self._ranks, self._marks, self._changed, self._stirred),
             *(self.threshold, ends.view(np.uint32), priorities, deletes, self._blank),
         )
         together([partial(offer, taken[share], share, threads) for share in range(threads)])
@@ -63,9 +72,9 @@ class Lists:
 
     def forget(self, old: Array) -> int:
         """Remove these nodes with all their edges. Return how many were still there."""
-        gone = old & ((self.neighbours[:: len(self.lanes)] != slots.EMPTY) | (self._marks[: self.size] != 0))
+        gone = old & ((self.neighbours[: self.size, 0] != slots.EMPTY) | (self._marks[: self.size] != 0))
         if count := int(np.count_nonzero(gone)):
-            state = self._priorities, self._neighbours, self.lanes, self._marks, self._changed, self._stirred
+            state = self._priorities, self.neighbours, self.lanes, self._marks, self._changed, self._stirred
             slots.scrub(*state, gone, self._blank)
         return count
 
@@ -73,7 +82,7 @@ class Lists:
         changed = self.changed.copy()
         self.changed[:] = False
         for indexes in marked(changed):
-            slots.recount(self._neighbours, self.lanes, indexes, self._filled, self.histogram)
+            slots.recount(self.neighbours, self.lanes, indexes, self._filled, self.histogram)
         return changed
 
     def present(self) -> Array:
@@ -87,9 +96,9 @@ class Lists:
     def dump(self, indexes: Array) -> Columns:
         filled = self._filled[indexes]
         columns = {"filled": filled, "marks": self._marks[indexes]}
-        for name, rows in (("priorities", self._priorities), ("neighbours", self._neighbours)):
+        for name, rows in (("priorities", self._priorities), ("neighbours", self.neighbours)):
             columns[name] = np.empty(int(filled.sum()), rows.dtype)
-            slots.pack(rows, len(self.lanes), indexes, filled, columns[name])
+            slots.pack(rows, indexes, filled, columns[name])
         return columns
 
     def load(self, indexes: Array, columns: Columns) -> None:
@@ -103,13 +112,12 @@ class Lists:
 
     def _unpack(self, indexes: Array, filled: Array, priorities: Array, neighbours: Array) -> None:
         self._reserve(int(indexes.max(initial=-1)) + 1)
-        slots.unpack(self._priorities, len(self.lanes), indexes, filled, priorities, self._blank)
-        slots.unpack(self._neighbours, len(self.lanes), indexes, filled, neighbours, slots.EMPTY)
+        slots.unpack(self._priorities, indexes, filled, priorities, self._blank)
+        slots.unpack(self.neighbours, indexes, filled, neighbours, slots.EMPTY)
 
     def _reserve(self, size: int) -> None:
         if size > self.size:
-            self.size, count = size, size * len(self.lanes)
-            self._priorities, self._neighbours = grown(self._priorities, count), grown(self._neighbours, count)
+            self.size, self._rows = size, grown(self._rows, size)
             self._ranks, self._filled, self._marks, self._changed, self._stirred = (
                 grown(column, size) for column in (self._ranks, self._filled, self._marks, self._changed, self._stirred)
             )

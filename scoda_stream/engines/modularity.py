@@ -28,9 +28,9 @@ def union_of_lists(neighbours: Array, lanes: tuple[int, ...], order: Array, numb
     one_sided, cursors = np.zeros(size, np.uint64), np.zeros(size + 1, np.int64)
     for u in range(size):
         for slot in range(k):
-            prefetch(neighbours, i64(neighbours[min(u + 4, size - 1) * k + slot]) * k)
+            prefetch(neighbours, neighbours[min(u + 4, size - 1), slot])
         for slot in range(k):
-            v = neighbours[u64(u * k + slot)]
+            v = neighbours[u, slot]
             if v >= 0:
                 alone = lanes_equal(neighbours, lanes, v, u) == u64(0)
                 one_sided[u] |= u64(alone) << u64(slot)
@@ -43,9 +43,9 @@ def union_of_lists(neighbours: Array, lanes: tuple[int, ...], order: Array, numb
     targets = np.empty(starts[size], np.int32)
     for number in range(size):
         u = i64(order[number])
-        prefetch(neighbours, i64(order[min(number + 8, size - 1)]) * k)
+        prefetch(neighbours, order[min(number + 8, size - 1)])
         for slot in range(k):
-            v = neighbours[u64(u * k + slot)]
+            v = neighbours[u, slot]
             if v >= 0:
                 targets[cursors[u]] = numbers[u64(v)]
                 cursors[u] += 1

@@ -14,8 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scoda_stream.engines.contract import Columns
-from scoda_stream.native.intrinsics import prefetch
-from scoda_stream.native.jit import Array, Word, kernel, u64
+from scoda_stream.native.jit import Array, Word, inline, kernel, u64
 from scoda_stream.native.keys import mix, pair_hash
 
 _STEPS = 1 << 20  # Priorities are whole numbers of these to a unit of the logarithm.
@@ -26,6 +25,7 @@ _FAR = float(1 << 61)
 class Priority:
     """With `count`, E is drawn for each event from its position; without, once for each pair."""
 
+    seed: int
     count: bool = False
     half_life: float | None = None
 
@@ -34,9 +34,9 @@ class Priority:
         """Decay makes priorities fall for ever. 64 bits hold that at full precision, so nothing is ever rescaled."""
         return np.dtype(np.int64 if self.half_life else np.int32)
 
-    def of(self, ranks: Array, ends: Array, columns: Columns) -> Array:
-        hashes = np.empty(len(ends) // 2, np.uint64)
-        _hash_pairs(ranks, ends.view(np.uint32), columns["positions"] if self.count else hashes[:0], hashes)
+    def of(self, columns: Columns) -> Array:
+        fingerprints, hashes = columns["fingerprints"].ravel(), np.empty(len(columns["fingerprints"]), np.uint64)
+        _hash_pairs(fingerprints, np.uint64(self.seed), columns["positions"] if self.count else hashes[:0], hashes)
         if not self.count and not self.half_life:
             return (hashes >> 32).astype(np.int32)  # E rises with its hash, so the hash alone gives the order.
         logs = np.log(-np.log(((hashes >> 12) + 0.5) / (1 << 52)))
@@ -56,17 +56,21 @@ def ranks_of(fingerprints: Array, seed: int) -> Array:
     return ranks
 
 
+@inline
+def _rank(fingerprint: Word, seed: Word) -> Word:
+    return mix(fingerprint ^ mix(seed))
+
+
 @kernel
 def _ranks(fingerprints: Array, seed: Word, ranks: Array) -> None:
     for i in range(len(ranks)):
-        ranks[i] = mix(fingerprints[i] ^ mix(seed))
+        ranks[i] = _rank(fingerprints[i], seed)
 
 
 @kernel
-def _hash_pairs(ranks: Array, ends: Array, positions: Array, hashes: Array) -> None:
+def _hash_pairs(fingerprints: Array, seed: Word, positions: Array, hashes: Array) -> None:
+    """Working a rank out again is several times faster than fetching it."""
     for edge in range(len(hashes)):
-        ahead = u64(min(2 * edge + 64, len(ends) - 2))
-        prefetch(ranks, ends[ahead])
-        prefetch(ranks, ends[ahead + u64(1)])
-        pair = pair_hash(ranks[ends[u64(2 * edge)]], ranks[ends[u64(2 * edge + 1)]])
-        hashes[edge] = mix(pair + mix(positions[edge])) if len(positions) else pair
+        hashes[edge] = pair_hash(_rank(fingerprints[u64(2 * edge)], seed), _rank(fingerprints[u64(2 * edge + 1)], seed))
+    for edge in range(len(positions)):
+        hashes[edge] = mix(hashes[edge] + mix(positions[edge]))

@@ -19,16 +19,19 @@ from scoda_stream.engines.priority import Priority, ranks_of
 from scoda_stream.engines.threshold import capped_threshold
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
-from scoda_stream.native.threads import cores, shares, together
 from scoda_stream.settings import Settings
+from scoda_stream.threads import cores, shares, together
 
 
 class Sketch:
-    """Reads the columns "weights", "positions", "times", "clocks" and "deletes", as its settings need them."""
+    """Reads the column "fingerprints", with those of both ends in a row.
+
+    As its settings need them, also "weights", "positions", "times", "clocks" and "deletes".
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._priority = Priority(settings.repeats == "count", settings.half_life)
+        self._priority = Priority(settings.seed, settings.repeats == "count", settings.half_life)
         self._forgetting = Forgetting(settings.forget_after) if settings.forget_after else None
         self.lists = Lists(settings.sample, self._priority.dtype, settings.threads)
         self.moves = self.losses = 0
@@ -65,7 +68,7 @@ class Sketch:
         if self._priority.count and not columns.get("weights", _ONE).all():
             return self._offer_weightless(ends, columns)
         deletes = columns.get("deletes", _NONE)
-        taken = self.lists.offer(ends, self._priority.of(self.lists.ranks, ends, columns), deletes)
+        taken = self.lists.offer(ends, self._priority.of(columns), deletes)
         self.moves += int(np.count_nonzero(taken))
         self.losses += int(np.count_nonzero(deletes))
         return taken

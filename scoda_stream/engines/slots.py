@@ -32,8 +32,8 @@ def _place(
     k = len(lanes)
     first, last = trailing_zeros(~lanes_below(priorities, lanes, u, priority)), _find(neighbours, lanes, u, v)
     if lanes_equal(priorities, lanes, u, priority):
-        while first < k and priorities[u * k + first] == priority and neighbours[u * k + first] != EMPTY:
-            if ranks[neighbours[u * k + first]] > ranks[v]:
+        while first < k and priorities[u, first] == priority and neighbours[u, first] != EMPTY:
+            if ranks[neighbours[u, first]] > ranks[v]:
                 break
             first += 1
     return first, min(last, k - 1)
@@ -41,12 +41,12 @@ def _place(
 
 @inline
 def _remove(priorities: Array, neighbours: Array, lanes: Lanes, marks: Array, u: Word, slot: Word, blank: Word) -> None:
-    first, last = u * len(lanes) + slot, (u + 1) * len(lanes) - 1
-    if neighbours[last] != EMPTY:
+    last = len(lanes) - 1
+    if neighbours[u, last] != EMPTY:
         marks[u] |= TRIMMED
-    for at in range(first, last):
-        priorities[at], neighbours[at] = priorities[at + 1], neighbours[at + 1]
-    priorities[last], neighbours[last] = blank, EMPTY
+    for at in range(slot, last):
+        priorities[u, at], neighbours[u, at] = priorities[u, at + 1], neighbours[u, at + 1]
+    priorities[u, last], neighbours[u, last] = blank, EMPTY
 
 
 @kernel
@@ -73,12 +73,13 @@ def offer(
     slots change, and those that are pushed out of them.
     """
     k, count = len(lanes), len(ends)
+    bars = priorities[:, k - 1 :]  # What an edge has to beat.
     for i in range(count):
         if i + 2 * _AHEAD < count:
             far, near = i64(ends[u64(i + 2 * _AHEAD)]), i64(ends[u64(i + _AHEAD)])
-            prefetch(priorities, (far * k + k - 1) * _owns(far, share, shares))
+            prefetch(bars, far * _owns(far, share, shares))
             near *= _owns(near, share, shares)
-            prefetch(neighbours, near * k * (offered[u64(i + _AHEAD) >> u64(1)] <= priorities[u64(near * k + k - 1)]))
+            prefetch(neighbours, near * (offered[u64(i + _AHEAD) >> u64(1)] <= bars[u64(near), 0]))
         u, v, priority = i64(ends[u64(i)]), i64(ends[u64(i ^ 1)]), offered[u64(i) >> u64(1)]
         if not _owns(u, share, shares):
             continue
@@ -93,13 +94,13 @@ def offer(
             if delete or marks[u] != before:
                 changed[u] = taken[i >> 1] = True
             continue
-        if priority > priorities[u64(u * k + k - 1)]:
+        if priority > bars[u64(u), 0]:
             continue
         first, last = _place(priorities, neighbours, lanes, ranks, u, v, priority)
         if first > last:
             continue
         if first < threshold:
-            pushed = neighbours[u64(u * k + threshold - 1)]
+            pushed = neighbours[u64(u), u64(threshold - 1)]
             stirred[u64(u)] = stirred[u64(u if pushed == EMPTY else pushed)] = True
         shift_in(priorities, lanes, u, first, last, priority)
         shift_in(neighbours, lanes, u, first, last, v)
@@ -136,11 +137,11 @@ def scrub(
     k = len(lanes)
     for u in range(len(gone)):
         for slot in range(k - 1, -1, -1):
-            v = neighbours[u64(u * k + slot)]
+            v = neighbours[u, slot]
             if v != EMPTY and (gone[u] or gone[u64(v)]):
                 _remove(priorities, neighbours, lanes, marks, u, slot, blank)
                 changed[u] = stirred[u] = True
-                if not gone[u] and neighbours[u * k] == EMPTY:
+                if not gone[u] and neighbours[u, 0] == EMPTY:
                     marks[u] |= BARE  # It had a recent edge, though not one that it sampled.
         if gone[u]:
             marks[u], changed[u] = 0, True
@@ -148,26 +149,27 @@ def scrub(
 
 @kernel
 def flag_listed(neighbours: Array, listed: Array) -> None:
-    for v in neighbours:
-        if v != EMPTY:
-            listed[u64(v)] = True
+    for u in range(len(listed)):
+        for slot in range(neighbours.shape[1]):
+            if neighbours[u, slot] != EMPTY:
+                listed[u64(neighbours[u, slot])] = True
 
 
 @kernel
-def pack(rows: Array, k: int, indexes: Array, filled: Array, packed: Array) -> None:
+def pack(rows: Array, indexes: Array, filled: Array, packed: Array) -> None:
     """Copy these nodes' filled slots into one flat array."""
     at = 0
     for place in range(len(indexes)):
         for slot in range(filled[place]):
-            packed[u64(at + slot)] = rows[u64(i64(indexes[place]) * k + slot)]
+            packed[u64(at + slot)] = rows[u64(indexes[place]), slot]
         at += filled[place]
 
 
 @kernel
-def unpack(rows: Array, k: int, indexes: Array, filled: Array, packed: Array, blank: int) -> None:
+def unpack(rows: Array, indexes: Array, filled: Array, packed: Array, blank: int) -> None:
     at = 0
     for place in range(len(indexes)):
-        start, count = i64(indexes[place]) * k, i64(filled[place])
-        for slot in range(k):
-            rows[u64(start + slot)] = packed[u64(at + slot)] if slot < count else blank
+        row, count = u64(indexes[place]), i64(filled[place])
+        for slot in range(rows.shape[1]):
+            rows[row, slot] = packed[u64(at + slot)] if slot < count else blank
         at += count

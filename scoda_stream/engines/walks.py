@@ -23,19 +23,18 @@ def _joins(ranks: Array, u: Word, slot: Word, v: Word, other_slot: Word) -> Word
 @kernel
 def read_labels(neighbours: Array, lanes: Lanes, ranks: Array, threshold: int, indexes: Array, labels: Array) -> None:
     """Walk back in time from each node: to the last node that it joined, as that node was then, and so on."""
-    k = len(lanes)
     for place in range(len(indexes)):
         if place + 4 < len(indexes):
             for slot in range(threshold):
-                prefetch(neighbours, i64(neighbours[u64(i64(indexes[place + 4]) * k + slot)]) * k)
+                prefetch(neighbours, neighbours[u64(indexes[place + 4]), slot])
         u, slot = i64(indexes[place]), threshold - 1
         while slot >= 0:
-            v = i64(neighbours[u64(u * k + slot)])
+            v = i64(neighbours[u64(u), u64(slot)])
             other_slot = _slot_of(neighbours, lanes, v, u)
             if other_slot < threshold and _joins(ranks, u, slot, v, other_slot):
                 u, slot = v, other_slot
                 for earlier in range(slot):
-                    prefetch(neighbours, i64(neighbours[u64(u * k + earlier)]) * k)
+                    prefetch(neighbours, neighbours[u64(u), earlier])
             slot -= 1
         labels[place] = u
 
@@ -48,7 +47,7 @@ def flag_followers(
     k = len(lanes)
     for node in stirred:
         for place in range(-1, threshold):
-            origin = i64(node if place < 0 else neighbours[i64(node) * k + place])
+            origin = i64(node if place < 0 else neighbours[node, place])
             if origin == EMPTY:
                 break
             stack[0, 0], stack[0, 1], depth = origin, 0, 1
@@ -59,7 +58,7 @@ def flag_followers(
                     return False
                 inherits = True
                 for slot in range(first, threshold):
-                    v = i64(neighbours[u * k + slot])
+                    v = i64(neighbours[u, slot])
                     other_slot = _slot_of(neighbours, lanes, v, u)
                     if other_slot >= threshold:
                         continue

@@ -14,8 +14,8 @@ from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.manifest import Manifests
 from scoda_stream.kafka.membership import Share, group_of
 from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.rejects import Rejected
 from scoda_stream.kafka.relayed import check_notes, note
-from scoda_stream.kafka.source import Rejected
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.settings import Settings, disagreement
 

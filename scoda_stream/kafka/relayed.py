@@ -23,8 +23,8 @@ def check_notes(settings: Settings, records: Sequence[Message]) -> None:
             if header[0] == HEADER and header != ours and (differ := disagreement(settings.fixed(), _read(header[1]))):
                 raise ScodaError(
                     f"{record.topic()}[{record.partition()}] offset {record.offset()} was relayed with "
-                    f"{excerpt(differ[1], 300)}, which contradicts {differ[0]}. Give the relays and the processor the same "
-                    "settings. If the relays' were wrong, relay again to a new --to topic."
+                    f"{excerpt(differ[1], 300)}, which contradicts {differ[0]}. Give the relays and the processor "
+                    "the same settings. If the relays' were wrong, relay again to a new --to topic."
                 )
 
 

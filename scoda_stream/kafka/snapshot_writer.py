@@ -15,7 +15,7 @@ from scoda_stream.kafka.checkpoint import CheckpointLog, Table
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.manifest import DamagedError, Manifest, Manifests, Summary
 from scoda_stream.kafka.reading import Reading
-from scoda_stream.kafka.source import Rejected
+from scoda_stream.kafka.rejects import Rejected
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.native.keys import TEXT
 

@@ -25,10 +25,9 @@ from scoda_stream.kafka.registry import (
     with_header_ids,
 )
 from scoda_stream.kafka.rejects import Alarm, Rejected
+from scoda_stream.kafka.relayed import check_notes
 from scoda_stream.kafka.stamps import stamped
 from scoda_stream.settings import Settings
-
-__all__ = ["Batch", "Records", "Rejected", "Source"]
 
 _BATCH_EDGES, _BATCH_REJECTS, _BATCH_SECONDS = 1 << 15, 1000, 0.05
 
@@ -53,32 +52,27 @@ class Records:
 
 
 class Source:
-    """While it has to wait for something, it calls `pause(seconds)`, which returns whether to stop.
-
-    `inspect`, if set, is shown each list of records before they are decoded.
-    """
-
-    inspect: Callable[[list[Message]], None] | None = None
+    """While it has to wait for something, it calls `pause(seconds)`, which returns whether to stop."""
 
     def __init__(self, reading: Reading, records: Records, settings: Settings, pause: Callable[[float], bool]) -> None:
         self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
         self._registry = partial(records.registry.schema, pause=pause) if records.registry else None
         self._decoder = Decoder(records.fields, "deletes" in settings.columns, self._registry)
-        self._alarm = Alarm()
+        self._settings, self._alarm = settings, Alarm()
         self._undecoded: list[Any] = []  # Read, but in no batch yet.
 
     def poll(self) -> Batch:
         """Several small reads, gathered into one batch for the kernels."""
         parts: list[EdgeBatch] = []
         rejects: list[Rejected] = []
-        count, good, halt, deadline = 0, 0, None, time.monotonic() + _BATCH_SECONDS
-        while sum(map(len, parts)) < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
-            records = self._still_ours() or self._inspected(self.reading.poll(0.02))
+        count, good, size, halt, deadline = 0, 0, 0, None, time.monotonic() + _BATCH_SECONDS
+        while size < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
+            records = self._still_ours() or self.reading.poll(0.02)
             done, (edges, counts, bad), halt = self._decode_leading(records)
             self._undecoded = records[done:]
             parts.append(edges)
             rejects += [Rejected(records[place], error) for place, error in bad.items()]
-            count, good = count + done, good + int(np.count_nonzero(counts))
+            count, good, size = count + done, good + int(np.count_nonzero(counts)), size + len(edges)
             if not done or time.monotonic() > deadline:
                 break
         self._alarm.observe(good, rejects)
@@ -89,12 +83,7 @@ class Source:
         """A pass over what stands before `ends`, with bad records skipped. It ends early if `pause` says to stop."""
         with suppress(StoppedError):
             for records in self.reading.until(ends):
-                yield self._decode(self._inspected(self.reading.split(records, ends)[0])).edges
-
-    def _inspected(self, records: list[Message]) -> list[Message]:
-        if records and self.inspect:
-            self.inspect(records)
-        return records
+                yield self._decode(self.reading.split(records, ends)[0]).edges
 
     def _still_ours(self) -> list[Message]:
         """The undecoded records, but for those of partitions that have gone, or that will be read again."""
@@ -107,7 +96,7 @@ class Source:
             decoded = self._decode(records)
         except StoppedError:
             return 0, self._decode([]), None
-        except ScodaError as error:  # The registry's, so no fault of the records.
+        except ScodaError as error:  # The registry's or a relay's, so no fault of the records.
             return 0, self._decode([]), error
         if not (self._strict and decoded.rejects):
             return len(records), decoded, None
@@ -123,6 +112,7 @@ class Source:
         edges, counts, rejects = self._decoder.decode(
             values, lambda: self._framed(list(map(Message.key, records)), records, KEY_HEADER)
         )
+        check_notes(self._settings, [records[place] for place in self._decoder.frames])
         if not self._registry:
             framed = [place for place in rejects if header_id(records[place].headers(), VALUE_HEADER)]
             rejects |= {place: needs_registry() for place in framed}

@@ -10,8 +10,8 @@ from confluent_kafka import KafkaError, KafkaException, TopicPartition
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.refusals import RefusedError
+from scoda_stream.kafka.rejects import Rejected
 from scoda_stream.kafka.sending import Sender
-from scoda_stream.kafka.source import Rejected
 from scoda_stream.kafka.topics import REJECTED_BYTES
 
 log = logging.getLogger(__name__)

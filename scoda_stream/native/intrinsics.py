@@ -37,7 +37,7 @@ def _instruction(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]]
 
 
 class _Code:
-    """The call being compiled. Its first argument is a flat array wherever an address is taken."""
+    """The call being compiled. Its first argument is an array wherever an address is taken."""
 
     def __init__(self, context: Any, builder: Any, argument_types: Any, values: Any) -> None:
         self.context, self.build, self.types, self.values = context, builder, argument_types, values
@@ -49,9 +49,17 @@ class _Code:
                 cgutils.do_boundscheck(self.context, self.build, end, array.nitems)
         return self.build.bitcast(self.build.gep(array.data, [at]), kind.as_pointer())
 
-    def row(self, at: Any, lanes: int) -> Any:
-        item = self.context.get_data_type(self.types[0].dtype)
-        return self.address(at, lanes, ir.VectorType(item, lanes))
+    def vector(self, lanes: int) -> Any:
+        return ir.VectorType(self.context.get_data_type(self.types[0].dtype), lanes)
+
+    def row(self, row: Any, kind: Any, checked: bool = BOUNDS_CHECKED) -> Any:
+        """The address of a row of a two-dimensional array. Rows may stand apart, but each one's items do not."""
+        array = self.context.make_array(self.types[0])(self.context, self.build, self.values[0])
+        if checked:
+            cgutils.do_boundscheck(self.context, self.build, row, self.build.extract_value(array.shape, 0))
+        offset = self.build.mul(row, self.build.extract_value(array.strides, 0))
+        start = self.build.bitcast(array.data, ir.IntType(8).as_pointer())
+        return self.build.bitcast(self.build.gep(start, [offset]), kind.as_pointer())
 
     def spread(self, value: Any, like: Any) -> Any:
         item = like.type.element
@@ -68,8 +76,8 @@ class _Code:
 
 @_instruction(types.void, None, types.int64)
 def prefetch(code: _Code, _array: Any, at: Any) -> Any:
-    """Start to bring `array[at]` into the cache. Any subscript is harmless."""
-    address = code.address(at, 0, ir.IntType(8))
+    """Start to bring `array[at]`, an item or the start of a row, into the cache. Any subscript is harmless."""
+    address = code.address(at, 0, ir.IntType(8)) if code.types[0].ndim == 1 else code.row(at, ir.IntType(8), False)
     kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
     function = cgutils.get_or_insert_function(code.build.module, kind, "llvm.prefetch.p0")
     code.build.call(function, [address, _I32(0), _I32(3), _I32(1)])
@@ -99,7 +107,7 @@ def trailing_zeros(code: _Code, word: Any) -> Any:
 @_instruction(types.uint64, None, types.int64, types.uint64, types.uint64)
 def match16(code: _Code, _array: Any, at: Any, bits: Any, value: Any) -> Any:
     """Bit i says whether `array[at + i] & bits == value`, for 16 items."""
-    row = code.build.load(code.row(at, 16), align=1)
+    row = code.build.load(code.address(at, 16, code.vector(16)), align=1)
     masked = code.build.and_(row, code.spread(bits, row))
     return code.mask(code.build.icmp_unsigned("==", masked, code.spread(value, row)))
 
@@ -111,8 +119,7 @@ def match16(code: _Code, _array: Any, at: Any, bits: Any, value: Any) -> Any:
 def _row_comparison(operator: str) -> Any:
     @_instruction(types.uint64, None, None, types.int64, types.int64)
     def compare(code: _Code, _rows: Any, _lanes: Any, row: Any, value: Any) -> Any:
-        lanes = len(code.types[1])
-        items = code.build.load(code.row(code.build.mul(row, _I64(lanes)), lanes), align=1)
+        items = code.build.load(code.row(row, code.vector(len(code.types[1]))), align=1)
         return code.mask(code.build.icmp_signed(operator, items, code.spread(value, items)))
 
     return compare
@@ -126,7 +133,7 @@ lanes_below = _row_comparison("<")
 def shift_in(code: _Code, _rows: Any, _lanes: Any, row: Any, first: Any, last: Any, value: Any) -> Any:
     """Put `value` at item `first` of a row, moving the items from there up by one and dropping item `last`."""
     build, lanes = code.build, len(code.types[1])
-    address = code.row(build.mul(row, _I64(lanes)), lanes)
+    address = code.row(row, code.vector(lanes))
     items = build.load(address, align=1)
     places = ir.Constant(items.type, list(range(lanes)))
     first, last = code.spread(first, items), code.spread(last, items)

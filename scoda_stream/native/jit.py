@@ -7,12 +7,14 @@ file but not to what it inlined, so the cache folder is named after this package
 import logging
 import zlib
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 from scoda_stream.cache import cache_dir
@@ -47,16 +49,40 @@ class _Notice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Notice())
 
 
-def _compiler(**options: bool) -> Callable[[_Function], _Function]:
-    def decorate(function: _Function) -> _Function:
+class _Cache:
+    """Numba's cache of one kernel, made cheaper to start with.
+
+    It is opened on first use, and loading from it skips the half second in which numba imports all that it
+    would need to compile.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def _opened(self) -> Any:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
-        jit = numba.njit(nogil=True, error_model="numpy", **options)
         try:
-            return cast(_Function, jit(function))
+            return caching.FunctionCache(self._function)
         except RuntimeError:  # No folder is writable: compile at each start.
-            return _compiler(**{**options, "cache": False})(function) if options["cache"] else function
+            return caching.NullCache()
         finally:
             numba.config.CACHE_DIR = usual
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._opened, name)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return getattr(self._opened, "_load_overload", self._opened.load_overload)(signature, context)
+
+
+def _compiler(cache: bool, **options: bool) -> Callable[[_Function], _Function]:
+    def decorate(function: _Function) -> _Function:
+        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        if cache:
+            compiled._cache = _Cache(function)
+        return cast(_Function, compiled)
 
     return decorate
 

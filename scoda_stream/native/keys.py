@@ -113,7 +113,12 @@ def digest(key: Word, text: Array, salt: Word, pepper: Word) -> Word:
 @inline
 def fingerprint(key: Word, text: Array) -> Word:
     """A hash of the id that is the same in every process. Stored state depends on it."""
-    return mix(digest(key, text, u64(0x243F6A8885A308D3), u64(0x13198A2E03707344)) + u64(0x9E3779B97F4A7C15))
+    return integer_fingerprint(digest(key, text, u64(0x243F6A8885A308D3), u64(0x13198A2E03707344)))
+
+
+@inline
+def integer_fingerprint(key: Word) -> Word:
+    return mix(key + u64(0x9E3779B97F4A7C15))
 
 
 @inline

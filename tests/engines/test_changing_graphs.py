@@ -56,7 +56,8 @@ def first_choices(events, stars=6000, **settings):
     state = GraphState(Settings(sample=1, weighted=True, **settings))
     ends = Ids.of(np.column_stack([hubs, hubs + leaves]).ravel())
     state.apply(EdgeBatch(ends, {"weights": weights.astype(float), "times": times.astype(float)}))
-    chosen = state.engine.lists.neighbours[state.table.find(Ids.of(hubs[:stars]))]
+    state.wait()
+    chosen = state.engine.lists.neighbours[state.table.find(Ids.of(hubs[:stars])), 0]
     return np.bincount(np.array(state.table.ids(chosen).strings(), np.int64) % 10)[1:]
 
 

@@ -108,10 +108,9 @@ def test_a_registry_in_trouble_is_retried(bootstrap, topic, source, registry, st
 
 
 def test_a_stop_during_an_outage_passes_no_record_that_was_not_decoded(bootstrap, topic, source, registry):
-    stops, seen, batches, registry.trouble = [], [], [], 503
+    stops, batches, registry.trouble = [], [], 503
     send(bootstrap, topic, [b"1 2"] * 20 + [framed(1, edge(3, 4)), b"5 6"])
     waiting = source(registry.url, lambda seconds: stops.append(seconds) or True)
-    waiting.inspect = seen.extend
 
     eventually(lambda: batches.append(waiting.poll()) or stops)
     passed = batches[-1].offsets[0]
@@ -119,7 +118,6 @@ def test_a_stop_during_an_outage_passes_no_record_that_was_not_decoded(bootstrap
     assert sum(len(batch.edges) for batch in batches) == sum(batch.records for batch in batches) == passed <= 20
     registry.trouble = None
     assert drain(waiting, 22) == (["1", "2"] * (20 - passed) + list("3456"), [])
-    assert [each.offset() for each in seen] == list(range(22))
 
 
 def test_a_wrong_password_stops_the_job_and_is_not_shown(bootstrap, topic, registry):

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from io import BufferedIOBase
 from pathlib import Path
-from typing import cast
 
 from scoda_stream.errors import ScodaError
 
@@ -71,7 +70,9 @@ def opened(path: Path, progress: Progress | None = None) -> Iterator[tuple[Sourc
     """The content of `path` (`-` is standard input), and a function that tells `progress` how far it is read."""
     check_exists(path)
     with ExitStack() as stack:
-        file = cast(BufferedIOBase, sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb")))
+        # Not `sys.stdin.buffer`: Python aborts if it exits while a thread is reading that.
+        piped = str(path) == "-"
+        file: BufferedIOBase = stack.enter_context(open(0 if piped else path, "rb", closefd=not piped))
         source = Source(name_of(path), file)
         for compression, (magic, module, _) in _COMPRESSIONS.items():
             if re.match(magic, source.head):
