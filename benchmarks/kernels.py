@@ -34,6 +34,21 @@ def count_degrees(ends, degree):
         degree[ends[i]] += 1
 
 
+@numba.njit(_nrt=False)
+def touch_rows(ends, rows):
+    for i in range(len(ends) - 32):
+        for line in range(0, rows.shape[1], 16):
+            prefetch(rows[:, line:], ends[i + 32])
+            rows[ends[i], line] += 1
+
+
+def rows_seconds(ends, sample):
+    """One write to each cache line of both ends' lists: the least that a sketch can do."""
+    rows = zeros((NODES, 2 * sample), np.int32)
+    rows[:] = 0
+    return timed(touch_rows, ends.view(np.uint32), rows)
+
+
 def engine_seconds(engine, ends):
     nodes = np.arange(NODES, dtype=np.int32)
     engine.admit(nodes, nodes.astype(np.uint64))
@@ -56,6 +71,8 @@ def rows():
     measures = {
         "plain loop": lambda: timed(plain_loop, ends, np.zeros(NODES, np.int32), np.arange(NODES, dtype=np.int32), 2),
         "counting degrees": lambda: limit_seconds(ends),
+        "touching rows of 8": lambda: rows_seconds(ends, 8),
+        "touching rows of 16": lambda: rows_seconds(ends, 16),
         "`classic`": lambda: engine_seconds(Classic(2, 0, 0), ends),
         "`sketch`, k = 8": lambda: engine_seconds(Sketch(Settings(sample=8)), ends),
         "`sketch`, k = 16": lambda: engine_seconds(Sketch(Settings()), ends),
@@ -68,6 +85,8 @@ def rows():
         ("`classic`", "counting degrees", 0.65),
         ("`sketch`, k = 8", "plain loop", 1),
         ("`sketch`, k = 16", "plain loop", 0.6),
+        ("`sketch`, k = 8", "touching rows of 8", None),
+        ("`sketch`, k = 16", "touching rows of 16", None),
         ("`sketch`, k = 16, 2 threads", "plain loop", None),
     ):
         beside = f"{theirs}: {rate(EDGES / seconds[theirs])}"

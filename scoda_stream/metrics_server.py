@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,6 +41,10 @@ def serving_metrics(host: str, port: int | None, metrics: CollectorRegistry, hea
 
     class Server(ThreadingHTTPServer):
         address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+        def handle_error(self, request: object, client_address: object) -> None:
+            if not isinstance(sys.exception(), OSError):  # A scraper that hangs up is no news.
+                log.exception("Serving metrics failed.")
 
     try:
         server = Server((host, port), Handler)

@@ -14,20 +14,22 @@ from scoda_stream.threads import shares, together
 
 
 class Lists:
-    def __init__(self, sample: int, priority_type: DTypeLike, threads: int = 1) -> None:
+    def __init__(self, sample: int, priority_type: DTypeLike, coarseness: int, threads: int = 1) -> None:
         self.lanes, self._threads = (0,) * sample, threads
         self.size = self.threshold = 0  # The threshold is the one that labels were last read with.
         self.histogram = np.zeros(sample + 1, np.int64)  # Of filled slots, as of `take_changed`; [0] is not kept.
-        # Side by side, because on a large graph what an edge costs is the pages that it touches.
+        # Side by side, so that a short row is one line of the cache.
         row = np.dtype([("priorities", priority_type, (sample,)), ("neighbours", np.int32, (sample,))], align=True)
         self._rows = zeros(1024, row)
         self._blank = int(np.iinfo(self._priorities.dtype).max)
         self._ranks, self._filled, self._marks = zeros(0, np.uint64), zeros(0, np.uint8), zeros(0, np.uint8)
         self._changed, self._stirred = zeros(0, np.bool_), zeros(0, np.bool_)
+        self._touched, self._bars = zeros(0, np.uint8), zeros(0, np.int8)
+        self._coarseness, self._saturated = coarseness, False
 
     @property
     def nbytes(self) -> int:
-        return self.size * (self._rows.itemsize + 12)
+        return self.size * (self._rows.itemsize + 13)
 
     @property
     def neighbours(self) -> Array:
@@ -60,15 +62,22 @@ class Lists:
     def offer(self, ends: Array, priorities: Array, deletes: Array) -> Array:
         """Which edges changed a list. `deletes` may be empty for none."""
         threads = len(shares(len(priorities), self._threads))
-        taken = np.zeros((threads, len(priorities)), np.bool_)
-        offer = partial(
-            slots.offer,
-            *(self._priorities, self.neighbours, self.lanes, self._ranks, self._marks, self._changed, self._stirred),
-            *(self.threshold, ends.view(np.uint32), priorities, deletes, self._blank),
-        )
-        together([partial(offer, taken[share], share, threads) for share in range(threads)])
-        by_any: Array = np.logical_or.reduce(taken)
-        return by_any
+        offer = partial(self._offer_share, ends.view(np.uint32), priorities, deletes, threads)
+        taken: Array = np.logical_or.reduce(together([partial(offer, share) for share in range(threads)]))
+        if len(deletes):
+            self._bars[ends[deletes.repeat(2)]] = slots.OPEN
+        self._saturated = 2 * int(np.count_nonzero(taken)) < len(taken)
+        return taken
+
+    def _offer_share(self, ends: Array, priorities: Array, deletes: Array, threads: int, share: int) -> Array:
+        # Once most edges are turned away, a byte a node does that without a visit to the lists.
+        bars = self._bars if self._saturated and not len(deletes) else self._bars[:0]
+        chosen, taken = np.empty(len(ends), np.uint32), np.zeros(len(priorities), np.bool_)
+        count = slots.shortlist(ends, priorities, bars, self._coarseness, share, threads, chosen)
+        nodes = self._priorities, self.neighbours, self.lanes, self._ranks, self._marks, self._touched, self._stirred
+        edges = ends, priorities, deletes, chosen[:count], taken
+        slots.offer(*nodes, self.threshold, bars, self._coarseness, self._blank, *edges)
+        return taken
 
     def forget(self, old: Array) -> int:
         """Remove these nodes with all their edges. Return how many were still there."""
@@ -76,11 +85,14 @@ class Lists:
         if count := int(np.count_nonzero(gone)):
             state = self._priorities, self.neighbours, self.lanes, self._marks, self._changed, self._stirred
             slots.scrub(*state, gone, self._blank)
+            self._bars[: self.size] = slots.OPEN
         return count
 
     def take_changed(self) -> Array:
-        changed = self.changed.copy()
-        self.changed[:] = False
+        touched = self._touched[: self.size // 8 + 1]
+        changed: Array = np.unpackbits(touched, count=self.size, bitorder="little").view(np.bool_)
+        changed |= self.changed
+        self.changed[:], touched[:] = False, 0
         for indexes in marked(changed):
             slots.recount(self.neighbours, self.lanes, indexes, self._filled, self.histogram)
         return changed
@@ -112,12 +124,14 @@ class Lists:
 
     def _unpack(self, indexes: Array, filled: Array, priorities: Array, neighbours: Array) -> None:
         self._reserve(int(indexes.max(initial=-1)) + 1)
+        self._bars[indexes] = slots.OPEN
         slots.unpack(self._priorities, indexes, filled, priorities, self._blank)
         slots.unpack(self.neighbours, indexes, filled, neighbours, slots.EMPTY)
 
     def _reserve(self, size: int) -> None:
         if size > self.size:
             self.size, self._rows = size, grown(self._rows, size)
+            self._touched, self._bars = grown(self._touched, size // 8 + 1), grown(self._bars, size)
             self._ranks, self._filled, self._marks, self._changed, self._stirred = (
                 grown(column, size) for column in (self._ranks, self._filled, self._marks, self._changed, self._stirred)
             )

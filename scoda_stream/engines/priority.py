@@ -34,6 +34,11 @@ class Priority:
         """Decay makes priorities fall for ever. 64 bits hold that at full precision, so nothing is ever rescaled."""
         return np.dtype(np.int64 if self.half_life else np.int32)
 
+    @property
+    def coarseness(self) -> int:
+        """How many low bits to drop, so that a byte tells the usual priorities apart. Under decay none can."""
+        return 17 if self.count else 24
+
     def of(self, columns: Columns) -> Array:
         fingerprints, hashes = columns["fingerprints"].ravel(), np.empty(len(columns["fingerprints"]), np.uint64)
         _hash_pairs(fingerprints, np.uint64(self.seed), columns["positions"] if self.count else hashes[:0], hashes)

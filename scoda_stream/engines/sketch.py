@@ -33,7 +33,7 @@ class Sketch:
         self._settings = settings
         self._priority = Priority(settings.seed, settings.repeats == "count", settings.half_life)
         self._forgetting = Forgetting(settings.forget_after) if settings.forget_after else None
-        self.lists = Lists(settings.sample, self._priority.dtype, settings.threads)
+        self.lists = Lists(settings.sample, self._priority.dtype, self._priority.coarseness, settings.threads)
         self.moves = self.losses = 0
 
     @property

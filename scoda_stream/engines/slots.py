@@ -15,7 +15,8 @@ Lanes: TypeAlias = tuple[int, ...]  # Its length is k.
 # A node's marks. BARE: it is known even with an empty list. TRIMMED: its list lost a slot while full, so other
 # lists may hold edges of its that its own does not.
 BARE, TRIMMED = 1, 2
-_AHEAD = 24
+OPEN = 127  # The bar that every edge passes.
+_AHEAD = 32
 
 
 @inline
@@ -49,6 +50,29 @@ def _remove(priorities: Array, neighbours: Array, lanes: Lanes, marks: Array, u:
     priorities[u, last], neighbours[u, last] = blank, EMPTY
 
 
+@inline
+def _grade(priority: Word, coarseness: Word) -> Word:
+    """A priority in one byte. The order is kept, though many priorities share a grade."""
+    return max(-128, min(OPEN, i64(priority) >> coarseness))
+
+
+@kernel
+def shortlist(ends: Array, offered: Array, bars: Array, coarseness: int, share: int, shares: int, chosen: Array) -> int:
+    """List the ends that one of `shares` threads has to look at, and return how many.
+
+    A node's bar is no lower than the grade of the last priority in its list. With no `bars`, every end passes.
+    """
+    count = 0
+    for i in range(len(ends)):
+        u = i64(ends[u64(i)])
+        wanted = (u >> 9 & 63) * shares >> 6 == share  # In runs, so that no two threads write to one line of bits.
+        if len(bars):
+            wanted &= (_grade(offered[u64(i) >> u64(1)], coarseness) <= bars[u64(u)]) | (u == ends[u64(i ^ 1)])
+        chosen[u64(count)] = i
+        count += wanted
+    return count
+
+
 @kernel
 def offer(
     priorities: Array,
@@ -56,61 +80,52 @@ def offer(
     lanes: Lanes,
     ranks: Array,
     marks: Array,
-    changed: Array,
+    touched: Array,
     stirred: Array,
     threshold: int,
+    bars: Array,
+    coarseness: int,
+    blank: int,
     ends: Array,
     offered: Array,
     deletes: Array,
-    blank: int,
+    chosen: Array,
     taken: Array,
-    share: int,
-    shares: int,
 ) -> None:
-    """Offer each edge to both its ends, or delete it there, and flag it in `taken` unless that was all for nothing.
+    """Offer edges to their `chosen` ends, or delete them there. Flag in `taken` those that were not for nothing.
 
-    Of `shares` threads, each keeps its own nodes' lists. `stirred` flags the nodes whose first `threshold`
-    slots change, and those that are pushed out of them.
+    `touched` has a bit for each node that changes: a byte each would be one more miss in the cache. `stirred`
+    flags the nodes whose first `threshold` slots change, and those that are pushed out of them.
     """
-    k, count = len(lanes), len(ends)
-    bars = priorities[:, k - 1 :]  # What an edge has to beat.
-    for i in range(count):
-        if i + 2 * _AHEAD < count:
-            far, near = i64(ends[u64(i + 2 * _AHEAD)]), i64(ends[u64(i + _AHEAD)])
-            prefetch(bars, far * _owns(far, share, shares))
-            near *= _owns(near, share, shares)
-            prefetch(neighbours, near * (offered[u64(i + _AHEAD) >> u64(1)] <= bars[u64(near), 0]))
-        u, v, priority = i64(ends[u64(i)]), i64(ends[u64(i ^ 1)]), offered[u64(i) >> u64(1)]
-        if not _owns(u, share, shares):
-            continue
-        delete = len(deletes) > 0 and deletes[u64(i) >> u64(1)]
+    for place in range(len(chosen)):
+        later = ends[chosen[u64(min(place + _AHEAD, len(chosen) - 1))]]
+        prefetch(priorities, later)
+        prefetch(neighbours, later)
+        end = u64(chosen[u64(place)])
+        u, v, edge = i64(ends[end]), i64(ends[end ^ u64(1)]), end >> u64(1)
+        delete = len(deletes) > 0 and deletes[edge]
         if delete or u == v:
             slot, before = _find(neighbours, lanes, u, v), marks[u]
             if u == v:
                 marks[u] = before & ~BARE if delete else before | BARE
-            elif slot < k:
+            elif slot < len(lanes):
                 _remove(priorities, neighbours, lanes, marks, u, slot, blank)
                 stirred[u] = stirred[v] = True
-            if delete or marks[u] != before:
-                changed[u] = taken[i >> 1] = True
-            continue
-        if priority > bars[u64(u), 0]:
-            continue
-        first, last = _place(priorities, neighbours, lanes, ranks, u, v, priority)
-        if first > last:
-            continue
-        if first < threshold:
-            pushed = neighbours[u64(u), u64(threshold - 1)]
-            stirred[u64(u)] = stirred[u64(u if pushed == EMPTY else pushed)] = True
-        shift_in(priorities, lanes, u, first, last, priority)
-        shift_in(neighbours, lanes, u, first, last, v)
-        changed[u64(u)] = taken[u64(i) >> u64(1)] = True
-
-
-@inline
-def _owns(node: Word, share: Word, shares: Word) -> Word:
-    # In runs of 64 nodes, so that no two threads write to one cache line of flags.
-    return (node >> 6 & 255) * shares >> 8 == share
+            changes = delete or marks[u] != before
+        else:
+            first, last = _place(priorities, neighbours, lanes, ranks, u, v, offered[edge])
+            changes = first <= last
+            if changes:
+                if first < threshold:
+                    pushed = neighbours[u64(u), u64(threshold - 1)]
+                    stirred[u64(u)] = stirred[u64(u if pushed == EMPTY else pushed)] = True
+                shift_in(priorities, lanes, u, first, last, offered[edge])
+                shift_in(neighbours, lanes, u, first, last, v)
+        if changes:
+            touched[u64(u >> 3)] |= 1 << (u & 7)
+            taken[edge] = True
+        if len(bars):
+            bars[u64(u)] = _grade(priorities[u64(u), u64(len(lanes) - 1)], coarseness)
 
 
 @kernel

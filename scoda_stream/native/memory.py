@@ -20,7 +20,7 @@ def zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
     size = max(1, count * np.dtype(dtype).itemsize)
     pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
     if size >= _STEP:
-        # Random access to a large array is otherwise dominated by page-table walks. Linux only.
+        # Spares random access many page-table walks. Linux only.
         with contextlib.suppress(AttributeError, OSError):
             pages.madvise(mmap.MADV_HUGEPAGE)
     return np.ndarray(shape, dtype, pages)
