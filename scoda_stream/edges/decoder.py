@@ -10,9 +10,9 @@ from scoda_stream.edges import frames
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.events import Event, batch_of
 from scoda_stream.edges.fields import KEY, Fields
-from scoda_stream.edges.ids import interleave
+from scoda_stream.edges.ids import interleave, spans
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.scanner import Scanner, spans
+from scoda_stream.edges.scanner import Scanner
 from scoda_stream.edges.schemas.contract import Registry, prefix_of
 from scoda_stream.edges.schemas.envelopes import events_of
 from scoda_stream.edges.schemas.framed import Framed

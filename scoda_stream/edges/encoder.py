@@ -6,7 +6,7 @@ from typing import Any
 
 from scoda_stream.edges import frames
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.ids import Ids, joined, render, split
+from scoda_stream.edges.ids import Ids, joined, render_each
 from scoda_stream.errors import ScodaError
 
 FRAME_BYTES = 256 << 10  # Well under the 1 MB that brokers allow by default.
@@ -23,7 +23,7 @@ def as_json(edges: EdgeBatch) -> list[bytes]:
     numbers = _numbers(edges)
     around = [b'{"src":', b',"dst":', *(b',"%s":' % name for name in numbers), b"}"]
     ends = json_escaped(edges.ends)
-    records = split(*render(around, [ends[0::2], ends[1::2], *numbers.values()], quoted=2))
+    records = render_each(around, [ends[0::2], ends[1::2], *numbers.values()], quoted=2)
     for row in edges.column("deletes").nonzero()[0].tolist():
         records[row] = records[row][:-1] + b',"op":"delete"}'
     return records
@@ -35,11 +35,11 @@ def as_text(edges: EdgeBatch) -> list[bytes]:
         raise ScodaError("A text record cannot delete an edge. Use --format json or packed.")
     numbers = list(_numbers(edges).values())
     gaps = 1 + len(numbers)
-    records = split(*render([b"", *[b" "] * gaps, b""], [edges.sources, edges.targets, *numbers]))
+    records = render_each([b"", *[b" "] * gaps, b""], [edges.sources, edges.targets, *numbers])
     awkward: Any = edges.ends.containing(_CONTROLS + b' ,"\x7f', first=b"#%[{\xef").reshape(-1, 2).any(axis=1)
     ends = json_escaped(edges[awkward].ends)
     columns = [ends[0::2], ends[1::2], *(column[awkward] for column in numbers)]
-    arrays = split(*render([b"[", *[b","] * gaps, b"]"], columns, quoted=2))
+    arrays = render_each([b"[", *[b","] * gaps, b"]"], columns, quoted=2)
     for row, record in zip(awkward.nonzero()[0].tolist(), arrays, strict=True):
         records[row] = record
     return records

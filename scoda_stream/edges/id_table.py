@@ -245,8 +245,8 @@ def _resolve(
 ) -> int:
     """Fill `indexes` from `first` on, adding ids unless `fresh` is empty. Return how far that got.
 
-    Each id passes three stages, `_AHEAD` ids apart, so that its bucket and then its likely key are in the
-    cache by the time they are read.
+    Each id passes several stages, some ids apart, so that its bucket, then its likely key and then that key's
+    text are in the cache by the time they are read.
     """
     count, ring = len(wanted), u64(4 * _AHEAD - 1)
     for i in range(first - 2 * _AHEAD, count):
@@ -258,6 +258,10 @@ def _resolve(
             lane = trailing_zeros(match16(slots, bucket, bits, tag) | u64(1 << 15))
             guess = indexes[u64(i + _AHEAD)] = i64(slots[bucket + u64(lane)] & ~bits) - 1
             prefetch(keys, guess)
+        if len(text) and first <= i + _AHEAD // 2 < count and indexes[u64(i + _AHEAD // 2)] >= 0:
+            start, length = span(keys[u64(indexes[u64(i + _AHEAD // 2)])])
+            prefetch(stored_text, start)
+            prefetch(stored_text, start + length - 1)
         if i < first:
             continue
         key, index = wanted[u64(i)], indexes[u64(i)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.limits import MAX_ID_BYTES
+from scoda_stream.native.intrinsics import match64, trailing_zeros
 from scoda_stream.native.jit import Array, i64, kernel, u64
 from scoda_stream.native.keys import (
     MAX_DIGITS,
@@ -22,6 +23,7 @@ from scoda_stream.native.keys import (
 )
 
 NodeId = int | str
+_GAP = b"\xff"  # No UTF-8 text holds this byte.
 
 
 class BadIdError(ScodaError, ValueError):
@@ -49,10 +51,14 @@ def joined(pieces: Sequence[bytes]) -> tuple[Array, Array]:
     return np.frombuffer(bytearray().join(pieces), np.uint8), ends
 
 
-def split(buffer: Array, ends: Array) -> list[bytes]:
-    """The inverse of `joined`."""
-    whole, stops = buffer.tobytes(), ends.tolist()
-    return [whole[start:end] for start, end in zip([0, *stops], stops, strict=False)]
+def spans(pieces: Sequence[bytes]) -> tuple[Array, Array, Array]:
+    """One buffer that holds all the pieces, and where each starts and ends."""
+    buffer = np.frombuffer(bytearray(_GAP).join(pieces), np.uint8)
+    starts, ends = np.zeros(len(pieces), np.int64), np.empty(len(pieces), np.int64)
+    if len(pieces) and not _find_gaps(buffer, starts, ends):  # Far quicker than asking each piece for its length.
+        ends = (np.fromiter(map(len, pieces), np.int64, len(pieces)) + 1).cumsum() - 1
+        starts[1:] = ends[:-1] + 1
+    return buffer, starts, ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +134,7 @@ class Ids:
         return Ids.concatenate([self, changed])[order]
 
     def encoded(self) -> list[bytes]:
-        return split(*render([b"", b""], [self]))
+        return render_each([b"", b""], [self])
 
     def strings(self) -> list[str]:
         return [piece.decode() for piece in self.encoded()]
@@ -152,6 +158,15 @@ def render(around: Sequence[bytes], columns: Sequence[Ids], quoted: int = 0) -> 
     return out[: _render(cells.keys, cells.text, pieces, piece_ends, quoted, out, ends)], ends
 
 
+def render_each(around: Sequence[bytes], columns: Sequence[Ids], quoted: int = 0) -> list[bytes]:
+    """The rows of `render`, apart."""
+    buffer, ends = render([*around[:-1], around[-1] + _GAP], columns, quoted)
+    rows = buffer.tobytes().split(_GAP)[:-1]
+    if len(rows) == len(ends):
+        return rows
+    return [row[:-1].tobytes() for row in np.split(buffer, ends[:-1])]  # Keys that another program wrote.
+
+
 def _are_keys(integers: Array) -> bool:
     if integers.itemsize < 8 or not len(integers):
         return True
@@ -164,6 +179,24 @@ def _parse(buffer: Array, ends: Array, keys: Array) -> None:
     for i in range(len(ends)):
         keys[i] = key_of(buffer, start, ends[i])
         start = ends[i]
+
+
+@kernel
+def _find_gaps(buffer: Array, starts: Array, ends: Array) -> bool:
+    """Fill in where the pieces are; False if one of them holds the gap's byte."""
+    piece = 0
+    for at in range(0, len(buffer), 64):
+        whole = at + 64 <= len(buffer)
+        gaps = match64(buffer, at, 0xFF) if whole else u64(0)
+        for i in range(0 if whole else len(buffer) - at):
+            gaps |= u64(buffer[at + i] == 0xFF) << u64(i)
+        while gaps:
+            if piece + 1 == len(ends):
+                return False
+            ends[u64(piece)] = at + trailing_zeros(gaps)
+            starts[u64(piece + 1)], piece, gaps = ends[u64(piece)] + 1, piece + 1, gaps & (gaps - u64(1))
+    ends[piece] = len(buffer)
+    return True
 
 
 @kernel

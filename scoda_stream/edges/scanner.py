@@ -10,7 +10,7 @@ import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.ids import Ids, joined
+from scoda_stream.edges.ids import Ids, spans
 from scoda_stream.edges.values import epoch_seconds
 from scoda_stream.limits import MAX_ID_BYTES, MAX_NESTING, MAX_RECORD_BYTES
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
@@ -21,8 +21,11 @@ from scoda_stream.native.scan import byte_at, decimal, skip_character, skip_digi
 _CHILD, _SIBLING, _NAME, _NAME_LENGTH, _HEAD, _POSITION, _SIEVE = range(7)
 _ROOT, _UNWANTED = 0, 1
 # What was found at each step of the tree.
-_RECORD, _KIND, _START, _END = range(4)
+_STAMP, _KIND, _START, _END = range(4)
 _INTEGER, _STRING, _FRACTION, _OTHER = range(4)
+# A record's shape has a row for each scalar, with the text that leads up to it, and one for the text after the last.
+_LEAD, _LEAD_LENGTH, _STEP, _QUOTED = range(4)
+_LAST, _MOST_SCALARS = -1, 128
 
 _TRUE, _FALSE, _NULL, _ADD, _INSERT, _DELETE = (
     int.from_bytes(word, "little") for word in (b"true", b"false", b"null", b"add", b"insert", b"delete")
@@ -31,14 +34,6 @@ _ESCAPES = np.isin(np.arange(256), list(b'"\\/bfnrt'))
 _SPACE = np.isin(np.arange(256), list(b" \t\r\n"))
 _WORD = np.isin(np.arange(256), list(set(range(33, 127)) - set(b',"')))
 _HEX = np.isin(np.arange(256), list(b"0123456789abcdefABCDEF"))
-
-
-def spans(values: list[bytes]) -> tuple[Array, Array, Array]:
-    """One buffer of all the values, and where each starts and ends."""
-    buffer, ends = joined(values)
-    starts = np.zeros_like(ends)
-    starts[1:] = ends[:-1]
-    return buffer, starts, ends
 
 
 class Scanner:
@@ -68,7 +63,8 @@ class Scanner:
         keys, numbers = np.empty(2 * count, np.uint64), np.zeros((2, count))
         deletes, accepted = np.zeros(count, np.bool_), np.empty(count, np.bool_)
         found, stack = np.full((len(self._rows), 4), -1), np.empty((MAX_NESTING, 2), np.int64)
-        _scan(buffer, starts, ends, *self._plan, found, stack, keys, numbers, deletes, accepted)
+        shape = np.empty((_MOST_SCALARS, 4), np.int64)
+        _scan(buffer, starts, ends, *self._plan, found, stack, shape, keys, numbers, deletes, accepted)
         columns = {"deletes": deletes} if deletes.any() else {}
         if self._fields.weight:
             columns["weights"] = numbers[0]
@@ -170,13 +166,45 @@ def _enter(text: Array, at: Word, end: Word, tree: Array, names: Array, parent: 
 
 
 @inline
+def _note(found: Array, step: Word, stamp: Word, kind: Word, start: Word, end: Word) -> None:
+    row = u64(step)
+    found[row, _STAMP], found[row, _KIND], found[row, _START], found[row, _END] = stamp, kind, start, end
+
+
+@inline
+def _add_row(shape: Array, row: Word, lead: Word, start: Word, step: Word, quoted: Word) -> None:
+    shape[row, _LEAD], shape[row, _LEAD_LENGTH], shape[row, _STEP], shape[row, _QUOTED] = (
+        lead,
+        start - lead,
+        step,
+        quoted,
+    )
+
+
+@inline
+def _fit_shape(text: Array, at: Word, end: Word, stamp: Word, found: Array, shape: Array) -> bool:
+    """`_walk_json` for a record that differs from the last one walked only in its scalars, as most do."""
+    for row in range(_MOST_SCALARS):
+        start = at + shape[row, _LEAD_LENGTH]
+        if start > end or not same_bytes(text, at, text, shape[row, _LEAD], start - at):
+            return False
+        if shape[row, _STEP] == _LAST:
+            return bool(start == end)
+        at, kind = _skip_string(text, start, end) if shape[row, _QUOTED] else _skip_literal(text, start, end)
+        if at < 0:
+            return False
+        _note(found, shape[row, _STEP], stamp, kind, start, at)
+    return False
+
+
+@inline
 def _walk_json(
-    text: Array, at: Word, end: Word, tree: Array, names: Array, record: Word, found: Array, stack: Array
+    text: Array, at: Word, end: Word, tree: Array, names: Array, stamp: Word, found: Array, stack: Array, shape: Array
 ) -> bool:
-    """Check one JSON document, noting in `found` where the wanted values are."""
-    depth, step = 0, _ROOT
+    """Check one JSON document, noting in `found` where the wanted values are, and in `shape` what leads to them."""
+    depth, step, scalars, lead = 0, _ROOT, 0, at
     while at >= 0:
-        if step != _UNWANTED and found[step, _RECORD] == record:
+        if step != _UNWANTED and found[step, _STAMP] == stamp:
             return False  # A repeated name.
         byte, start, opened = byte_at(text, at, end), at, False
         if byte == ord('"'):
@@ -193,12 +221,16 @@ def _walk_json(
             at = stop
         if stop < 0:
             return False
-        found[step, _RECORD], found[step, _KIND] = record, kind
-        found[step, _START], found[step, _END] = start, stop
+        _note(found, step, stamp, kind, start, stop)
+        if not opened and scalars < _MOST_SCALARS:
+            _add_row(shape, scalars, lead, start, step, byte == ord('"'))
+            scalars, lead = scalars + 1, stop
         at = _skip_space(text, at, end)
         while depth and byte_at(text, at, end) == (ord("]") if stack[depth - 1, 1] else ord("}")):
             depth, at, opened = depth - 1, _skip_space(text, at + 1, end), False
         if not depth:
+            if scalars < _MOST_SCALARS:
+                _add_row(shape, scalars, lead, end, _LAST, False)
             return bool(at == end)
         if not opened:
             if byte_at(text, at, end) != ord(",") or (depth == 1 and stack[0, 1] == 2):
@@ -210,33 +242,34 @@ def _walk_json(
 
 
 @inline
-def _take_pair(text: Array, pairs: Array, record: Word, found: Array, keys: Array) -> bool:
+def _take_pair(text: Array, pairs: Array, stamp: Word, found: Array, keys: Array) -> bool:
     for pair in range(0, len(pairs), 2):
-        if found[pairs[pair], _RECORD] == record and found[pairs[pair + 1], _RECORD] == record:
+        if found[pairs[pair], _STAMP] == stamp and found[pairs[pair + 1], _STAMP] == stamp:
             for side in range(2):
                 step = pairs[pair + side]
                 start, end = found[step, _START], found[step, _END]
                 if found[step, _KIND] > _STRING or not 0 < end - start <= MAX_ID_BYTES:
                     return False
-                keys[2 * record + side] = key_of(text, start, end)
+                keys[side] = key_of(text, start, end)
             return True
     return False
 
 
 @inline
-def _take_extras(text: Array, extras: Array, record: Word, found: Array, numbers: Array, deletes: Array) -> bool:
+def _take_extras(text: Array, extras: Array, stamp: Word, found: Array, numbers: Array, deletes: Array) -> bool:
+    record = stamp >> 1
     for column in range(2):
         step = extras[column]
         if step:
-            if found[step, _RECORD] != record or found[step, _KIND] == _STRING:
+            if found[step, _STAMP] != stamp or found[step, _KIND] == _STRING:
                 return False
             numbers[column, record] = decimal(text, found[step, _START], found[step, _END])
             if math.isnan(numbers[column, record]):
                 return False
     for veto in range(3, len(extras)):
-        if found[extras[veto], _RECORD] == record:
+        if found[extras[veto], _STAMP] == stamp:
             return False
-    if found[extras[2], _RECORD] != record:
+    if found[extras[2], _STAMP] != stamp:
         return True
     op = load_up_to(text, found[extras[2], _START], found[extras[2], _END] - found[extras[2], _START])
     deletes[record] = op == u64(_DELETE)
@@ -275,20 +308,25 @@ def _scan(
     plain_text: bool,
     found: Array,
     stack: Array,
+    shape: Array,
     keys: Array,
     numbers: Array,
     deletes: Array,
     accepted: Array,
 ) -> None:
+    shaped = False  # Whether `shape` is that of an accepted record.
     for record in range(len(ends)):
         start, end = starts[record], ends[record]
         if end - start > MAX_RECORD_BYTES:
             accepted[record] = False
         elif byte_at(text, start, end) | 32 == ord("{"):
+            fits = shaped and _fit_shape(text, start, end, 2 * record, found, shape)
+            stamp = 2 * record + (not fits)  # What a failed fit has noted must not count.
             accepted[record] = (
-                _walk_json(text, start, end, tree, names, record, found, stack)
-                and _take_pair(text, pairs, record, found, keys)
-                and _take_extras(text, extras, record, found, numbers, deletes)
+                (fits or _walk_json(text, start, end, tree, names, stamp, found, stack, shape))
+                and _take_pair(text, pairs, stamp, found, keys[2 * record :])
+                and _take_extras(text, extras, stamp, found, numbers, deletes)
             )
+            shaped = fits or accepted[record]
         else:
             accepted[record] = plain_text and _take_words(text, start, end, record, keys)

@@ -19,6 +19,7 @@ from scoda_stream.settings import Settings
 _INERTIA = 0.2
 # Local moving can join SCoDA's fragments but hardly part them, so it starts from small ones.
 _START_THRESHOLD = 2
+_LARGE_GROUP = 100
 
 
 class Refined(Sketch):
@@ -89,8 +90,9 @@ def _separated(previous: Array) -> Array:
 
 def _coarsened(graph: Graph, groups: Array, penalty: float, warm: bool) -> Array:
     """Merge parts of groups into nodes, move those, and repeat on the smaller graph."""
-    modularity.renumber(groups)
-    parts = modularity.subdivide(graph, groups, penalty)
+    # Large groups that have just been found need no taking apart, and their parts would be a graph as big as this.
+    whole = modularity.renumber(groups) * _LARGE_GROUP < len(groups) and not warm
+    parts = groups.copy() if whole else modularity.subdivide(graph, groups, penalty)
     count = modularity.renumber(parts)
     if count == len(parts):
         return groups

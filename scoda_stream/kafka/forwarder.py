@@ -54,7 +54,7 @@ class Forwarder:
 
     def begin(self) -> None:
         """Abort whatever this process has left open."""
-        self._out = Transactions(self._cluster, self._identity, _TIMEOUT_SECONDS)
+        self._out = Transactions(self._cluster, self._identity, _TIMEOUT_SECONDS, self._target.name)
 
     def committed(self, partitions: Sequence[int]) -> dict[int, int] | None:
         """The group's offsets; None while a transaction that would move them is open."""

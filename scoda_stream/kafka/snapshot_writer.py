@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Protocol
 
 from scoda_stream.edges.encoder import json_escaped
-from scoda_stream.edges.ids import Ids, render, split
+from scoda_stream.edges.ids import Ids, render_each
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import manifest, topics
 from scoda_stream.kafka.checkpoint import CheckpointLog, Table
@@ -54,7 +54,7 @@ class SnapshotWriter:
     def take_over(self) -> Manifest | None:
         # Fence first: a predecessor that is still alive could commit after we have read its checkpoint.
         identity = self._cluster.properties.get("transactional.id", self._job.group)
-        self._transactions = Transactions(self._cluster, identity, self._timeout)
+        self._transactions = Transactions(self._cluster, identity, self._timeout, self._job.communities)
         self.last = self.peek("end")
         if self.last is None and self._has_assignments():
             raise DamagedError(self._job, f"is missing, though {self._job.communities} holds assignments")
@@ -126,7 +126,7 @@ class SnapshotWriter:
 
 def _values(communities: Ids, snapshot: int) -> list[bytes | None]:
     around = [b'{"community": "', b'", "snapshot": %d}' % snapshot]
-    values: list[bytes | None] = [*split(*render(around, [json_escaped(communities)]))]
+    values: list[bytes | None] = [*render_each(around, [json_escaped(communities)])]
     for gone in (communities.keys == TEXT).nonzero()[0].tolist():
         values[gone] = None
     return values

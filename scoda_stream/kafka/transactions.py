@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
@@ -31,9 +32,9 @@ class OverdueError(ScodaError):
 
 
 class Transactions(Sender):
-    """Making one fences every earlier holder of `identity`, and aborts what it left open."""
+    """Making one fences every earlier holder of `identity`, and aborts what it left open. It will write to `topic`."""
 
-    def __init__(self, cluster: Cluster, identity: str, timeout: float) -> None:
+    def __init__(self, cluster: Cluster, identity: str, timeout: float, topic: str) -> None:
         tuning: dict[str, Any] = {
             "transactional.id": identity,
             "transaction.timeout.ms": int(timeout * 1000),
@@ -45,6 +46,8 @@ class Transactions(Sender):
         self._cluster, self._timeout = cluster, timeout
         self._began = time.monotonic()
         with cluster.trying_to(f"start transactions as {identity}"):
+            with suppress(KafkaException):  # Without a connection, the client would look for one again in 0.5 s.
+                self.producer.list_topics(topic, timeout=1)
             self._repeat(self.producer.init_transactions)
 
     @property

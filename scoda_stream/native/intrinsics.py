@@ -90,6 +90,12 @@ def load_word(code: _Code, _bytes: Any, at: Any) -> Any:
     return code.build.load(code.address(at, 8, _I64), align=1)
 
 
+@_instruction(types.void, None, types.int64, types.uint64)
+def store_word(code: _Code, _bytes: Any, at: Any, word: Any) -> Any:
+    code.build.store(word, code.address(at, 8, _I64), align=1)
+    return code.context.get_dummy_value()
+
+
 @_instruction(types.uint64, types.uint64, types.uint64)
 def fold(code: _Code, a: Any, b: Any) -> Any:
     """The two halves of the 128-bit product, xored."""
@@ -110,6 +116,13 @@ def match16(code: _Code, _array: Any, at: Any, bits: Any, value: Any) -> Any:
     row = code.build.load(code.address(at, 16, code.vector(16)), align=1)
     masked = code.build.and_(row, code.spread(bits, row))
     return code.mask(code.build.icmp_unsigned("==", masked, code.spread(value, row)))
+
+
+@_instruction(types.uint64, None, types.int64, types.uint64)
+def match64(code: _Code, _bytes: Any, at: Any, value: Any) -> Any:
+    """Bit i says whether `bytes[at + i] == value`, for 64 bytes."""
+    row = code.build.load(code.address(at, 64, code.vector(64)), align=1)
+    return code.mask(code.build.icmp_unsigned("==", row, code.spread(value, row)))
 
 
 # The rows below have as many items as the tuple `lanes`: a tuple's length is part of its type, so kernels are

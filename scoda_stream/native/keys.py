@@ -4,7 +4,8 @@ An id that spells an integer from -2^62 up to 11 * 2^60 is its own key. Any othe
 beside the keys: its key has 0xB in the top four bits, then 44 bits of offset and 16 of length.
 """
 
-from scoda_stream.native.intrinsics import fold, load_word
+from scoda_stream.native.digits import ZEROS, non_digits, value_of
+from scoda_stream.native.intrinsics import fold, load_word, store_word
 from scoda_stream.native.jit import Array, Word, i64, inline, u64
 
 MIN_INTEGER = -(1 << 62)
@@ -32,6 +33,9 @@ def span(key: Word) -> tuple[Word, Word]:
 def key_of(text: Array, start: Word, end: Word) -> Word:
     """The key of the id `text[start:end]`."""
     as_text = text_key(start, end - start)
+    if 0 < end - start <= 8 and start + 8 <= len(text) and text[u64(start)] > ord("0"):
+        word = (load_word(text, start) ^ u64(ZEROS)) << u64(64 - 8 * (end - start))
+        return as_text if non_digits(word) else value_of(word)
     negative = end > start and text[start] == ord("-")
     first = start + negative
     if not 0 < end - first <= MAX_DIGITS or (text[first] == ord("0") and end - start > 1):
@@ -52,7 +56,9 @@ def spell(key: Word, text: Array, out: Array, at: Word) -> Word:
     """Write the id's bytes to `out[at:]`, and return where they end."""
     if is_text(key):
         start, length = span(key)
-        for i in range(length):
+        for i in range(0, length - 7, 8):
+            store_word(out, at + i, load_word(text, start + i))
+        for i in range(length & ~7, length):
             out[u64(at + i)] = text[u64(start + i)]
         return at + length
     if key > u64(TEXT):

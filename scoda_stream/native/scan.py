@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from scoda_stream.native.digits import EACH_BYTE, ZEROS, non_digits
 from scoda_stream.native.intrinsics import load_word, trailing_zeros
 from scoda_stream.native.jit import Array, Word, inline, u64
 
 _POWERS_OF_TEN = 10.0 ** np.arange(23)
-_EACH_BYTE = 0x0101010101010101
 
 
 @inline
@@ -19,6 +19,11 @@ def byte_at(text: Array, at: Word, end: Word) -> Word:
 
 @inline
 def skip_digits(text: Array, at: Word, end: Word) -> Word:
+    if at < end and at + 8 <= len(text):  # Most numbers end here, with no branch that depends on their length.
+        count = trailing_zeros(non_digits(load_word(text, at) ^ u64(ZEROS))) >> 3
+        at = min(end, at + count)
+        if count < 8:
+            return at
     while ord("0") <= byte_at(text, at, end) <= ord("9"):
         at += 1
     return at
@@ -27,7 +32,7 @@ def skip_digits(text: Array, at: Word, end: Word) -> Word:
 @inline
 def skip_plain(text: Array, at: Word, end: Word) -> Word:
     """Skip, eight bytes at a time, ASCII that needs no care in a JSON string. May stop early near `end`."""
-    ones = u64(_EACH_BYTE)
+    ones = u64(EACH_BYTE)
     while at + 8 <= end:
         word = load_word(text, at)
         quote, backslash = word ^ ones * u64(ord('"')), word ^ ones * u64(ord("\\"))

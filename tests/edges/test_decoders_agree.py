@@ -16,9 +16,9 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.decoder import Decoder
 from scoda_stream.edges.events import event_of
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.ids import Ids
+from scoda_stream.edges.ids import Ids, spans
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.scanner import Scanner, spans
+from scoda_stream.edges.scanner import Scanner
 from scoda_stream.edges.schemas.avro import reader_for
 from scoda_stream.edges.schemas.contract import Schema, prefix_of
 from scoda_stream.edges.schemas.envelopes import events_of
@@ -60,9 +60,23 @@ def damaged(draw, sound):
     return value
 
 
+@st.composite
+def look_alikes(draw):
+    """A record and some that differ a little, as the scanner tries the shape of one on the next."""
+    first = draw(records)
+    return [first, *draw(st.lists(damaged(st.just(first)), max_size=4))]
+
+
+@given(st.lists(st.binary(max_size=90) | st.just(b"\xff"), max_size=6))
+def test_spans_find_each_piece(pieces):
+    buffer, starts, ends = spans(pieces)
+
+    assert [buffer[start:end].tobytes() for start, end in zip(starts, ends, strict=True)] == pieces
+
+
 @pytest.mark.parametrize("fields", FIELDS)
 @settings(max_examples=500)
-@given(values=st.lists(damaged(records) | st.binary(max_size=12), max_size=4))
+@given(values=st.lists(damaged(records) | st.binary(max_size=12), max_size=4) | look_alikes())
 def test_what_the_scanner_accepts_the_libraries_read_the_same(fields, values):
     edges, accepted = Scanner(fields).scan(values)
 

@@ -17,6 +17,7 @@ from scoda_stream.edges.files.lines import Lines
 from scoda_stream.edges.ids import Ids
 from scoda_stream.edges.values import epoch_seconds
 from scoda_stream.limits import MAX_ID_BYTES
+from scoda_stream.native.digits import EACH_BYTE, ZEROS, non_digits, value_of
 from scoda_stream.native.intrinsics import load_word, match16, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import is_text, key_of, load_up_to
@@ -25,7 +26,6 @@ from scoda_stream.native.scan import decimal, skip_character, skip_digits
 _SOURCE, _TARGET, _WEIGHT, _TIME, _OP, _ANYTHING, _MEASURE, _NOTHING = map(int, Role)
 _LF, _CR, _TAB, _SPACE, _QUOTE = b'\n\r\t "'
 _SEPARATOR, _NEEDED, _SPARE, _ATTRIBUTES, _DECIMAL_COMMA, _TAGS = range(6)  # The items of a plan.
-_ONES = 0x0101010101010101
 _POWERS_OF_TEN = 10 ** np.arange(9, dtype=np.uint64)
 _IN_MEASURE = np.isin(np.arange(256), list(MEASURE_CHARACTERS.encode()))
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -96,34 +96,20 @@ def _signatures(*ids: str) -> Array:
 
 
 @inline
-def _non_digits(word: Word) -> Word:
-    """The top bit of the first byte that is over 9, and perhaps of later ones."""
-    return ((word + u64(_ONES * 0x76)) | word) & u64(_ONES * 0x80)
-
-
-@inline
-def _value(word: Word) -> Word:
-    """The number whose eight digits are the word's bytes: joined in twos, fours, and then all."""
-    word = (word * u64(10 << 8 | 1)) >> u64(8) & u64(0x00FF00FF00FF00FF)
-    word = (word * u64(100 << 16 | 1)) >> u64(16) & u64(0x0000FFFF0000FFFF)
-    return (word * u64(10_000 << 32 | 1)) >> u64(32)
-
-
-@inline
 def _digits(text: Array, at: Word) -> tuple[Word, Word]:
     """The value and the count of up to eight digits, without a branch."""
-    word = load_word(text, at) ^ u64(_ONES * ord("0"))
-    count = trailing_zeros(_non_digits(word)) >> 3
-    return _value(word << (u64(64 - 8 * count) & u64(63))), count
+    word = load_word(text, at) ^ u64(ZEROS)
+    count = trailing_zeros(non_digits(word)) >> 3
+    return value_of(word << (u64(64 - 8 * count) & u64(63))), count
 
 
 @inline
 def _short_integer(text: Array, at: Word, count: Word) -> tuple[Word, Word]:
     """The value of 1 to 8 bytes, and a flag that is zero if they are digits with no leading zero."""
-    word = load_word(text, at) ^ u64(_ONES * ord("0"))
+    word = load_word(text, at) ^ u64(ZEROS)
     leading_zero = (word & u64(255) == u64(0)) & (count > 1)
     word <<= u64(64 - 8 * count)
-    return _value(word), _non_digits(word) | u64(leading_zero)
+    return value_of(word), non_digits(word) | u64(leading_zero)
 
 
 @inline
@@ -195,7 +181,7 @@ def _take_pairs(text: Array, at: Word, end: Word, plan: Word, keys: Array, row: 
 @inline
 def _skip_text(text: Array, at: Word, stop: Word) -> Word:
     """To the first `stop`, quote, control character, or byte that is not UTF-8."""
-    ones = u64(_ONES)
+    ones = u64(EACH_BYTE)
     while True:
         word = load_word(text, at)
         stops, quotes = word ^ ones * u64(stop), word ^ ones * u64(_QUOTE)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from scoda_stream.edges.events import parse_json
-from scoda_stream.edges.ids import Ids
+from scoda_stream.edges.ids import Ids, spans
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.scanner import spans
 from scoda_stream.edges.schemas.contract import prefix_of
 from scoda_stream.edges.schemas.framed import Framed
 from scoda_stream.edges.schemas.logical import typed
