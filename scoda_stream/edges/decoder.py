@@ -70,7 +70,7 @@ class Decoder:
     def _complete(self, scanned: EdgeBatch, accepted: Array, values: Parts, keys: Parts) -> Decoded:
         """Read the other records one by one."""
         counts, rejects = accepted.astype(np.int64), {}
-        parts: list[tuple[EdgeBatch, Array]] = [(scanned, np.flatnonzero(accepted))]
+        parts: list[tuple[EdgeBatch, Array | int]] = [(scanned, np.flatnonzero(accepted))]
         events: list[Event] = []
         places: list[int] = []
         for place in np.flatnonzero(~accepted).tolist():
@@ -82,7 +82,7 @@ class Decoder:
                     edges = frames.unpack(value)
                     self._check_deletes(np.any(edges.columns.get("deletes", False)))
                     counts[place] = len(edges)
-                    parts.append((edges, np.broadcast_to(place, len(edges))))
+                    parts.append((edges, place))
                 else:
                     found = self._events(value, keys[place])
                     counts[place] = len(found)
@@ -93,7 +93,9 @@ class Decoder:
         parts.append((batch_of(events, self._fields), np.array(places, np.int64)))
         edges = EdgeBatch.concatenate([part for part, _ in parts])
         if events or len(scanned):
-            edges = edges[np.concatenate([rows for _, rows in parts]).argsort(kind="stable")]
+            edges = edges[
+                np.concatenate([np.broadcast_to(rows, len(part)) for part, rows in parts]).argsort(kind="stable")
+            ]
         return Decoded(edges, counts, rejects)
 
     def _events(self, value: bytes, key: bytes | None) -> list[Event]:

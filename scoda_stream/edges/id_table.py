@@ -20,7 +20,7 @@ from scoda_stream.native.memory import grown, zeros
 from scoda_stream.threads import cores, shares, together
 
 _VACANT = TEXT  # The key of an index that is free: the empty text, which is no id.
-_AHEAD = 16
+_AHEAD, _AT_ONCE = 16, 96
 _CACHED_IDS = 1 << 19
 _SIZE, _FREE, _TEXT_USED, _SLOTS_USED, _FRESH, _LIMIT = range(6)
 
@@ -134,7 +134,7 @@ class IdTable:
 
     def _resolve(self, ids: Ids, indexes: Array, fresh: Array, first: int) -> int:
         table = self._slots, self._keys, self._text, self._free, self._counts, self._secrets
-        return _resolve(*table, ids.keys, ids.text, indexes, fresh, first, np.empty(4 * _AHEAD, np.uint64))
+        return _resolve(*table, ids.keys, ids.text, indexes, fresh, first, np.empty(_AT_ONCE, np.uint64))
 
     def _make_room(self) -> None:
         self._keys = grown(self._keys, self.size + 1)
@@ -228,6 +228,26 @@ def _claim(slots: Array, keys: Array, stored_text: Array, free: Array, counts: A
     return counts[_SIZE] - 1
 
 
+@inline
+def _guess(
+    slots: Array, keys: Array, stored_text: Array, secrets: Array, part: Array, text: Array, found: Array, hashes: Array
+) -> None:
+    """The likely index of each id. Each pass brings into the cache what the next will read."""
+    for i in range(len(part)):
+        hashes[i] = _hash(part[i], text, secrets)
+        prefetch(slots, _home(slots, hashes[i])[0])
+    for i in range(len(part)):
+        bucket, bits, tag = _home(slots, hashes[i])
+        lane = trailing_zeros(match16(slots, bucket, bits, tag) | u64(1 << 15))
+        found[i] = i64(slots[bucket + u64(lane)] & ~bits) - 1
+        prefetch(keys, found[i])
+    for i in range(len(part) if len(text) else 0):
+        if found[i] >= 0 and is_text(part[i]):
+            start, length = span(keys[u64(found[i])])
+            prefetch(stored_text, start)
+            prefetch(stored_text, start + length - 1)
+
+
 @kernel
 def _resolve(
     slots: Array,
@@ -243,42 +263,24 @@ def _resolve(
     first: int,
     hashes: Array,
 ) -> int:
-    """Fill `indexes` from `first` on, adding ids unless `fresh` is empty. Return how far that got.
-
-    Each id passes several stages, some ids apart, so that its bucket, then its likely key and then that key's
-    text are in the cache by the time they are read.
-    """
-    count, ring = len(wanted), u64(4 * _AHEAD - 1)
-    for i in range(first - 2 * _AHEAD, count):
-        if i + 2 * _AHEAD < count:
-            hashed = hashes[u64(i + 2 * _AHEAD) & ring] = _hash(wanted[u64(i + 2 * _AHEAD)], text, secrets)
-            prefetch(slots, _home(slots, hashed)[0])
-        if first <= i + _AHEAD < count:
-            bucket, bits, tag = _home(slots, hashes[u64(i + _AHEAD) & ring])
-            lane = trailing_zeros(match16(slots, bucket, bits, tag) | u64(1 << 15))
-            guess = indexes[u64(i + _AHEAD)] = i64(slots[bucket + u64(lane)] & ~bits) - 1
-            prefetch(keys, guess)
-        if len(text) and first <= i + _AHEAD // 2 < count and indexes[u64(i + _AHEAD // 2)] >= 0:
-            start, length = span(keys[u64(indexes[u64(i + _AHEAD // 2)])])
-            prefetch(stored_text, start)
-            prefetch(stored_text, start + length - 1)
-        if i < first:
-            continue
-        key, index = wanted[u64(i)], indexes[u64(i)]
-        if index >= 0 and _is(keys[u64(index)], stored_text, key, text):
-            continue
-        hashed = hashes[u64(i) & ring]
-        index = _search(slots, keys, stored_text, key, text, hashed)
-        if index < 0 and len(fresh):
-            index = _claim(slots, keys, stored_text, free, counts, key)
-            if index < 0:
-                return i
-            _store(keys, stored_text, counts, index, key, text)
-            slots[_vacancy(slots, hashed)] = _home(slots, hashed)[2] | u64(index + 1)
-            fresh[counts[_FRESH]] = index
-            counts[_FRESH] += 1
-        indexes[u64(i)] = index
-    return count
+    """Fill `indexes` from `first` on, adding ids unless `fresh` is empty. Return how far that got."""
+    for start in range(first, len(wanted), len(hashes)):
+        part, found = wanted[start : start + len(hashes)], indexes[start : start + len(hashes)]
+        _guess(slots, keys, stored_text, secrets, part, text, found, hashes)
+        for i in range(len(part)):
+            if found[i] >= 0 and _is(keys[u64(found[i])], stored_text, part[i], text):
+                continue
+            index = _search(slots, keys, stored_text, part[i], text, hashes[i])
+            if index < 0 and len(fresh):
+                index = _claim(slots, keys, stored_text, free, counts, part[i])
+                if index < 0:
+                    return start + i
+                _store(keys, stored_text, counts, index, part[i], text)
+                slots[_vacancy(slots, hashes[i])] = _home(slots, hashes[i])[2] | u64(index + 1)
+                fresh[counts[_FRESH]] = index
+                counts[_FRESH] += 1
+            found[i] = index
+    return len(wanted)
 
 
 @kernel

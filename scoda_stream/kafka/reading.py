@@ -12,8 +12,8 @@ from scoda_stream.kafka.cluster import Cluster, UnavailableError
 
 log = logging.getLogger(__name__)
 STALL_SECONDS = 60
-# Longer lists of records wake the garbage collector and fall out of the cache.
-_MOST_RECORDS, _MOST_BYTES = 1500, 2 << 20
+# Longer lists of records fall out of the cache; shorter ones cost more calls.
+_MOST_RECORDS, _MOST_BYTES = 3000, 4 << 20
 _LASTING = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._BAD_COMPRESSION, KafkaError._BAD_MSG)
 
 

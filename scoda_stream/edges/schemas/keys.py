@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scoda_stream.edges.events import parse_json
-from scoda_stream.edges.ids import Ids, spans
+from scoda_stream.edges.ids import Ids, joined
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.schemas.contract import prefix_of
 from scoda_stream.edges.schemas.framed import Framed
@@ -37,7 +37,8 @@ def parse_key(key: bytes | None, framed: Framed) -> Any:
 
 def scan_keys(keys: Sequence[bytes | None]) -> tuple[Ids, Array]:
     """The fast path: an id for each key, and which of them are real. It takes plain ASCII alone."""
-    buffer, starts, ends = spans([key or b"\0" for key in keys])
+    buffer, ends = joined([key or b"\0" for key in keys])
+    starts = ends - np.diff(ends, prepend=0)
     accepted = (ends - starts <= MAX_ID_BYTES) & ~_STARTS_JSON[buffer[starts]]
     accepted[ends.searchsorted(np.flatnonzero((buffer < 32) | (buffer > 126)), side="right")] = False
     return Ids.parse(buffer, ends), accepted
