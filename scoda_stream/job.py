@@ -22,7 +22,7 @@ from scoda_stream.kafka.reading import OffsetLostError, Reading
 from scoda_stream.kafka.snapshot_writer import SnapshotWriter
 from scoda_stream.kafka.source import Records, Source
 from scoda_stream.kafka.topics import Job
-from scoda_stream.kafka.transactions import FencedError
+from scoda_stream.kafka.transactions import FencedError, StuckError
 from scoda_stream.metrics import Metrics
 from scoda_stream.processor import Processor, Timing
 from scoda_stream.settings import Settings, disagreement
@@ -55,7 +55,7 @@ class JobRunner:
             try:
                 if self._turn(until_end):
                     return
-            except (FencedError, OffsetLostError) as error:
+            except (FencedError, StuckError, OffsetLostError) as error:
                 log.warning("%s", error)
             except UnavailableError as error:
                 if until_end or self.stop.is_set():

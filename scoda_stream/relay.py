@@ -18,7 +18,7 @@ from scoda_stream.kafka.reading import OffsetLostError
 from scoda_stream.kafka.rejects import Rejects
 from scoda_stream.kafka.source import Records, Source
 from scoda_stream.kafka.topics import Job
-from scoda_stream.kafka.transactions import FencedError, OverdueError
+from scoda_stream.kafka.transactions import FencedError, OverdueError, StuckError
 from scoda_stream.metrics import RelayMetrics
 from scoda_stream.settings import Settings
 from scoda_stream.thinning import Thinner, can_thin
@@ -68,7 +68,7 @@ class Relay:
             if share and share.partitions and (topic := self._input()):
                 self.metrics.values["relay_partitions"] = len(share.partitions)
                 self._hold(topic, share, ends)
-        except (FencedError, OverdueError, OffsetLostError, UnavailableError) as error:
+        except (FencedError, OverdueError, StuckError, OffsetLostError, UnavailableError) as error:
             if isinstance(error, UnavailableError) and (ends or self.stop.is_set()):
                 raise
             log.warning("%s Reading on from the committed offsets.", error)

@@ -51,6 +51,20 @@ class Line:
             self._calls.popleft().result()
 
 
+def within(seconds: float, call: Callable[[], _Result]) -> _Result:
+    """For a call that may never return: after `seconds`, raise `TimeoutError` and leave it to its thread."""
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="scoda-within", daemon=True).start()
+    return outcome.result(seconds)
+
+
 def ahead(items: Iterable[_Result], depth: int = 3) -> Iterator[_Result]:
     """The items, made on another thread while earlier ones are in use."""
     made: queue.Queue[tuple[_Result] | BaseException | None] = queue.Queue(depth)

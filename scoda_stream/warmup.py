@@ -5,6 +5,7 @@
 
 import gc
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from scoda_stream.settings import Settings
 
 def warm_up(settings: Settings) -> None:
     """Take a tiny graph through decoding, snapshots and a restore."""
+    settings = replace(settings, max_nodes=None)
     state, restored, decoder = JobState(settings), JobState(settings), Decoder(Fields())
     path = decoder.decode([b'{"src": %d, "dst": "%d"}' % (node, node + 1) for node in range(600)]).edges
     path.columns["times"] = np.zeros(len(path))

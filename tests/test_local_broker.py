@@ -82,6 +82,7 @@ def test_temporary_data_survives_a_crash():
     # The restart waits for the crashed broker's session to expire.
     with LocalBroker(properties={"broker.session.timeout.ms": 3000, "broker.heartbeat.interval.ms": 300}) as b:
         write(b.bootstrap, "edges", b"1 2")
+        assert first_value(b.bootstrap, "edges") == b"1 2"  # By now the commit's marker is written too.
         b.kill()
         assert not b.alive
         b.start()

@@ -13,24 +13,13 @@ from confluent_kafka.cimpl import NewTopic
 
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster, UnavailableError
+from scoda_stream.kafka.refusals import DENIED
 
 _Answer = TypeVar("_Answer")
 REJECTED_BYTES = 2 << 20
 _ATTEMPT_SECONDS = 5
 # The open segment is never compacted, so keep it small and young.
 _COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20), "segment.ms": str(6 * 3600 * 1000)}
-_NOT_YET = (
-    KafkaError.UNKNOWN_TOPIC_OR_PART,
-    KafkaError.NOT_LEADER_FOR_PARTITION,
-    KafkaError.LEADER_NOT_AVAILABLE,
-    KafkaError.FENCED_LEADER_EPOCH,
-    KafkaError.UNKNOWN_LEADER_EPOCH,
-    KafkaError.OFFSET_NOT_AVAILABLE,
-    KafkaError.REQUEST_TIMED_OUT,
-    KafkaError._TIMED_OUT,
-    KafkaError._TIMED_OUT_QUEUE,
-    KafkaError._TRANSPORT,
-)
 
 
 @dataclass(frozen=True)
@@ -154,7 +143,7 @@ def _once_settled(cluster: Cluster, topic: str, action: str, ask: Callable[[], _
             try:
                 return ask()
             except KafkaException as failure:
-                if failure.args[0].code() not in _NOT_YET:
+                if failure.args[0].code() in DENIED:
                     raise
                 if time.monotonic() > deadline:
                     raise UnavailableError(str(cluster.explain(failure.args[0], action))) from None

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
@@ -14,6 +15,7 @@ from scoda_stream.kafka.refusals import RefusedError
 from scoda_stream.kafka.rejects import Rejected
 from scoda_stream.kafka.sending import Sender
 from scoda_stream.kafka.topics import REJECTED_BYTES
+from scoda_stream.threads import within
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
@@ -25,6 +27,10 @@ _REBALANCED = (KafkaError.ILLEGAL_GENERATION, KafkaError.UNKNOWN_MEMBER_ID, Kafk
 
 class FencedError(ScodaError):
     """Another process has taken over this transactional id, or the partitions whose offsets it commits."""
+
+
+class StuckError(ScodaError):
+    """The client is of no further use, and its transaction was not committed."""
 
 
 class OverdueError(ScodaError):
@@ -41,6 +47,7 @@ class Transactions(Sender):
             "message.max.bytes": REJECTED_BYTES,
             "batch.size": 512 << 10,
             "retry.backoff.ms": 20,
+            "metadata.recovery.strategy": "none",  # Bootstrapping anew loses the coordinator: see `send_offsets`.
         }
         super().__init__(cluster, **tuning)
         self._cluster, self._timeout = cluster, timeout
@@ -72,7 +79,12 @@ class Transactions(Sender):
 
     def send_offsets(self, topic: str, offsets: Mapping[int, int], group: object) -> None:
         places = [TopicPartition(topic, *place) for place in offsets.items()]
-        self._repeat(lambda seconds: self.producer.send_offsets_to_transaction(places, group, seconds))
+        send = partial(self.producer.send_offsets_to_transaction, places, group)
+        try:
+            # Once the group's coordinator has left the cluster, librdkafka ignores the timeout and waits for ever.
+            self._repeat(lambda seconds: within(2 * seconds, partial(send, seconds)))
+        except TimeoutError:
+            raise StuckError("The Kafka client lost the group's coordinator, so it is being replaced.") from None
 
     def send_rejects(self, topic: str, rejects: Iterable[Rejected], limit: int) -> None:
         """Each record as it came, or as much of its value as fits in `limit` bytes."""

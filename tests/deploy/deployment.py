@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import shutil
 import subprocess
 import sys
 import uuid
@@ -12,6 +13,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.parse import urlencode
 
+import pytest
 import yaml
 from commands import eventually, get
 from dockerfile_parse import DockerfileParser
@@ -62,7 +64,14 @@ def mounted(service, text):
     return text
 
 
+def need(program):
+    if not shutil.which(program):
+        pytest.skip(f"needs {program} on the PATH")
+
+
 def succeeds(*words, **more):
+    if words[0] == "promtool":
+        need("promtool")
     done = subprocess.run(list(map(str, words)), capture_output=True, text=True, timeout=1200, **more)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -113,6 +122,7 @@ class Containers(ExitStack):
 
     def start_prometheus(self, config):
         """With Compose's command, but scraping often enough for a test."""
+        need("prometheus")
         config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
         config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
         (self.folder / "prometheus.yml").write_text(yaml.safe_dump(config))

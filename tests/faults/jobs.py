@@ -9,7 +9,12 @@ from commands import create, eventually, export, published, read, running, scoda
 from confluent_kafka import Producer
 
 # Deaths and overdue transactions are noticed sooner than by default, to keep the tests short.
-BROKER = {"group.min.session.timeout.ms": 1000, "transaction.abort.timed.out.transaction.cleanup.interval.ms": 500}
+BROKER = {
+    "broker.session.timeout.ms": 4000,
+    "broker.heartbeat.interval.ms": 300,
+    "group.min.session.timeout.ms": 1000,
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": 500,
+}
 QUICK = ["-X", "session.timeout.ms=2000", "-X", "heartbeat.interval.ms=200"]
 ENGINES = {
     "sketch": (4, ["--repeats", "count"]),

@@ -50,5 +50,5 @@ def test_demo_prints_a_files_communities(tmp_path):
 
     printed = scoda("demo", file, "--engine", "classic").stdout
 
-    assert "6 nodes in 3 communities" in printed
+    assert re.search(r"plain SCoDA +6 +3 +2\n", printed)
     assert re.search("ann bob|bob ann", printed)
