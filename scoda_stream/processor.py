@@ -69,6 +69,8 @@ class Processor:
                 finished = all(self._offsets[partition] >= end for partition, end in ends.items())
         if finished:
             self._drain()
+            if not self._metrics.values["records_total"]:
+                log.info("There are no new records in %s.", self._topic.topic.name)
         self._snapshot()
         self._writer.await_visible()
         if halt:

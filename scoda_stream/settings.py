@@ -31,12 +31,19 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _as_typed(value: object) -> str:
+    if isinstance(value, float):  # Of the fixed settings, only durations are.
+        unit = next((unit for unit in "dhm" if value % _SECONDS[unit] == 0), "s")
+        return f"{value / _SECONDS[unit]:.12g}{unit}"
+    return "unset" if value is None else "count (which --weight implies)" if value == "count" else str(value)
+
+
 def disagreement(ours: Mapping[str, object], theirs: Mapping[str, object]) -> tuple[str, str] | None:
     """The settings of ours that theirs contradict, as the flags of each side."""
     names = [name for name in ours if ours[name] != theirs.get(name)]
 
     def flags(side: Mapping[str, object]) -> str:
-        return ", ".join(f"{flag(name)} {'unset' if side.get(name) is None else side[name]}" for name in names)
+        return ", ".join(f"{flag(name)} {_as_typed(side.get(name))}" for name in names)
 
     return (flags(ours), flags(theirs)) if names else None
 

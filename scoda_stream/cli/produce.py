@@ -76,6 +76,8 @@ def command(
 def _hint(unused: Mapping[str, str], fields: Fields, record_format: str) -> None:
     for flag, column in unused.items():
         log.info("The file seems to have a %s too. To send it, pass --%s %s.", flag, flag, shlex.quote(column))
+    if fields.source or fields.target:
+        log.info("The records have the usual fields, so `scoda run` needs no --source or --target.")
     if sent := [flag for flag in ("weight", "time") if getattr(fields, flag)]:
         flags = (f"--{flag} {place if record_format == 'text' else flag}" for place, flag in enumerate(sent, 3))
         log.info("To use what was sent, give `scoda run` %s.", " ".join(flags))

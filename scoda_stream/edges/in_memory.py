@@ -5,6 +5,7 @@ Tables, matrices and graphs are told by what they can do, so none of their libra
 
 import re
 from collections.abc import Hashable, Iterable
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ class Caller:
         time: Any = None,
     ) -> EdgeBatch:
         """`weight` and `time` name a column or an attribute, or are one value, or one for each edge."""
+        if isinstance(edges, str | bytes | PathLike):
+            raise ScodaError(f"Expected edges, got {excerpt(edges)}. Read a file into a table, or use `scoda detect`.")
         if hasattr(edges, "adj") and hasattr(edges, "nodes"):
             return self._from_graph(edges, weight, time)
         if hasattr(edges, "tocoo"):

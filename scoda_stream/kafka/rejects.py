@@ -48,7 +48,8 @@ class Alarm:
         # These reasons come with their own way out.
         cure = "" if reason in ("fields", "schema", "delete") else f" {_USUAL_CURE}"
         log.error(
-            "NEARLY EVERY RECORD IS REJECTED: %s of the last %s. For example, %s.%s",
+            "NEARLY EVERY RECORD IS REJECTED: %s of the last %s. For example, %s.%s "
+            "Rejected records are read again only by a new job, or after `scoda reset`.",
             *(f"{len(self._bad):,}", f"{seen:,}", example, cure),
         )
 
