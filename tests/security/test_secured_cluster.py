@@ -174,7 +174,7 @@ def test_each_missing_acl_is_named(secured):
         topics.ensure_compacted(cluster, "out", 1)
         with Reading(cluster, "in", {0: 0}, "the-group") as reading:
             list(reading.until({0: 1}))
-            out = Transactions(cluster, "the-id", 20)
+            out = Transactions(cluster, "the-id", 20, "the-topic")
             group = reading.consumer.consumer_group_metadata()
             out.run(lambda: (out.send("out", b"value", b"key"), out.flush(), out.send_offsets("in", {0: 1}, group)))
 
@@ -224,7 +224,7 @@ def test_the_one_forbidden_topic_of_a_transaction_is_named(secured, records):
         create(secured.open, name)
         secured.allow("newcomer", operation, "topic", name)
     secured.allow("newcomer", "Write", "transactional id", first)
-    out = Transactions(Cluster(secured.login("newcomer")), first, 20)
+    out = Transactions(Cluster(secured.login("newcomer")), first, 20, first)
 
     def write():
         for name in [first, second] * records:
