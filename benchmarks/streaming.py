@@ -47,8 +47,12 @@ def topics_of(address, make):
 def plain_rows(address):
     json = {edges: filled(address, random_edges(edges, NODES)) for edges in (SHORT, LONG)}
     frames = {edges: filled(address, random_edges(edges, NODES), "packed") for edges in (LONG, 20 * LONG)}
-    others = {"Kafka Streams": peers.kafka_streams(), "Bytewax": peers.python_peer("bytewax")}
-    others["Quix Streams"] = peers.python_peer("quix")
+    fewer = {SHORT: json[SHORT], 3 * SHORT: filled(address, random_edges(3 * SHORT, NODES))}  # For the slowest.
+    others = {
+        "Kafka Streams": (peers.kafka_streams(), json),
+        "Bytewax, 3M": (peers.python_peer("bytewax"), fewer),
+        "Quix Streams, 3M": (peers.python_peer("quix"), fewer),
+    }
     found = marginal(
         {
             "bare loop": (loop(address), json),
@@ -56,10 +60,10 @@ def plain_rows(address):
             "JSON, string ids": (processor(address), topics_of(address, records.with_names)),
             "Frames, `sketch`": (processor(address), frames),
             "Frames, `classic`": (processor(address, "--engine", "classic", "--threshold", 2), frames),
-            **{name: (lambda *topic, run=run: run(address, *topic), json) for name, run in others.items()},
+            **{name: (lambda *topic, run=run: run(address, *topic), sizes) for name, (run, sizes) in others.items()},
         }
     )
-    for theirs, target in (("bare loop", 0.85), ("Kafka Streams", 5), ("Bytewax", 5), ("Quix Streams", 10)):
+    for theirs, target in (("bare loop", 0.85), ("Kafka Streams", 5), ("Bytewax, 3M", 5), ("Quix Streams, 3M", 10)):
         yield compared(found, "JSON", theirs, target)
     yield compared(found, "JSON, string ids", "JSON", 0.8)
     for ours in ("Frames, `sketch`", "Frames, `classic`"):

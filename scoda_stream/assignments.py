@@ -24,13 +24,13 @@ class Assignments:
 
     @property
     def labels(self) -> Array:
-        self._reserve(self._table.size)
+        self.reserve(self._table.size)
         return self._labels[: self._size]
 
     @property
     def sizes(self) -> Array:
         """The size of the community named after each index."""
-        self._reserve(self._table.size)
+        self.reserve(self._table.size)
         return self._sizes[: self._size]
 
     @property
@@ -47,7 +47,7 @@ class Assignments:
 
     def update(self, indexes: Array, labels: Array) -> Array:
         """Set labels, in order, and return the ones that they replace."""
-        self._reserve(int(labels.max(initial=-1)) + 1)  # In a restore, a namesake may come after its members.
+        self.reserve(int(labels.max(initial=-1)) + 1)  # In a restore, a namesake may come after its members.
         replaced = np.empty(len(indexes), np.int32)
         _update(self.labels, self.sizes, self._counts, indexes, labels, replaced)
         return replaced
@@ -66,7 +66,7 @@ class Assignments:
             present = labels != NO_LABEL
             yield self._table.ids(block)[present], self._table.ids(labels[present])
 
-    def _reserve(self, size: int) -> None:
+    def reserve(self, size: int) -> None:
         if size > self._size:
             self._labels, self._sizes = grown(self._labels, size), grown(self._sizes, size)
             self._labels[self._size : size] = NO_LABEL
@@ -84,7 +84,9 @@ def revised_checksum(checksum: int, table: IdTable, indexes: Array, old: Array, 
 def _update(labels: Array, sizes: Array, counts: Array, indexes: Array, new: Array, replaced: Array) -> None:
     nodes = communities = 0
     for i in range(len(indexes)):
+        prefetch(labels, indexes[min(i + 32, len(new) - 1)])
         prefetch(sizes, new[min(i + 16, len(new) - 1)])
+        prefetch(sizes, labels[indexes[min(i + 16, len(new) - 1)]])
         replaced[i], labels[indexes[i]] = labels[indexes[i]], new[i]
         if replaced[i] != NO_LABEL:
             sizes[replaced[i]] -= 1
@@ -100,6 +102,8 @@ def _update(labels: Array, sizes: Array, counts: Array, indexes: Array, new: Arr
 def _checksum(keys: Array, text: Array, indexes: Array, labels: Array) -> Word:
     total = u64(0)
     for i in range(len(indexes)):
+        prefetch(keys, indexes[min(i + 24, len(indexes) - 1)])
+        prefetch(keys, labels[min(i + 24, len(indexes) - 1)])
         if labels[i] != NO_LABEL:
             total += mix(fingerprint(keys[indexes[i]], text) + mix(fingerprint(keys[labels[i]], text)))
     return total

@@ -1,6 +1,7 @@
 """The graph's state as a job keeps it: with a note of what Kafka has not been told yet."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from scoda_stream.graph_state import GraphState
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import blocks, grown, marked, zeros
 from scoda_stream.settings import Settings
+from scoda_stream.threads import together
 
 
 class JobState(GraphState):
@@ -67,6 +69,11 @@ class JobState(GraphState):
         labels = self.assignments.labels[indexes]
         return {"keys": ids.keys, "text": ids.text, "labels": labels, **self.engine.dump(indexes)}
 
+    def reserve(self, scalars: Mapping[str, Any]) -> None:
+        """Before a restore, so that the arrays need not be copied as they grow."""
+        for part in (self.table, self.engine, self.assignments):
+            part.reserve(scalars["indexes"])
+
     def load(self, indexes: Array, columns: Columns) -> None:
         self.table.place(indexes, Ids(columns["keys"], columns["text"]))
         self.engine.load(indexes, columns)
@@ -74,15 +81,20 @@ class JobState(GraphState):
 
     def scalars(self) -> dict[str, Any]:
         clock = {"clock": self.clock.saved()} if self.clock else {}
-        return {"edges": self.edges, "checksum": self.checksum, **clock, **self.engine.scalars()}
+        return {
+            "edges": self.edges,
+            "indexes": self.table.size,
+            "checksum": self.checksum,
+            **clock,
+            **self.engine.scalars(),
+        }
 
     def resume(self, scalars: Mapping[str, Any]) -> None:
         self.edges, self.checksum = scalars["edges"], scalars["checksum"]
         self.clock = self.clock and self.clock.restored(scalars["clock"])
         self.assignments.release_unused()
-        self.table.reindex()
         fingerprints = ((block, self.table.ids(block).fingerprints()) for block in blocks(self.table.size))
-        self.engine.resume(scalars, fingerprints)
+        together([partial(self.table.reindex), partial(self.engine.resume, scalars, fingerprints)])
         self._committed = self.engine.moves, len(self.table)
 
     def _settled(self) -> None:

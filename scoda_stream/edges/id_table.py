@@ -111,6 +111,9 @@ class IdTable:
         if 2 * self._dead_text > self._counts[_TEXT_USED]:
             self._compact_text()
 
+    def reserve(self, size: int) -> None:
+        self._keys = grown(self._keys, size)
+
     def place(self, indexes: Array, ids: Ids) -> None:
         """Put ids at the given indexes, as a checkpoint has them. Call `reindex` after the last ones."""
         old, new = self.size, max(self.size, int(indexes.max(initial=-1)) + 1)
@@ -307,4 +310,5 @@ def _rehash(slots: Array, keys: Array, text: Array, secrets: Array) -> None:
 @kernel
 def _place(keys: Array, stored_text: Array, counts: Array, indexes: Array, wanted: Array, text: Array) -> None:
     for i in range(len(indexes)):
+        prefetch(keys, indexes[min(i + _AHEAD, len(indexes) - 1)])
         _store(keys, stored_text, counts, indexes[i], wanted[i], text)

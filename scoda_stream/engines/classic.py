@@ -77,9 +77,12 @@ class Classic:
     def dump(self, indexes: Array) -> Columns:
         return {"nodes": self._nodes[indexes]}
 
-    def load(self, indexes: Array, columns: Columns) -> None:
-        self._size = max(self._size, int(indexes.max(initial=-1)) + 1)
+    def reserve(self, size: int) -> None:
+        self._size = max(self._size, size)
         self._nodes, self._final = grown(self._nodes, self._size + 1), grown(self._final, self._size // 8 + 1)
+
+    def load(self, indexes: Array, columns: Columns) -> None:
+        self.reserve(int(indexes.max(initial=-1)) + 1)
         self._nodes[indexes] = columns["nodes"]
 
     def scalars(self) -> dict[str, int]:

@@ -50,6 +50,9 @@ class Engine(Protocol):
     def dump(self, indexes: Array) -> Columns:
         """The state of these nodes."""
 
+    def reserve(self, size: int) -> None:
+        """Make room for the indexes below `size`, all of which will be loaded."""
+
     def load(self, indexes: Array, columns: Columns) -> None:
         """Take back what `dump` gave. A later call overrides an earlier one."""
 

@@ -123,12 +123,12 @@ class Lists:
             self.histogram += np.bincount(self._filled[block], minlength=len(self.histogram))
 
     def _unpack(self, indexes: Array, filled: Array, priorities: Array, neighbours: Array) -> None:
-        self._reserve(int(indexes.max(initial=-1)) + 1)
+        self.reserve(int(indexes.max(initial=-1)) + 1)
         self._bars[indexes] = slots.OPEN
-        slots.unpack(self._priorities, indexes, filled, priorities, self._blank)
-        slots.unpack(self.neighbours, indexes, filled, neighbours, slots.EMPTY)
+        rows = self._priorities, self.neighbours, self.lanes
+        slots.unpack(*rows, indexes, filled, (priorities, neighbours), self._blank)
 
-    def _reserve(self, size: int) -> None:
+    def reserve(self, size: int) -> None:
         if size > self.size:
             self.size, self._rows = size, grown(self._rows, size)
             self._touched, self._bars = grown(self._touched, size // 8 + 1), grown(self._bars, size)

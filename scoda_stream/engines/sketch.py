@@ -105,6 +105,9 @@ class Sketch:
     def dump(self, indexes: Array) -> Columns:
         return {**self.lists.dump(indexes), **({"seen": self._forgetting.seen[indexes]} if self._forgetting else {})}
 
+    def reserve(self, size: int) -> None:
+        self.lists.reserve(size)
+
     def load(self, indexes: Array, columns: Columns) -> None:
         self.lists.load(indexes, columns)
         if self._forgetting:

@@ -7,7 +7,7 @@ as seen from one end, so both ends agree on it, whatever came first.
 
 from typing import TypeAlias
 
-from scoda_stream.native.intrinsics import lanes_below, lanes_equal, prefetch, shift_in, trailing_zeros
+from scoda_stream.native.intrinsics import fill_row, lanes_below, lanes_equal, prefetch, shift_in, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 
 EMPTY = -1
@@ -131,7 +131,8 @@ def offer(
 @kernel
 def recount(neighbours: Array, lanes: Lanes, indexes: Array, filled: Array, histogram: Array) -> None:
     """Bring these nodes' counts of filled slots, and the histogram of all counts, up to date."""
-    for node in indexes:
+    for place, node in enumerate(indexes):
+        prefetch(neighbours, indexes[min(place + 16, len(indexes) - 1)])
         histogram[filled[node]] -= 1
         filled[node] = min(_find(neighbours, lanes, node, EMPTY), len(lanes))
         histogram[filled[node]] += 1
@@ -175,16 +176,24 @@ def pack(rows: Array, indexes: Array, filled: Array, packed: Array) -> None:
     """Copy these nodes' filled slots into one flat array."""
     at = 0
     for place in range(len(indexes)):
+        prefetch(rows, indexes[min(place + 16, len(indexes) - 1)])
         for slot in range(filled[place]):
             packed[u64(at + slot)] = rows[u64(indexes[place]), slot]
         at += filled[place]
 
 
 @kernel
-def unpack(rows: Array, indexes: Array, filled: Array, packed: Array, blank: int) -> None:
+def unpack(
+    priorities: Array, neighbours: Array, lanes: Lanes, indexes: Array, filled: Array, packed: Word, blank: int
+) -> None:
+    """The inverse of `pack`, from the packed priorities and neighbours."""
     at = 0
     for place in range(len(indexes)):
-        row, count = u64(indexes[place]), i64(filled[place])
-        for slot in range(rows.shape[1]):
-            rows[row, slot] = packed[u64(at + slot)] if slot < count else blank
-        at += count
+        prefetch(priorities, indexes[min(place + 8, len(indexes) - 1)])
+        prefetch(neighbours, indexes[min(place + 8, len(indexes) - 1)])
+        row = u64(indexes[place])
+        fill_row(priorities, lanes, row, blank)
+        fill_row(neighbours, lanes, row, EMPTY)
+        for slot in range(filled[place]):
+            priorities[row, slot], neighbours[row, slot] = packed[0][u64(at + slot)], packed[1][u64(at + slot)]
+        at += filled[place]

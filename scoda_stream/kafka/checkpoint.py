@@ -11,6 +11,7 @@ import zlib
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import msgspec
@@ -22,6 +23,7 @@ from scoda_stream.kafka.manifest import KEY, Checkpoint, DamagedError, Mark, Tab
 from scoda_stream.kafka.reading import OffsetLostError, Reading
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
+from scoda_stream.threads import Line
 
 CHUNK_BYTES = 512 << 10
 _HEADER = struct.Struct("<4sI")  # Magic and version, CRC-32 of the rest.
@@ -92,13 +94,15 @@ class CheckpointLog:
         """Load the tables, yielding as it goes."""
         self.partition = checkpoint.partition
         chunks: dict[str, list[_Chunk]] = {name: [] for name in checkpoint.tables}
+        loading = Line(depth=8)
         for offset, body in self._read(checkpoint):
             log, found = checkpoint.tables[body.table], chunks[body.table]
             if body.number == log.first + len(found) < log.next:
                 columns = {name: np.frombuffer(data, kind).copy() for name, (kind, data) in body.columns.items()}
-                tables[body.table].load(columns["indexes"], columns)
+                loading.add(partial(tables[body.table].load, columns["indexes"], columns))
                 found.append(_Chunk(len(columns["indexes"]) + _CHUNK_COST, body.expires, offset))
             yield
+        loading.wait()
         for name, log in checkpoint.tables.items():
             if (missing := log.first + len(chunks[name])) < log.next:
                 raise DamagedError(self._job, f"lacks its chunk {name}/{missing}")

@@ -5,7 +5,7 @@ import math
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 from scoda_stream.edges.encoder import json_escaped
 from scoda_stream.edges.ids import Ids, render_each
@@ -26,6 +26,8 @@ _NODES_A_SECOND, _LEAST_CAPACITY = 100_000, 10_000  # A cautious guess, halved w
 class State(Protocol):
     @property
     def tables(self) -> Mapping[str, Table]: ...
+
+    def reserve(self, scalars: Mapping[str, Any]) -> None: ...
 
     def unpublished(self) -> Iterable[tuple[Ids, Ids]]:
         """Nodes and their new communities; the empty id for a node that is gone."""
@@ -64,6 +66,7 @@ class SnapshotWriter:
 
     def restore(self, state: State) -> Iterator[None]:
         assert self.last
+        state.reserve(self.last.summary.scalars)
         return self._log.restore(self.last.checkpoint, state.tables)
 
     def commit(self, state: State, summary: Summary, rejects: Sequence[Rejected], group: object) -> Manifest:

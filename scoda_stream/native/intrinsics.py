@@ -142,6 +142,13 @@ lanes_equal = _row_comparison("==")  # (rows, lanes, row, value): a bit for each
 lanes_below = _row_comparison("<")
 
 
+@_instruction(types.void, None, None, types.int64, types.int64)
+def fill_row(code: _Code, _rows: Any, _lanes: Any, row: Any, value: Any) -> Any:
+    kind = code.vector(len(code.types[1]))
+    code.build.store(code.spread(value, ir.Constant(kind, None)), code.row(row, kind), 1)
+    return code.context.get_dummy_value()
+
+
 @_instruction(types.void, None, None, types.int64, types.int64, types.int64, types.int64)
 def shift_in(code: _Code, _rows: Any, _lanes: Any, row: Any, first: Any, last: Any, value: Any) -> Any:
     """Put `value` at item `first` of a row, moving the items from there up by one and dropping item `last`."""

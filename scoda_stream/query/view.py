@@ -1,7 +1,8 @@
 """A job's latest snapshot, held in arrays."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,12 @@ from scoda_stream.edges.scanner import Scanner
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.kafka.manifest import Manifest
 from scoda_stream.kafka.snapshot_reader import Records, community_in
+from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.memory import grown, marked, zeros
+from scoda_stream.threads import Line
+
+_READS_AT_ONCE = 8
 
 
 class Moves(NamedTuple):
@@ -39,14 +44,26 @@ class View:
         self.manifest: Manifest | None = None
         self._staged, self._touched = zeros(0, np.int32), zeros(0, np.bool_)  # Staged labels are offset by 1.
         self.derived: dict[object, Any] = {}  # Whatever was worked out from the snapshot shown.
-        self._checksum = 0
+        self._checksum, self._line = 0, Line(depth=2)
+        self._parsed: list[tuple[Ids, Array, Ids]] = []
         self._scanner = Scanner(Fields(source="community", target="snapshot"))
 
     def stage(self, records: Records) -> None:
         keys, values = records
         present = np.ones(len(values), np.bool_) if all(values) else np.array(list(map(bool, values)))
         nodes = Ids.parse(*joined(keys))  # type: ignore[arg-type]  # A compacted topic refuses null keys.
-        communities = self._communities(list(filter(None, values)))
+        self._parsed.append((nodes, present, self._communities(list(filter(None, values)))))
+        if len(self._parsed) >= _READS_AT_ONCE:
+            self._hand_over()
+
+    def _hand_over(self) -> None:
+        if self._parsed:
+            nodes, present, communities = zip(*self._parsed, strict=True)
+            self._line.add(partial(self._stage, nodes, np.concatenate(present), communities))
+            self._parsed = []
+
+    def _stage(self, node_parts: Sequence[Ids], present: Array, community_parts: Sequence[Ids]) -> None:
+        nodes, communities = Ids.concatenate(node_parts), Ids.concatenate(community_parts)
         with self.lock:
             indexes, labels = self.table.intern(nodes)[0], np.full(len(nodes), NO_LABEL, np.int32)
             labels[present] = self.table.intern(communities)[0]
@@ -60,10 +77,12 @@ class View:
 
     def holds(self, manifest: Manifest) -> bool:
         """Whether what is staged is exactly this snapshot."""
+        self.settle()
         return bool(self._checksum == manifest.summary.scalars["checksum"])
 
     def show(self, manifest: Manifest) -> list[Moves]:
         """Make the staged snapshot the visible one. The first has no moves."""
+        self.settle()
         with self.lock:
             moves = list(self._apply())
             touched = self._touched[: self.table.size]
@@ -73,6 +92,11 @@ class View:
                 touched[indexes] = False
             self.manifest, self.derived = manifest, {}
         return moves
+
+    def settle(self) -> None:
+        """Finish staging, which goes on beside the reading."""
+        self._hand_over()
+        self._line.wait()
 
     def _apply(self) -> Iterator[Moves]:
         for indexes in marked(self._touched[: self.table.size]):
@@ -91,6 +115,10 @@ class View:
 @kernel
 def _stage(staged: Array, touched: Array, indexes: Array, labels: Array, replaced: Array) -> None:
     for i in range(len(indexes)):
+        later = min(i + 24, len(indexes) - 1)
+        prefetch(staged, indexes[later])
+        prefetch(touched, indexes[later])
+        prefetch(touched, labels[later])
         replaced[i], staged[indexes[i]] = staged[indexes[i]] - 1, labels[i] + 1
         # The namesakes too, so that one that is no longer a node or a name can be released.
         for index in (indexes[i], labels[i], replaced[i]):
