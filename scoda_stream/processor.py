@@ -12,7 +12,7 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.job_state import JobState
 from scoda_stream.kafka.input_topic import InputTopic
 from scoda_stream.kafka.manifest import Input, Summary
-from scoda_stream.kafka.reading import OffsetLostError
+from scoda_stream.kafka.reading import OffsetLostError, reached
 from scoda_stream.kafka.rejects import Rejects
 from scoda_stream.kafka.snapshot_writer import SnapshotWriter
 from scoda_stream.kafka.source import Source
@@ -66,7 +66,7 @@ class Processor:
                 halt = error
             if ends and not halt:
                 self._metrics.health.insist()
-                finished = all(self._offsets[partition] >= end for partition, end in ends.items())
+                finished = reached(self._offsets, ends)
         if finished:
             self._drain()
             if not self._metrics.values["records_total"]:

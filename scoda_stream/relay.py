@@ -14,7 +14,7 @@ from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.forwarder import Forwarder
 from scoda_stream.kafka.input_topic import InputTopic, wait_for
 from scoda_stream.kafka.membership import Membership, Share
-from scoda_stream.kafka.reading import OffsetLostError
+from scoda_stream.kafka.reading import OffsetLostError, reached
 from scoda_stream.kafka.rejects import Rejects
 from scoda_stream.kafka.source import Records, Source
 from scoda_stream.kafka.topics import Job
@@ -57,7 +57,7 @@ class Relay:
             while not self._pause("running" if membership.share else "joining", 0.05):
                 if (share := membership.share) is not self._finished:
                     self._take_turn(share, ends)
-                if ends and _reached(starts | (self._out.committed(list(ends)) or {}), ends):
+                if ends and reached(starts | (self._out.committed(list(ends)) or {}), ends):
                     break
         counts = (f"{self.metrics.values[name]:,.0f}" for name in ("relay_forwarded_edges_total", "relay_edges_total"))
         log.info("Forwarded %s of %s edges to %s.", *counts, self.target)
@@ -81,7 +81,7 @@ class Relay:
         if (stored := self._out.committed(sorted(share.partitions))) is None:
             return
         ends = ends and {partition: ends.get(partition, 0) for partition in share.partitions}
-        if ends and _reached(topic.offsets("start") | stored, ends):
+        if ends and reached(topic.offsets("start") | stored, ends):
             self._finished = share
             return
         log.info("Relaying %s%s to %s.", self.topic, sorted(share.partitions), self.target)
@@ -90,7 +90,7 @@ class Relay:
             source = Source(reading, self.records, self.settings, partial(self._pause, "waiting for the registry"))
             thinner = Thinner(self.settings) if self.thin and can_thin(self.settings) else None
             offsets = stored if topic.gaps else dict(reading.positions)
-            while not share.ended and not self.stop.is_set() and not (ends and _reached(offsets, ends)):
+            while not share.ended and not self.stop.is_set() and not (ends and reached(offsets, ends)):
                 offsets = self._forward(topic, source, thinner, share, offsets)
                 if ends:
                     self.metrics.health.insist()
@@ -128,7 +128,3 @@ class Relay:
     def _pause(self, phase: str, seconds: float = 0) -> bool:
         self.metrics.health.progress(phase)
         return self.stop.wait(seconds)
-
-
-def _reached(offsets: Mapping[int, int], ends: Mapping[int, int]) -> bool:
-    return all(offsets.get(partition, 0) >= end for partition, end in ends.items())

@@ -1,6 +1,6 @@
 """A batch of edges between node ids."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -59,6 +59,11 @@ class EdgeBatch:
         fingerprints = self.ends.fingerprints()
         hashes: Array = fingerprints[0::2] + fingerprints[1::2]
         return hashes
+
+    def by_pair(self, partitions: int) -> Iterator[tuple[int, "EdgeBatch"]]:
+        """Each partition's edges, such that all of a pair's events go to one and keep their order."""
+        places = self.pair_hashes() % partitions
+        return ((place, self[places == place]) for place in np.unique(places).tolist())
 
     def column(self, name: str) -> Array:
         return self.columns[name] if name in self.columns else np.full(len(self), MISSING[name])

@@ -3,7 +3,6 @@
 import uuid
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from scoda_stream.edges.batch import EdgeBatch
@@ -72,8 +71,7 @@ class Forwarder:
 
     def commit(self, edges: EdgeBatch, rejects: Sequence[Rejected], offsets: Mapping[int, int], share: Share) -> None:
         # By pair, so that a pair's events keep their order whichever relay has its input partition next.
-        places = edges.pair_hashes() % self._target.partitions
-        frames = {place: as_frames(edges[places == place]) for place in np.unique(places).tolist()}
+        frames = {place: as_frames(part) for place, part in edges.by_pair(self._target.partitions)}
         out, headers = self._out, [note(self._settings)]
 
         def write() -> None:

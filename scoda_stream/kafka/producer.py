@@ -3,8 +3,6 @@
 import itertools
 from typing import Any
 
-import numpy as np
-
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.encoder import ENCODERS
 from scoda_stream.errors import ScodaError
@@ -26,9 +24,8 @@ class BatchProducer:
 
     def send_in_order(self, edges: EdgeBatch) -> None:
         """Send each pair's events to one partition, where they keep their order."""
-        places = edges.pair_hashes() % self._count
-        for partition in np.unique(places).tolist():
-            self.send(edges[places == partition], partition)
+        for partition, part in edges.by_pair(self._count):
+            self.send(part, partition)
 
     def send(self, edges: EdgeBatch, partition: int | None = None) -> None:
         records = self._encode(edges)

@@ -21,6 +21,11 @@ class OffsetLostError(ScodaError):
     """The offset to read from is no longer, or not yet, in the partition."""
 
 
+def reached(offsets: Mapping[int, int], ends: Mapping[int, int]) -> bool:
+    """Whether each partition stands at or past its end. One with no offset stands at 0."""
+    return all(offsets.get(partition, 0) >= end for partition, end in ends.items())
+
+
 class Reading:
     """Committed records of one topic. `positions` has the next offset of each partition.
 
@@ -62,13 +67,10 @@ class Reading:
             self._count = max(1, min(_MOST_RECORDS, _MOST_BYTES // size, 4 * self._count))
         return records
 
-    def reached(self, ends: Mapping[int, int]) -> bool:
-        return all(self.positions[partition] >= end for partition, end in ends.items())
-
     def until(self, ends: Mapping[int, int]) -> Iterator[list[Message]]:
         """Records up to `ends`, and perhaps some beyond."""
         deadline = time.monotonic() + STALL_SECONDS
-        while not self.reached(ends):
+        while not reached(self.positions, ends):
             before = dict(self.positions)
             yield self.poll(0.005)
             if self.positions != before:

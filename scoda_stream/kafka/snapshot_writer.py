@@ -14,7 +14,7 @@ from scoda_stream.kafka import manifest, topics
 from scoda_stream.kafka.checkpoint import CheckpointLog, Table
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.manifest import DamagedError, Manifest, Manifests, Summary
-from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.reading import Reading, reached
 from scoda_stream.kafka.rejects import Rejected
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.native.keys import TEXT
@@ -107,7 +107,7 @@ class SnapshotWriter:
         topic = self._job.communities
         ends = topics.offsets(self._cluster, topic, self._partitions, "end")
         same = len(ends) == len(last.ends) and last.communities_id == self._topic_id
-        if same and all(ends[partition] >= end for partition, end in last.ends.items()):
+        if same and reached(ends, last.ends):
             return
         if self._has_assignments():
             raise ScodaError(
