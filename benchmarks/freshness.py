@@ -62,7 +62,7 @@ def delays(address, topic, per_second, draw, first_probe):
 def rows():
     from benchmarks.harness import scoda
     from benchmarks.jobs import DrivenJob
-    from scoda_stream.kafka.local_broker import LocalBroker
+    from scoda_stream.local.broker import LocalBroker
 
     with LocalBroker() as broker:
         address = broker.bootstrap

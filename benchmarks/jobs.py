@@ -5,11 +5,11 @@ import numpy as np
 from benchmarks.topics import cluster_at, unique
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
-from scoda_stream.job_state import JobState
+from scoda_stream.job.state import JobState
 from scoda_stream.kafka import topics
-from scoda_stream.kafka.manifest import Input, Summary
-from scoda_stream.kafka.snapshot_writer import SnapshotWriter
 from scoda_stream.settings import Settings
+from scoda_stream.store.manifest import Input, Summary
+from scoda_stream.store.snapshot_writer import SnapshotWriter
 
 
 class DrivenJob:

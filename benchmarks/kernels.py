@@ -5,8 +5,8 @@ import numpy as np
 
 from benchmarks.harness import Row, medians, rate, timed
 from scoda_stream.edges.ids import Ids
-from scoda_stream.engines.classic import Classic
-from scoda_stream.engines.sketch import Sketch
+from scoda_stream.engines.classic.engine import Classic
+from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.memory import zeros
 from scoda_stream.settings import Settings

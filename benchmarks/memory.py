@@ -10,7 +10,7 @@ NODES = 10_000_000
 def job_state(nodes, passes, first_id, settings):
     from scoda_stream.edges.batch import EdgeBatch
     from scoda_stream.edges.ids import Ids
-    from scoda_stream.job_state import JobState
+    from scoda_stream.job.state import JobState
     from scoda_stream.settings import Settings
 
     state, random = JobState(Settings(**settings)), np.random.default_rng(0)

@@ -16,10 +16,10 @@ NODES = 10_000_000
 
 
 def restore(bootstrap, name):
-    from scoda_stream.job_state import JobState
-    from scoda_stream.kafka.snapshot_writer import SnapshotWriter
+    from scoda_stream.job.state import JobState
     from scoda_stream.kafka.topics import Job
     from scoda_stream.settings import Settings
+    from scoda_stream.store.snapshot_writer import SnapshotWriter
     from scoda_stream.warmup import warm_up
 
     warm_up(Settings())
@@ -93,7 +93,7 @@ def forwarded_share(address, parts):
 
 
 def rows():
-    from scoda_stream.kafka.local_broker import LocalBroker
+    from scoda_stream.local.broker import LocalBroker
 
     with LocalBroker() as broker:
         address = broker.bootstrap

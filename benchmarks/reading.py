@@ -26,9 +26,9 @@ def bare(bootstrap, name):
 
 def updates(job):
     """For a small and a large snapshot: its moves, and the processor time that a reader spends on it."""
-    from scoda_stream.kafka.snapshot_reader import SnapshotReader
     from scoda_stream.kafka.topics import Job
     from scoda_stream.query.view import View
+    from scoda_stream.store.snapshot_reader import SnapshotReader
 
     view = View()
 
@@ -79,7 +79,7 @@ def look_ups(bootstrap, name):
 
 def rows():
     from benchmarks.jobs import DrivenJob
-    from scoda_stream.kafka.local_broker import LocalBroker
+    from scoda_stream.local.broker import LocalBroker
 
     with LocalBroker() as broker:
         address = broker.bootstrap

@@ -6,7 +6,7 @@ Rates are marginal: the extra edges of a long topic over the extra time that it 
 from benchmarks import peers, records
 from benchmarks.harness import Row, isolated, medians, rate, scoda
 from benchmarks.topics import bare_loop, filled, random_edges, unique
-from scoda_stream.kafka.local_broker import LocalBroker
+from scoda_stream.local.broker import LocalBroker
 
 NODES, SHORT, LONG = 300_000, 1_000_000, 10_000_000
 

@@ -7,8 +7,8 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from scoda_stream.detector import Detector
     from scoda_stream.errors import ScodaError
+    from scoda_stream.graph.detector import Detector
     from scoda_stream.kafka.edge_producer import EdgeProducer
     from scoda_stream.query.client import Client
     from scoda_stream.scoring.generators import erdos_renyi, planted_partition
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 __all__ = ["Client", "Detector", "EdgeProducer", "ScodaError", "erdos_renyi", "planted_partition", "score"]
 _HOMES = {
     "Client": "query.client",
-    "Detector": "detector",
+    "Detector": "graph.detector",
     "EdgeProducer": "kafka.edge_producer",
     "ScodaError": "errors",
     "erdos_renyi": "scoring.generators",

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from scoda_stream.edges.decoder import Decoder
-from scoda_stream.edges.encoder import as_frames, as_json
 from scoda_stream.edges.fields import Fields
-from scoda_stream.job_state import JobState
+from scoda_stream.job.state import JobState
 from scoda_stream.native.memory import marked
+from scoda_stream.records.decoder import Decoder
+from scoda_stream.records.encoder import as_frames, as_json
 from scoda_stream.settings import Settings
 
 
@@ -42,9 +42,9 @@ def warm_up(settings: Settings) -> None:
 if __name__ == "__main__":
     from importlib.util import find_spec
 
-    from scoda_stream.edges.schemas.contract import Schema
-    from scoda_stream.kafka.stamps import stamped
+    from scoda_stream.job.stamps import stamped
     from scoda_stream.query.view import View
+    from scoda_stream.records.schemas.contract import Schema
 
     warm_up(Settings("classic"))
     for refine, half_life, forget_after in itertools.product((None, "coarse"), (None, 1.0), (None, 1.0)):

@@ -23,7 +23,7 @@ CLEANER_BACKOFF_MS = 100
 def start_kafka(cleanup):
     choice = os.environ.get("SCODA_TEST_KAFKA")
     if not choice:
-        from scoda_stream.kafka.local_broker import LocalBroker
+        from scoda_stream.local.broker import LocalBroker
 
         broker = LocalBroker(properties={"log.cleaner.backoff.ms": CLEANER_BACKOFF_MS})
         return cleanup.enter_context(broker).bootstrap

@@ -8,9 +8,9 @@ import signal
 import sys
 
 from scoda_stream.cli.main import main
-from scoda_stream.job_state import JobState
-from scoda_stream.kafka.checkpoint import CheckpointLog
+from scoda_stream.job.state import JobState
 from scoda_stream.kafka.transactions import Transactions
+from scoda_stream.store.checkpoint import CheckpointLog
 
 # Each step is named after what has just been done, and comes before this call.
 STEPS = {

@@ -5,9 +5,9 @@ import json
 
 import fastavro
 
-from scoda_stream.edges.decoder import Decoder
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.schemas.contract import Schema
+from scoda_stream.records.decoder import Decoder
+from scoda_stream.records.schemas.contract import Schema
 
 
 def record(name, /, **fields):

@@ -7,7 +7,7 @@ from importlib import resources
 
 from benchmarks.harness import process
 from scoda_stream.cache import cache_dir
-from scoda_stream.kafka.jars import KAFKA_VERSION, class_path
+from scoda_stream.local.jars import KAFKA_VERSION, class_path
 
 HERE = resources.files(__name__)
 # Each has an environment of its own, because they pin other versions of the Kafka client.

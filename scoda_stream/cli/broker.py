@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 )
 def command(port: int, data_dir: Path | None) -> None:
     """Run a single-node Apache Kafka on loopback, until stopped. Prints its address when it is ready."""
-    from scoda_stream.kafka.jars import broker_class_path
-    from scoda_stream.kafka.local_broker import LocalBroker
+    from scoda_stream.local.broker import LocalBroker
+    from scoda_stream.local.jars import broker_class_path
 
     with progress_bar("Downloading Kafka") as progress:
         broker_class_path(progress)

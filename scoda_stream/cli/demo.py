@@ -9,12 +9,12 @@ import click
 from scoda_stream.cli import file_options, options
 from scoda_stream.cli.console import progress_bar, stop_on_signals
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.files.layout import Layout
+from scoda_stream.files.layout import Layout
 from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
     from scoda_stream.edges.batch import EdgeBatch
-    from scoda_stream.edges.files.reader import EdgeFile
+    from scoda_stream.files.reader import EdgeFile
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +28,10 @@ log = logging.getLogger(__name__)
 @file_options.layout
 def command(file: Path | None, stay: bool, port: int, settings: Settings, fields: Fields, layout: Layout) -> None:
     """Start a local Kafka, stream FILE or a generated graph through the processor, and print its communities."""
-    from scoda_stream.demo import Demo
-    from scoda_stream.edges.files.reader import EdgeFile
-    from scoda_stream.kafka.jars import broker_class_path
-    from scoda_stream.kafka.local_broker import LocalBroker
+    from scoda_stream.files.reader import EdgeFile
+    from scoda_stream.local.broker import LocalBroker
+    from scoda_stream.local.demo import Demo
+    from scoda_stream.local.jars import broker_class_path
 
     edges = _begun(EdgeFile(file, fields, layout=layout)) if file else None
     with progress_bar("Downloading Kafka") as progress:
@@ -41,7 +41,8 @@ def command(file: Path | None, stay: bool, port: int, settings: Settings, fields
         demo = Demo(broker.bootstrap, settings, stop_on_signals())
         if stay:
             log.info("Open this address in a browser. Press Ctrl-C to stop.")
-            logging.getLogger("scoda_stream.processor").setLevel(logging.WARNING)  # It would scroll the address away.
+            # Their lines would scroll the address away.
+            logging.getLogger("scoda_stream.job.processor").setLevel(logging.WARNING)
             logging.getLogger("scoda_stream.query").setLevel(logging.ERROR)
         for line in demo.stay(edges, port) if stay else demo.run(edges):
             click.echo(line)

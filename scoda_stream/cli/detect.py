@@ -6,7 +6,7 @@ import click
 from scoda_stream.cli import file_options, options
 from scoda_stream.cli.console import progress_bar
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.files.layout import Layout
+from scoda_stream.files.layout import Layout
 from scoda_stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -20,10 +20,10 @@ log = logging.getLogger(__name__)
 @options.output
 def command(file: Path, settings: Settings, fields: Fields, layout: Layout, output: Path | None) -> None:
     """Print the community of each node of FILE (- for stdin), with no broker."""
-    from scoda_stream.edges.files.reader import EdgeFile
-    from scoda_stream.edges.output import write_rows, writer_for
-    from scoda_stream.graph_state import GraphState
-    from scoda_stream.threads import ahead
+    from scoda_stream.files.output import write_rows, writer_for
+    from scoda_stream.files.reader import EdgeFile
+    from scoda_stream.graph.state import GraphState
+    from scoda_stream.native.threads import ahead
 
     if output:
         writer_for(output)

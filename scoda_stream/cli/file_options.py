@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import click
 
 from scoda_stream.cli import options
-from scoda_stream.edges.files.layout import Layout
+from scoda_stream.files.layout import Layout
 
 if TYPE_CHECKING:
-    from scoda_stream.edges.files.reader import EdgeFile
+    from scoda_stream.files.reader import EdgeFile
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import click
 from scoda_stream.cli import file_options, options
 from scoda_stream.cli.console import progress_bar
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.files.layout import Layout
 from scoda_stream.errors import ScodaError
+from scoda_stream.files.layout import Layout
 
 if TYPE_CHECKING:
     from scoda_stream.edges.batch import EdgeBatch
@@ -41,8 +41,8 @@ def command(
     layout: Layout,
 ) -> None:
     """Send the edges of FILE (- for stdin) to a topic, in random order and orientation."""
-    from scoda_stream.edges.files.reader import EdgeFile
     from scoda_stream.edges.shuffle import shuffled
+    from scoda_stream.files.reader import EdgeFile
     from scoda_stream.kafka.producer import BatchProducer
 
     total = 0

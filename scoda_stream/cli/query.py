@@ -43,7 +43,7 @@ def _load(cluster: "Cluster", job: "Job") -> "View":
 @_json
 def node(ids: tuple[str, ...], cluster: "Cluster", job: "Job", as_json: bool) -> None:
     """Print the community of each node."""
-    from scoda_stream.kafka.snapshot_reader import SnapshotReader
+    from scoda_stream.store.snapshot_reader import SnapshotReader
 
     with SnapshotReader(cluster, job) as reader:
         manifest, found = reader.look_up([os.fsencode(name) for name in ids])
@@ -97,7 +97,7 @@ def top(limit: int, cluster: "Cluster", job: "Job", as_json: bool) -> None:
 @_json
 def export(cluster: "Cluster", job: "Job", output: Path | None, as_json: bool) -> None:
     """Print every node and its community."""
-    from scoda_stream.edges.output import write_json_lines, write_rows, writer_for
+    from scoda_stream.files.output import write_json_lines, write_rows, writer_for
     from scoda_stream.query.questions import stamp
 
     if output and as_json:

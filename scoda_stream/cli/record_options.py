@@ -9,12 +9,12 @@ from scoda_stream.cli import options
 from scoda_stream.edges.fields import Fields
 
 if TYPE_CHECKING:
-    from scoda_stream.kafka.source import Records
+    from scoda_stream.job.source import Records
 
 
 def _records(fields: Fields, on_bad_record: str, registry: str | None) -> "Records":
+    from scoda_stream.job.source import Records
     from scoda_stream.kafka.registry import SchemaRegistry
-    from scoda_stream.kafka.source import Records
 
     return Records(fields, on_bad_record == "fail", SchemaRegistry(registry) if registry else None)
 

@@ -8,8 +8,8 @@ from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
+    from scoda_stream.job.source import Records
     from scoda_stream.kafka.cluster import Cluster
-    from scoda_stream.kafka.source import Records
 
 DEFAULT_NODES = 2_000_000
 
@@ -45,10 +45,10 @@ def command(
     stop = stop_on_signals()
     from prometheus_client import CollectorRegistry
 
+    from scoda_stream.job.relay import Relay
     from scoda_stream.kafka.topics import Job
-    from scoda_stream.metrics import RelayMetrics
-    from scoda_stream.metrics_server import serving_metrics
-    from scoda_stream.relay import Relay
+    from scoda_stream.monitoring.metrics import RelayMetrics
+    from scoda_stream.monitoring.server import serving_metrics
 
     registry, job = CollectorRegistry(), Job(name or to)
     metrics = RelayMetrics(registry)

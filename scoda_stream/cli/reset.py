@@ -23,7 +23,7 @@ def command(cluster: "Cluster", job: "Job", yes: bool) -> None:
 
     The input topic is left alone.
     """
-    from scoda_stream.kafka.reset import reset, stored_topics
+    from scoda_stream.store.reset import reset, stored_topics
 
     if not (found := stored_topics(cluster, job)):
         raise ScodaError(f"There is no job {job.name} at {cluster.address}. Check -t and --name.")

@@ -7,8 +7,8 @@ from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
+    from scoda_stream.job.source import Records
     from scoda_stream.kafka.cluster import Cluster
-    from scoda_stream.kafka.source import Records
 
 
 @click.command("run")
@@ -42,11 +42,11 @@ def command(
     stop = stop_on_signals()
     from prometheus_client import CollectorRegistry
 
-    from scoda_stream.job import JobRunner
+    from scoda_stream.job.processor import Timing
+    from scoda_stream.job.runner import JobRunner
     from scoda_stream.kafka.topics import Job
-    from scoda_stream.metrics import Metrics
-    from scoda_stream.metrics_server import serving_metrics
-    from scoda_stream.processor import Timing
+    from scoda_stream.monitoring.metrics import Metrics
+    from scoda_stream.monitoring.server import serving_metrics
 
     registry = CollectorRegistry()
     metrics, job = Metrics(registry), Job(name or topic)

@@ -6,7 +6,7 @@ import click
 
 from scoda_stream.cli import file_options, options
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.files.layout import Layout
+from scoda_stream.files.layout import Layout
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Score RESULT (- for stdin), as `detect` or `query export` wrote it."""
-    from scoda_stream.edges.files.reader import EdgeFile
+    from scoda_stream.files.reader import EdgeFile
     from scoda_stream.scoring.files import read_result, read_truth
     from scoda_stream.scoring.scores import score_memberships
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import click
 import msgspec
 
-from scoda_stream.edges.escapes import tsv_cell
+from scoda_stream.files.escapes import tsv_cell
 
 Row = Mapping[str, object]
 

@@ -4,11 +4,11 @@ import itertools
 from typing import Any
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.encoder import ENCODERS
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.sending import Sender
+from scoda_stream.records.encoder import ENCODERS
 
 
 class BatchProducer:

@@ -12,10 +12,10 @@ from confluent_kafka import KafkaError, KafkaException, TopicPartition
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.refusals import RefusedError
-from scoda_stream.kafka.rejects import Rejected
 from scoda_stream.kafka.sending import Sender
 from scoda_stream.kafka.topics import REJECTED_BYTES
-from scoda_stream.threads import within
+from scoda_stream.native.threads import within
+from scoda_stream.store.rejects import Rejected
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")

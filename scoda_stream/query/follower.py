@@ -8,9 +8,9 @@ from collections.abc import Callable
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
-from scoda_stream.kafka.manifest import Manifest
-from scoda_stream.kafka.snapshot_reader import SnapshotReader
 from scoda_stream.query.view import Moves, View
+from scoda_stream.store.manifest import Manifest
+from scoda_stream.store.snapshot_reader import SnapshotReader
 
 log = logging.getLogger(__name__)
 _CHECK_SECONDS = 2

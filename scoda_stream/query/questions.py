@@ -7,12 +7,12 @@ import numpy as np
 
 from scoda_stream.edges.ids import Ids, NodeId, id_bytes
 from scoda_stream.engines.contract import NO_LABEL
-from scoda_stream.kafka.manifest import Manifest
 from scoda_stream.native.jit import Array
 from scoda_stream.native.keys import MIN_INTEGER
 from scoda_stream.native.memory import blocks
 from scoda_stream.query.answers import Community, Members, Move, Node
 from scoda_stream.query.view import Moves, View
+from scoda_stream.store.manifest import Manifest
 
 _Kept = TypeVar("_Kept")
 _MOST_KEPT = 16

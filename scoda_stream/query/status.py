@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from scoda_stream.kafka.manifest import Manifest
 from scoda_stream.query import questions
 from scoda_stream.query.answers import Move
 from scoda_stream.query.follower import Follower
 from scoda_stream.query.view import Moves, View
+from scoda_stream.store.manifest import Manifest
 
 RECENT_MOVES = 200
 _FRESH_SECONDS = 15

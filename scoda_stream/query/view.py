@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scoda_stream.assignments import Assignments, revised_checksum
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.id_table import IdTable
 from scoda_stream.edges.ids import Ids, joined
-from scoda_stream.edges.scanner import Scanner
 from scoda_stream.engines.contract import NO_LABEL
-from scoda_stream.kafka.manifest import Manifest
-from scoda_stream.kafka.snapshot_reader import Records, community_in
+from scoda_stream.graph.assignments import Assignments, revised_checksum
+from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.memory import grown, marked, zeros
-from scoda_stream.threads import Line
+from scoda_stream.native.threads import Line
+from scoda_stream.records.scanner import Scanner
+from scoda_stream.store.manifest import Manifest
+from scoda_stream.store.snapshot_reader import Records, community_in
 
 _READS_AT_ONCE = 8
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.id_table import IdTable
 from scoda_stream.edges.ids import Ids
 from scoda_stream.edges.in_memory import Caller
 from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.jit import Array
 from scoda_stream.scoring.agreement import average_f1, nmi, overlapping_nmi
 from scoda_stream.scoring.cover import Cover

@@ -11,7 +11,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from scoda_stream.kafka import jars
+from scoda_stream.local import jars
 
 FOLDER = Path(__file__).parents[2] / "connectors"
 

@@ -18,7 +18,7 @@ import yaml
 from commands import eventually, get
 from dockerfile_parse import DockerfileParser
 
-from scoda_stream.kafka.local_broker import free_port
+from scoda_stream.local.broker import free_port
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"

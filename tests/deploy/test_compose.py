@@ -7,7 +7,7 @@ import pytest
 from commands import create, get, read, send
 from deployment import DEPLOY, ROOT, Containers, load, services, succeeds
 
-from scoda_stream.kafka.local_broker import LocalBroker, free_port
+from scoda_stream.local.broker import LocalBroker, free_port
 
 PROCESSORS = ("processor-1", "processor-2")
 

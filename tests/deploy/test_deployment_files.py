@@ -6,7 +6,7 @@ import tomllib
 import yaml
 from deployment import DEPLOY, MANIFESTS, ROOT, TOOLS, instructions, load, mounted, resources, services, succeeds
 
-from scoda_stream.kafka.jars import KAFKA_VERSION
+from scoda_stream.local.jars import KAFKA_VERSION
 
 DASHBOARD = DEPLOY / "grafana/dashboards/scoda.json"
 

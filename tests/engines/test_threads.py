@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from scoda_stream import Detector, planted_partition, score
-from scoda_stream.edges.id_table import IdTable
 from scoda_stream.edges.ids import Ids
-from scoda_stream.threads import Line, ahead
+from scoda_stream.graph.id_table import IdTable
+from scoda_stream.native.threads import Line, ahead
 
 
 @pytest.mark.parametrize("settings", [{}, {"repeats": "count", "refine": "coarse"}])

@@ -2,8 +2,8 @@
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.files.layout import Layout
-from scoda_stream.edges.files.reader import EdgeFile
+from scoda_stream.files.layout import Layout
+from scoda_stream.files.reader import EdgeFile
 
 
 def tuples(batches):

@@ -16,7 +16,7 @@ from file_reading import edge_file, read, tuples
 from pyarrow import parquet
 
 from scoda_stream import ScodaError
-from scoda_stream.edges.files import lines
+from scoda_stream.files import lines
 
 PATH = [("1", "2"), ("2", "3")]
 NAMES = [("ann", "bob"), ("bob", "cy")]

@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scoda_stream import ScodaError
-from scoda_stream.edges.files.columns import Role
-from scoda_stream.edges.files.dialect import Dialect
-from scoda_stream.edges.files.lines import Lines
-from scoda_stream.edges.files.rows import read_row
-from scoda_stream.edges.files.scanner import BlockScanner
-from scoda_stream.edges.files.tables import gathered, read_table
+from scoda_stream.files.columns import Role
+from scoda_stream.files.lines import Lines
+from scoda_stream.files.text.dialect import Dialect
+from scoda_stream.files.text.rows import read_row
+from scoda_stream.files.text.scanner import BlockScanner
+from scoda_stream.files.text.tables import gathered, read_table
 
 PAIR = {Role.SOURCE: 0, Role.TARGET: 1}
 EVERYTHING = {Role.TIME: 0, Role.TARGET: 1, Role.SOURCE: 2, Role.WEIGHT: 3, Role.OP: 4}

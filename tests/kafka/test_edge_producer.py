@@ -3,7 +3,7 @@ import pytest
 from commands import create, eventually, read
 
 from scoda_stream import EdgeProducer, ScodaError
-from scoda_stream.edges.frames import unpack
+from scoda_stream.records.frames import unpack
 
 
 def test_edges_go_in_few_frames_with_each_pair_in_order(bootstrap, topic):

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from commands import create, run_words, scoda
 
-from scoda_stream.kafka.local_broker import free_port
+from scoda_stream.local.broker import free_port
 
 
 class NotKafka(socketserver.BaseRequestHandler):

@@ -9,7 +9,7 @@ from commands import create, eventually, export, published, read, scoda, send
 from recordings import as_bytes, load, record_topic, replay_group, replay_topics
 from released_jobs import JOBS, feed, processor_input, relay_group, run_words
 
-from scoda_stream.edges import frames
+from scoda_stream.records import frames
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.txt"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)

@@ -5,7 +5,7 @@ from commands import rows, scoda
 
 from scoda_stream import ScodaError
 from scoda_stream.edges.ids import Ids
-from scoda_stream.edges.output import write_rows
+from scoda_stream.files.output import write_rows
 from scoda_stream.scoring.files import read_result, read_truth
 
 AWKWARD = [

@@ -1,0 +1,152 @@
+"""SCoDA without a shuffle: each node keeps its k edges of lowest priority.
+
+Those are its first k edges in the random order that the priorities define, in whatever order they arrived.
+SCoDA's outcome depends only on edges that are among the first D at both ends, so it can be read off the lists
+for any D up to k.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
+from scoda_stream.engines.sketch import walks
+from scoda_stream.engines.sketch.forgetting import NEVER, Forgetting
+from scoda_stream.engines.sketch.lists import Lists
+from scoda_stream.engines.sketch.priority import Priority, ranks_of
+from scoda_stream.engines.threshold import capped_threshold
+from scoda_stream.native.jit import Array
+from scoda_stream.native.memory import marked
+from scoda_stream.native.threads import cores, shares, together
+from scoda_stream.settings import Settings
+
+
+class Sketch:
+    """Reads the column "fingerprints", with those of both ends in a row.
+
+    As its settings need them, also "weights", "positions", "times", "clocks" and "deletes".
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._priority = Priority(settings.seed, settings.repeats == "count", settings.half_life)
+        self._forgetting = Forgetting(settings.forget_after) if settings.forget_after else None
+        self.lists = Lists(settings.sample, self._priority.dtype, self._priority.coarseness, settings.threads)
+        self.moves = self.losses = 0
+
+    @property
+    def threshold(self) -> int:
+        return self.lists.threshold
+
+    @property
+    def nbytes(self) -> int:
+        return self.lists.nbytes + 8 * self.lists.size * bool(self._forgetting)
+
+    def admit(self, indexes: Array, fingerprints: Array) -> None:
+        self.lists.admit(indexes, ranks_of(fingerprints, self._settings.seed))
+        if self._forgetting:
+            self._forgetting.reserve(self.lists.size)
+            self._forgetting.seen[indexes] = NEVER
+
+    def apply(self, ends: Array, columns: Columns) -> None:
+        if not self._forgetting:
+            self.offer(ends, columns)
+            return
+        for run, new in self._forgetting.runs(columns["clocks"]):
+            if new:
+                self.losses += self.lists.forget(self._forgetting.is_old(self._forgetting.seen[: self.lists.size]))
+            ticks = self._forgetting.ticks(columns["times"][run])
+            recent = np.flatnonzero(~self._forgetting.is_old(ticks))
+            part, rest = _rows(ends, columns, run.start + recent)
+            self._forgetting.note(part, np.where(rest.get("deletes", False), NEVER, ticks[recent]), self.lists.changed)
+            self.offer(part, rest)
+
+    def offer(self, ends: Array, columns: Columns) -> Array:
+        """Offer edges to the lists of their ends, and return which ones changed anything."""
+        if self._priority.count and not columns.get("weights", _ONE).all():
+            return self._offer_weightless(ends, columns)
+        deletes = columns.get("deletes", _NONE)
+        taken = self.lists.offer(ends, self._priority.of(columns), deletes)
+        self.moves += int(np.count_nonzero(taken))
+        self.losses += int(np.count_nonzero(deletes))
+        return taken
+
+    def drain(self) -> None:
+        """Nothing is ever held back."""
+
+    def changes(self, labels: Array) -> Iterator[Changes]:
+        before = self.threshold
+        changed, present = self.take_changed()
+        stale = self._stale() if self.threshold == before else None
+        stale = np.ones(self.lists.size, np.bool_) if stale is None else stale
+        self.lists.stirred[:] = False
+        stale |= present == (labels[: len(present)] == NO_LABEL)
+        for indexes in marked(stale):
+            found = np.where(present[indexes], self.labels(indexes, self.threshold), NO_LABEL)
+            yield Changes(indexes, found, changed[indexes])
+        for indexes in marked(changed > stale):
+            yield Changes(indexes, labels[indexes], changed[indexes])
+
+    def take_changed(self) -> tuple[Array, Array]:
+        """Which indexes changed since the last call, and which are nodes. Also brings D up to date."""
+        changed, wanted = self.lists.take_changed(), self._settings.threshold
+        self.lists.threshold = wanted if isinstance(wanted, int) else capped_threshold(self.lists.histogram, wanted)
+        self.losses = 0
+        return changed, self.lists.present()
+
+    def labels(self, indexes: Array, threshold: int) -> Array:
+        labels = np.empty(len(indexes), np.int32)
+        read = partial(walks.read_labels, self.lists.neighbours, self.lists.lanes, self.lists.ranks, threshold)
+        together([partial(read, indexes[part], labels[part]) for part in shares(len(indexes), cores())])
+        return labels
+
+    def dump(self, indexes: Array) -> Columns:
+        return {**self.lists.dump(indexes), **({"seen": self._forgetting.seen[indexes]} if self._forgetting else {})}
+
+    def reserve(self, size: int) -> None:
+        self.lists.reserve(size)
+
+    def load(self, indexes: Array, columns: Columns) -> None:
+        self.lists.load(indexes, columns)
+        if self._forgetting:
+            self._forgetting.reserve(self.lists.size)
+            self._forgetting.seen[indexes] = columns["seen"]
+
+    def scalars(self) -> dict[str, Any]:
+        tick = {"tick": self._forgetting.now} if self._forgetting else {}
+        return {"threshold": self.threshold, "moves": self.moves, **tick}
+
+    def resume(self, scalars: Mapping[str, Any], fingerprints: Iterator[tuple[slice, Array]]) -> None:
+        self.lists.resume((block, ranks_of(values, self._settings.seed)) for block, values in fingerprints)
+        # Labels that came from refinement are no base for an update: threshold 0 has them all read again.
+        self.lists.threshold, self.moves = 0 if scalars.get("refined") else scalars["threshold"], scalars["moves"]
+        if self._forgetting:
+            self._forgetting.now = scalars["tick"]
+
+    def _offer_weightless(self, ends: Array, columns: Columns) -> Array:
+        """An edge of weight 0 is never sampled, but makes its ends known: it stands for two self-loops."""
+        weightless = (columns["weights"] == 0) > columns.get("deletes", False)
+        rows = np.arange(len(weightless)).repeat(1 + weightless)
+        ends, columns = _rows(ends, columns, rows)
+        loops = ends.reshape(-1, 2)[weightless[rows]][::2].ravel()
+        ends.reshape(-1, 2)[weightless[rows]] = loops[:, None]
+        taken = self.offer(ends, {**columns, "weights": np.where(columns["weights"] == 0, 1, columns["weights"])})
+        return np.bincount(rows, taken) > 0
+
+    def _stale(self) -> Array | None:
+        """The nodes whose label may have changed; None if it is cheaper to read them all."""
+        lists = self.lists
+        if np.count_nonzero(lists.stirred) * 4 * (self.threshold + 1) > lists.size:
+            return None
+        stale, stack = np.zeros(lists.size, np.bool_), np.empty((1 << 14, 2), np.int64)
+        state = lists.neighbours, lists.lanes, lists.ranks, self.threshold
+        return stale if walks.flag_followers(*state, np.flatnonzero(lists.stirred), stale, stack) else None
+
+
+_ONE, _NONE = np.ones(1), np.zeros(0, np.bool_)
+
+
+def _rows(ends: Array, columns: Columns, rows: Array) -> tuple[Array, Columns]:
+    return ends.view(np.uint64)[rows].view(np.int32), {name: column[rows] for name, column in columns.items()}

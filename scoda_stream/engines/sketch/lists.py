@@ -1,0 +1,137 @@
+"""The sketch's arrays: for each node, its k edges of lowest priority."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from scoda_stream.engines.contract import Columns
+from scoda_stream.engines.sketch import slots
+from scoda_stream.native.jit import Array
+from scoda_stream.native.memory import grown, marked, zeros
+from scoda_stream.native.threads import shares, together
+
+
+class Lists:
+    def __init__(self, sample: int, priority_type: DTypeLike, coarseness: int, threads: int = 1) -> None:
+        self.lanes, self._threads = (0,) * sample, threads
+        self.size = self.threshold = 0  # The threshold is the one that labels were last read with.
+        self.histogram = np.zeros(sample + 1, np.int64)  # Of filled slots, as of `take_changed`; [0] is not kept.
+        # Side by side, so that a short row is one line of the cache.
+        row = np.dtype([("priorities", priority_type, (sample,)), ("neighbours", np.int32, (sample,))], align=True)
+        self._rows = zeros(1024, row)
+        self._blank = int(np.iinfo(self._priorities.dtype).max)
+        self._ranks, self._filled, self._marks = zeros(0, np.uint64), zeros(0, np.uint8), zeros(0, np.uint8)
+        self._changed, self._stirred = zeros(0, np.bool_), zeros(0, np.bool_)
+        self._touched, self._bars = zeros(0, np.uint8), zeros(0, np.int8)
+        self._coarseness, self._saturated = coarseness, False
+
+    @property
+    def nbytes(self) -> int:
+        return self.size * (self._rows.itemsize + 13)
+
+    @property
+    def neighbours(self) -> Array:
+        """A row for each index, and some spare ones."""
+        return self._rows["neighbours"]
+
+    @property
+    def _priorities(self) -> Array:
+        return self._rows["priorities"]
+
+    @property
+    def ranks(self) -> Array:
+        return self._ranks[: self.size]
+
+    @property
+    def changed(self) -> Array:
+        return self._changed[: self.size]
+
+    @property
+    def stirred(self) -> Array:
+        return self._stirred[: self.size]
+
+    def admit(self, indexes: Array, ranks: Array) -> None:
+        self._unpack(
+            indexes, np.zeros(len(indexes), np.uint8), np.empty(0, self._priorities.dtype), np.empty(0, np.int32)
+        )
+        self._ranks[indexes], self._marks[indexes] = ranks, 0
+        self._changed[indexes] = self._stirred[indexes] = True
+
+    def offer(self, ends: Array, priorities: Array, deletes: Array) -> Array:
+        """Which edges changed a list. `deletes` may be empty for none."""
+        threads = len(shares(len(priorities), self._threads))
+        offer = partial(self._offer_share, ends.view(np.uint32), priorities, deletes, threads)
+        taken: Array = np.logical_or.reduce(together([partial(offer, share) for share in range(threads)]))
+        if len(deletes):
+            self._bars[ends[deletes.repeat(2)]] = slots.OPEN
+        self._saturated = 2 * int(np.count_nonzero(taken)) < len(taken)
+        return taken
+
+    def _offer_share(self, ends: Array, priorities: Array, deletes: Array, threads: int, share: int) -> Array:
+        # Once most edges are turned away, a byte a node does that without a visit to the lists.
+        bars = self._bars if self._saturated and not len(deletes) else self._bars[:0]
+        chosen, taken = np.empty(len(ends), np.uint32), np.zeros(len(priorities), np.bool_)
+        count = slots.shortlist(ends, priorities, bars, self._coarseness, share, threads, chosen)
+        nodes = self._priorities, self.neighbours, self.lanes, self._ranks, self._marks, self._touched, self._stirred
+        edges = ends, priorities, deletes, chosen[:count], taken
+        slots.offer(*nodes, self.threshold, bars, self._coarseness, self._blank, *edges)
+        return taken
+
+    def forget(self, old: Array) -> int:
+        """Remove these nodes with all their edges. Return how many were still there."""
+        gone = old & ((self.neighbours[: self.size, 0] != slots.EMPTY) | (self._marks[: self.size] != 0))
+        if count := int(np.count_nonzero(gone)):
+            state = self._priorities, self.neighbours, self.lanes, self._marks, self._changed, self._stirred
+            slots.scrub(*state, gone, self._blank)
+            self._bars[: self.size] = slots.OPEN
+        return count
+
+    def take_changed(self) -> Array:
+        touched = self._touched[: self.size // 8 + 1]
+        changed: Array = np.unpackbits(touched, count=self.size, bitorder="little").view(np.bool_)
+        changed |= self.changed
+        self.changed[:], touched[:] = False, 0
+        for indexes in marked(changed):
+            slots.recount(self.neighbours, self.lanes, indexes, self._filled, self.histogram)
+        return changed
+
+    def present(self) -> Array:
+        """Which indexes are nodes: those with an edge in any list, and the bare ones. After `take_changed`."""
+        marks = self._marks[: self.size]
+        present: Array = (self._filled[: self.size] | marks & slots.BARE) != 0
+        if marks[~present].any():
+            slots.flag_listed(self.neighbours, present)
+        return present
+
+    def dump(self, indexes: Array) -> Columns:
+        filled = self._filled[indexes]
+        columns = {"filled": filled, "marks": self._marks[indexes]}
+        for name, rows in (("priorities", self._priorities), ("neighbours", self.neighbours)):
+            columns[name] = np.empty(int(filled.sum()), rows.dtype)
+            slots.pack(rows, indexes, filled, columns[name])
+        return columns
+
+    def load(self, indexes: Array, columns: Columns) -> None:
+        self._unpack(indexes, columns["filled"], columns["priorities"], columns["neighbours"])
+        self._filled[indexes], self._marks[indexes] = columns["filled"], columns["marks"]
+
+    def resume(self, ranks: Iterable[tuple[slice, Array]]) -> None:
+        for block, values in ranks:
+            self._ranks[block] = values
+            self.histogram += np.bincount(self._filled[block], minlength=len(self.histogram))
+
+    def _unpack(self, indexes: Array, filled: Array, priorities: Array, neighbours: Array) -> None:
+        self.reserve(int(indexes.max(initial=-1)) + 1)
+        self._bars[indexes] = slots.OPEN
+        rows = self._priorities, self.neighbours, self.lanes
+        slots.unpack(*rows, indexes, filled, (priorities, neighbours), self._blank)
+
+    def reserve(self, size: int) -> None:
+        if size > self.size:
+            self.size, self._rows = size, grown(self._rows, size)
+            self._touched, self._bars = grown(self._touched, size // 8 + 1), grown(self._bars, size)
+            self._ranks, self._filled, self._marks, self._changed, self._stirred = (
+                grown(column, size) for column in (self._ranks, self._filled, self._marks, self._changed, self._stirred)
+            )

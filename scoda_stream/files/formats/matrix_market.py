@@ -1,0 +1,55 @@
+"""Matrix Market: a banner, a line of sizes that looks like an edge, and then entries."""
+
+import re
+from collections.abc import Iterator
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.fields import Fields
+from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.files import columns
+from scoda_stream.files.layout import SPACE, Layout
+from scoda_stream.files.lines import Lines
+from scoda_stream.files.reading import Reading
+from scoda_stream.files.text.dialect import Dialect
+from scoda_stream.files.text.tables import read_table
+
+_SIZES = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
+
+
+def recognises(lines: Lines, comments: list[str], layout: Layout) -> bool:
+    """By the banner; or, as some archives drop that, by the name and a square size."""
+    sizes = _SIZES.fullmatch(lines.peek())
+    named = ".mtx" in lines.name.lower()[-8:] and layout.header is None
+    return bool(_banner(comments) or (named and sizes and sizes[1] == sizes[2]))
+
+
+def read(lines: Lines, comments: list[str], fields: Fields) -> Reading:
+    banner = _banner(comments)
+    if "array" in banner:
+        raise ScodaError(f"{lines.name} is a dense Matrix Market array. Write it in the coordinate format.")
+    line = lines.decoded(lines.take()).strip()
+    if not (sizes := _SIZES.fullmatch(line)):
+        raise lines.error(f"expected the numbers of rows, columns and entries, got {excerpt(line)}", "Add that line")
+    if sizes[1] != sizes[2] and not (fields.source and fields.target):
+        problem = f"the matrix is {sizes[1]} by {sizes[2]}, so a row and a column of one number are two nodes"
+        raise lines.error(problem, "Give a square matrix, or pass --source 1 --target 2 if they are one")
+    valued = "pattern" not in banner
+    chosen = columns.choose(lines.name, (), 2 + valued, fields)
+    batches = read_table(lines, Dialect(SPACE, chosen, guessed_ends=True, numeric=True))
+    unused = {"weight": "3"} if valued and banner and 2 not in chosen.values() else {}
+    return Reading("a Matrix Market file", _counted(lines.name, batches, int(sizes[3])), unused)
+
+
+def _banner(comments: list[str]) -> list[str]:
+    return next((line.lower().split() for line in comments if re.match(r"(?i)\s*%+ *MatrixMarket\s", line)), [])
+
+
+def _counted(name: str, batches: Iterator[EdgeBatch], declared: int) -> Iterator[EdgeBatch]:
+    count = 0
+    for batch in batches:
+        count += len(batch)
+        yield batch
+    if count != declared:
+        raise ScodaError(
+            f"{name} declares {declared:,} entries but has {count:,}. Fetch it again, or mend its line of sizes."
+        )

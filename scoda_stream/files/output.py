@@ -1,0 +1,112 @@
+"""Writing `node, community` rows. Whatever an id holds, it stays one cell of plain data."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from scoda_stream.edges.ids import Ids, render
+from scoda_stream.errors import ScodaError, require
+from scoda_stream.files.escapes import csv_cell, tsv_cell
+from scoda_stream.records.encoder import json_escaped
+
+Rows = Iterable[Sequence[Ids]]  # Blocks of rows, each as a column of nodes and one of communities.
+_CONTROLS = bytes(range(32))
+
+
+def write_rows(rows: Rows, path: Path | None) -> None:
+    """Write TSV to stdout, or a file in the format of its extension, all of it or nothing."""
+    if path is None:
+        _write_tsv(rows, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+        return
+    with _replacing(path) as file:
+        writer_for(path)(rows, file)
+
+
+def writer_for(path: Path) -> Callable[[Rows, BinaryIO], None]:
+    """Also the check to make before long work whose result goes to `path`."""
+    suffix = path.suffix.lower()
+    if suffix not in _WRITERS:
+        raise ScodaError(f"Cannot write {path}: end its name in {', '.join(filter(None, _WRITERS))}.")
+    if not path.parent.is_dir():
+        raise ScodaError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if suffix == ".parquet":
+        require("pyarrow.parquet", "parquet")
+    return _WRITERS[suffix]
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
+        with path.open("wb") as file:
+            yield file
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            if path.exists():
+                draft.chmod(path.stat().st_mode)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _write_text(rows: Rows, file: BinaryIO, around: list[bytes], escape: Callable[[Ids], Ids]) -> None:
+    for columns in rows:
+        file.write(render(around, [escape(column) for column in columns])[0].data)
+
+
+def _write_tsv(rows: Rows, file: BinaryIO) -> None:
+    def escape(ids: Ids) -> Ids:
+        return ids.rewritten(ids.containing(_CONTROLS + b"\\\x7f", first=b'=+-@"'), tsv_cell)
+
+    _write_text(rows, file, [b"", b"\t", b"\n"], escape)
+
+
+def _write_csv(rows: Rows, file: BinaryIO) -> None:
+    def escape(ids: Ids) -> Ids:
+        return ids.rewritten(ids.containing(_CONTROLS + b'",;', first=b"=+-@' "), csv_cell)
+
+    file.write(b"node,community\n")
+    _write_text(rows, file, [b"", b",", b"\n"], escape)
+
+
+def write_json_lines(rows: Rows, file: BinaryIO, rest: bytes = b"") -> None:
+    _write_text(rows, file, [b'{"node": "', b'", "community": "', b'"%s}\n' % rest], json_escaped)
+
+
+def arrow_table(rows: Rows) -> object:
+    """The rows as a `pyarrow.Table` of two string columns."""
+    pa = require("pyarrow", "parquet")
+
+    def strings(ids: Ids) -> object:
+        buffer, ends = render([b"", b""], [ids])
+        offsets = np.concatenate([[0], ends]).astype(np.int32)
+        return pa.StringArray.from_buffers(len(ids), pa.py_buffer(offsets), pa.py_buffer(buffer.copy()))
+
+    schema = pa.schema({"node": pa.string(), "community": pa.string()})
+    return pa.Table.from_batches([pa.record_batch(list(map(strings, block)), schema) for block in rows], schema)
+
+
+def _write_parquet(rows: Rows, file: BinaryIO) -> None:
+    require("pyarrow.parquet", "parquet").write_table(arrow_table(rows), file)
+
+
+_WRITERS: dict[str, Callable[[Rows, BinaryIO], None]] = {
+    "": _write_tsv,
+    ".tsv": _write_tsv,
+    ".txt": _write_tsv,
+    ".csv": _write_csv,
+    ".jsonl": write_json_lines,
+    ".ndjson": write_json_lines,
+    ".parquet": _write_parquet,
+}

@@ -1,0 +1,88 @@
+"""Streaming a file's edges in batches, whatever its format."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.fields import Fields
+from scoda_stream.files import encodings
+from scoda_stream.files.formats import foreign, json_lines, lists, matrix_market, pajek, parquet
+from scoda_stream.files.layout import Layout
+from scoda_stream.files.lines import Lines
+from scoda_stream.files.opening import Progress, Source, check_exists, name_of, opened
+from scoda_stream.files.reading import Reading
+from scoda_stream.files.text import cells
+
+log = logging.getLogger(__name__)
+_MAX_COMMENTS = 100
+
+
+class EdgeFile:
+    """The edges of a file in its order; `-` is standard input. docs/files.md lists the formats.
+
+    Once reading has begun, `description` says what was detected, and `unused` gives the columns that look like a
+    weight or a time, by the flag that would read them. A batch stays valid while later ones are read.
+    """
+
+    def __init__(
+        self, path: Path, fields: Fields, progress: Progress | None = None, layout: Layout | None = None
+    ) -> None:
+        check_exists(path)
+        self._path, self._fields, self._progress, self._layout = path, fields, progress, layout or Layout()
+        self.name, self.description = name_of(path), "an edge list"
+        self.unused: Mapping[str, str] = {}
+
+    def __iter__(self) -> Iterator[EdgeBatch]:
+        with ExitStack() as stack:
+            source, report = stack.enter_context(opened(self._path, self._progress))
+            if parquet.recognises(source):
+                reading, report = parquet.read(self._path, source, self._fields, self._progress, stack), lambda: None
+            else:
+                reading = self._text(source)
+            self.description = reading.description + f", compressed with {source.compression}" * bool(
+                source.compression
+            )
+            self.unused, empty = reading.unused, True
+            for batch in filter(len, reading.batches):
+                empty = False
+                report()
+                yield batch
+        if empty:
+            log.warning("There are no edges in %s.", self.name)
+
+    def _text(self, source: Source) -> Reading:
+        foreign.refuse_binary(source.name, source.head)
+        stream, encoding = encodings.as_utf8(source, self._layout.encoding)
+        lines = Lines(source.name, stream)
+        foreign.refuse_text(source.name, bytes(lines.block[: min(lines.filled, 4096)]))
+        json_lines.refuse_document(lines)
+        reading = self._format(lines, _leading_comments(lines))
+        return reading if encoding == "utf-8" else reading._replace(description=f"{reading.description}, in {encoding}")
+
+    def _format(self, lines: Lines, comments: list[str]) -> Reading:
+        if not lines.more():
+            return Reading("an empty list", iter(()))
+        if json_lines.recognises(lines):
+            return json_lines.read(lines, self._fields)
+        if pajek.recognises(lines):
+            return pajek.read(lines, self._fields)
+        if matrix_market.recognises(lines, comments, self._layout):
+            return matrix_market.read(lines, comments, self._fields)
+        return lists.read(lines, comments, self._fields, self._layout)
+
+
+def _leading_comments(lines: Lines) -> list[str]:
+    """Take the comments and blank lines at the top. Gives the first comments and the last."""
+    comments: list[str] = []
+    while lines.more() and (cells.is_comment(line := lines.peek()) or _is_remark(line, comments)):
+        lines.take()
+        if line.strip():
+            comments[_MAX_COMMENTS:] = [line]
+    return comments
+
+
+def _is_remark(line: str, comments: list[str]) -> bool:
+    """Below a comment that starts with %, as a Matrix Market banner does, the mark needs no space after it."""
+    return line.startswith("%") and bool(comments) and comments[0].startswith("%")

@@ -1,0 +1,70 @@
+"""A line's cells, and what kind of thing a cell or a line is."""
+
+import csv
+import re
+
+from scoda_stream.files.layout import SPACE
+
+PADDING = " \t\r\n\xa0\ufeff\x1a"  # With a no-break space, the mark of an appended file, and DOS's end of file.
+MEASURE_CHARACTERS = "0123456789+-.,:/eETZ "
+_MEASURE = re.compile(rf"[-+.]?[0-9][{re.escape(MEASURE_CHARACTERS)}]*(UTC)?")
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "\\n", "inf"}
+_COMMENT = re.compile(r"(?:[#%]|//)(?:\s|$)|[#%]{2}|%MatrixMarket|```\w*$")
+_ATTRIBUTES = r"(?<=[{0}])\{{(?:['\"].*)?\}}(?=[ \t\r\n]*$)"
+
+
+class OpenQuoteError(ValueError):
+    """A quoted cell goes on in the next line."""
+
+
+def split(line: str, separator: str, attributes: bool = False) -> list[str]:
+    """The cells, unquoted and trimmed; a `ValueError` for bad quoting.
+
+    With `attributes`, a NetworkX dictionary at the end of the line is one cell.
+    """
+    line = line.lstrip("\ufeff").rstrip("\r\n")
+    if attributes and (found := find_attributes(line, separator)):
+        return [*split(line[: found.start() - 1], separator), found[0]]
+    if separator == SPACE:
+        line = line.replace("\t", SPACE).strip(SPACE)
+    if '"' in line:
+        return [cell.strip(PADDING) for cell in _unquoted(line, separator)]
+    return [cell.strip(PADDING) for cell in line.split(separator) if cell or separator != SPACE]
+
+
+def find_attributes(line: str, separator: str) -> re.Match[str] | None:
+    return re.search(_ATTRIBUTES.format(" \t" if separator == SPACE else re.escape(separator)), line)
+
+
+def attribute(dictionary: str, name: str) -> str | None:
+    """A number or a date in a NetworkX dictionary. That may hold `np.float64(2.0)`, so it is no Python literal."""
+    found = re.search(rf"""[{{ ]['"]{re.escape(name)}['"]: *(?:[\w.]+\((?=[^,)]*\)))?['"]?([^,}}'")]*)""", dictionary)
+    return found[1] if found else None
+
+
+def is_comment(line: str) -> bool:
+    """Whether the line is blank, a code fence or surely a comment. One that starts as `#word` may be an edge."""
+    line = line.strip(PADDING)
+    return not line or bool(_COMMENT.match(line))
+
+
+def is_measure(cell: str) -> bool:
+    """Whether the cell looks like a number or a date."""
+    return bool(_MEASURE.fullmatch(cell))
+
+
+def is_measure_or_missing(cell: str) -> bool:
+    return is_measure(cell) or cell.lower() in _MISSING
+
+
+def _unquoted(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        if "end of data" in str(error):
+            raise OpenQuoteError("a quote is never closed") from None
+        # The csv module allows padding before a quoted cell, but not after it.
+        trimmed = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line)
+        if trimmed != line:
+            return _unquoted(trimmed, separator)
+        raise ValueError(f"the quoting is broken ({error})") from None

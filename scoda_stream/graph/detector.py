@@ -1,0 +1,137 @@
+"""Community detection inside your own process."""
+
+from collections.abc import Hashable, Iterable
+from datetime import timedelta
+from functools import partial
+from time import time as now
+from typing import Any
+
+import numpy as np
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.in_memory import Caller
+from scoda_stream.engines.contract import NO_LABEL
+from scoda_stream.errors import ScodaError
+from scoda_stream.graph.state import GraphState
+from scoda_stream.settings import Settings, seconds
+
+
+class Detector:
+    """Add edges in any number of calls, and read communities at any time.
+
+    >>> detector = Detector()
+    >>> detector.add([("ada", "bo"), ("cy", "di")])
+    >>> sorted(map(sorted, detector.communities()))
+    [['ada', 'bo'], ['cy', 'di']]
+
+    The arguments are those of `scoda detect`; docs/settings.md describes them. A detector is for one thread.
+    """
+
+    def __init__(
+        self,
+        *,
+        engine: str = Settings.engine,
+        threshold: int | str = Settings.threshold,
+        seed: int = Settings.seed,
+        sample: int = Settings.sample,
+        refine: str | None = None,
+        resolution: float = Settings.resolution,
+        buffer: int | None = None,
+        repeats: str | None = None,
+        half_life: str | float | timedelta | None = None,
+        forget_after: str | float | timedelta | None = None,
+        max_nodes: int | None = None,
+        threads: int = Settings.threads,
+    ) -> None:
+        self._settings = partial(
+            Settings,
+            engine=engine,
+            threshold=threshold,
+            seed=seed,
+            sample=sample,
+            refine=refine,
+            resolution=resolution,
+            buffer=buffer,
+            repeats=repeats,
+            half_life=None if half_life is None else seconds(half_life),
+            forget_after=None if forget_after is None else seconds(forget_after),
+            max_nodes=max_nodes,
+            threads=threads,
+        )
+        self._state = GraphState(self._settings())
+        self._caller = Caller()
+        self._settled = True
+
+    def add(
+        self,
+        edges: Any,
+        targets: Iterable[Any] | None = None,
+        *,
+        source: str | None = None,
+        target: str | None = None,
+        weight: Any = None,
+        time: Any = None,
+    ) -> None:
+        """Add pairs, an (n, 2) array, sources and `targets`, a table, a sparse matrix or a NetworkX graph.
+
+        `source` and `target` name a table's columns. `weight` and `time` name a column or an edge attribute,
+        or are one value, or one for each edge; for a matrix, `weight=True` takes its entries.
+        With a half-life or `forget_after`, the time is by default the present.
+        If a value is bad, or the graph would pass `max_nodes`, nothing is added.
+        """
+        if weight is not None and "weights" not in self._state.settings.columns:
+            if self._state.edges:
+                raise ScodaError("Earlier edges had no weights. Give a weight from the first call on, if only 1.")
+            self._state = GraphState(self._settings(weighted=True))
+        when = now() if time is None and self._state.settings.timed else time
+        self._take(self._caller.batch(edges, targets, source, target, weight, when))
+
+    def remove(
+        self, edges: Any, targets: Iterable[Any] | None = None, *, source: str | None = None, target: str | None = None
+    ) -> None:
+        """Delete edges, given as for `add`. A node that is left with none is gone."""
+        batch = self._caller.batch(edges, targets, source, target)
+        self._take(EdgeBatch(batch.ends, {"deletes": np.ones(len(batch), np.bool_)}))
+
+    def __len__(self) -> int:
+        """The number of nodes."""
+        return self._read().assignments.nodes
+
+    @property
+    def threshold(self) -> int:
+        """The D in use."""
+        return self._read().engine.threshold
+
+    def community(self, node: Hashable) -> Hashable:
+        """The id of the node's community. An unknown node is a `KeyError`."""
+        state = self._read()
+        index = state.table.find(self._caller.ids([node]))
+        if index[0] < 0 or state.assignments.labels[index[0]] == NO_LABEL:
+            raise KeyError(node)
+        return self._caller.nodes(state.table.ids(state.assignments.labels[index]))[0]
+
+    def labels(self) -> dict[Hashable, Hashable]:
+        """Each node's community."""
+        labels: dict[Hashable, Hashable] = {}
+        for nodes, communities in self._read().assignments.rows():
+            labels.update(zip(self._caller.nodes(nodes), self._caller.nodes(communities), strict=True))
+        return labels
+
+    def communities(self) -> list[set[Hashable]]:
+        """The members of each community, largest first: the shape that NetworkX uses."""
+        members: dict[Hashable, set[Hashable]] = {}
+        for node, community in self.labels().items():
+            members.setdefault(community, set()).add(node)
+        return sorted(members.values(), key=len, reverse=True)
+
+    def _take(self, batch: EdgeBatch) -> None:
+        self._state.take(batch)
+        self._state.wait()  # The caller may go on to change the arrays that it gave.
+        self._settled = False
+
+    def _read(self) -> GraphState:
+        if not self._settled:
+            self._state.drain()
+            self._state.settle()
+            self._settled = True
+        return self._state

@@ -1,0 +1,134 @@
+"""Ids, an engine and the assignments, joined: what `Detector`, `scoda detect` and the processor run."""
+
+import logging
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.engines.classic.engine import Classic
+from scoda_stream.engines.contract import Changes, Columns, Engine
+from scoda_stream.engines.refine.engine import Refined
+from scoda_stream.engines.sketch.engine import Sketch
+from scoda_stream.engines.threshold import Degrees
+from scoda_stream.errors import ScodaError
+from scoda_stream.graph.assignments import Assignments
+from scoda_stream.graph.clock import Clock
+from scoda_stream.graph.id_table import IdTable, TooManyNodesError
+from scoda_stream.native.jit import Array
+from scoda_stream.native.threads import Line
+from scoda_stream.settings import Settings
+
+log = logging.getLogger(__name__)
+_WORTH_A_THREAD = 1 << 13  # Edges in a batch.
+
+
+class GraphState:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.table = IdTable(settings.node_limit)
+        self.engine: Engine = _engine(settings)
+        self.assignments = Assignments(self.table)
+        self.clock = Clock(settings.slack) if settings.timed else None
+        self.edges = 0
+        self._line = Line()
+
+    @property
+    def nbytes(self) -> int:
+        return self.table.nbytes + self.engine.nbytes + 8 * self.table.size
+
+    @property
+    def cluttered(self) -> bool:
+        """Whether so many nodes may have gone that their memory should be reused before more arrive."""
+        return self.engine.losses > max(1 << 16, self.table.size // 2)
+
+    def apply(self, batch: EdgeBatch) -> None:
+        """Add all of the batch, or none of it if that would pass the node limit.
+
+        The engine may still be working on it when this returns: until `wait`, read only its counters.
+        """
+        if not (count := len(batch)):
+            return
+        batch, clock = self._completed(batch), self.clock
+        if clock:
+            clock, batch, _ = clock.after(batch)
+        work = partial(self._feed, batch, *self._interned(batch))
+        if count >= _WORTH_A_THREAD:
+            self._line.add(work)
+        else:
+            self.wait()
+            work()
+        self.clock, self.edges = clock, self.edges + count
+
+    def take(self, batch: EdgeBatch) -> None:
+        """`apply`, for a caller that has no snapshots at which memory would be reused."""
+        self.apply(batch)
+        if self.cluttered:
+            self.settle()
+
+    def wait(self) -> None:
+        self._line.wait()
+
+    def drain(self) -> None:
+        """Apply the edges that the engine holds back."""
+        self.wait()
+        self.engine.drain()
+
+    def settle(self) -> None:
+        """Bring the assignments up to date with the engine."""
+        self.wait()
+        for changes in self.engine.changes(self.assignments.labels):
+            self._assign(changes)
+        self._settled()
+
+    def _settled(self) -> None:
+        self.assignments.release_unused()
+
+    def _assign(self, changes: Changes) -> Array:
+        return self.assignments.update(changes.indexes, changes.labels)
+
+    def _interned(self, batch: EdgeBatch) -> tuple[Array, Array, Array]:
+        """The indexes of the ends; and those of new nodes, with their fingerprints."""
+        ends, fresh = self.table.intern(batch.ends)
+        return ends, fresh, self.table.ids(fresh).fingerprints()
+
+    def _feed(self, batch: EdgeBatch, ends: Array, fresh: Array, fingerprints: Array) -> None:
+        if len(fresh):
+            self.engine.admit(fresh, fingerprints)
+        self.engine.apply(ends, self._columns(batch))
+
+    def _columns(self, batch: EdgeBatch) -> Columns:
+        if self.settings.engine == "classic":
+            return batch.columns
+        return {**batch.columns, "fingerprints": batch.ends.fingerprints().reshape(-1, 2)}
+
+    def _completed(self, batch: EdgeBatch) -> EdgeBatch:
+        """The batch with the columns that the settings need."""
+        if self.settings.engine == "classic" and batch.columns.get("deletes", np.False_).any():
+            raise ScodaError("The classic engine cannot delete an edge. Use --engine sketch.")
+        columns = {name: column for name, column in batch.columns.items() if name in self.settings.columns}
+        if "positions" in self.settings.columns and "positions" not in columns:
+            columns["positions"] = np.arange(self.edges, self.edges + len(batch), dtype=np.uint64)
+        if self.clock and np.isnan(batch.column("times")[~batch.column("deletes")]).any():
+            raise ScodaError("--half-life and --forget-after need each edge's time. Name its column with --time.")
+        if self.clock:
+            columns["times"] = batch.column("times")
+        return EdgeBatch(batch.ends, columns)
+
+
+def _engine(settings: Settings) -> Engine:
+    if settings.engine == "classic":
+        return Classic(settings.threshold, settings.buffer, settings.seed, settings.threads)
+    return Refined(settings) if settings.refine else Sketch(settings)
+
+
+def measure_threshold(batches: Iterable[EdgeBatch], settings: Settings) -> int | None:
+    """D from a degree pass, as far as the node limit lets it go; None if there is no edge."""
+    table, degrees = IdTable(settings.node_limit), Degrees()
+    try:
+        for batch in batches:
+            degrees.add(table.intern(batch.ends)[0])
+    except TooManyNodesError:
+        log.warning("D is measured on the first %s nodes only, because of --max-nodes.", f"{len(table):,}")
+    return degrees.threshold(str(settings.threshold))

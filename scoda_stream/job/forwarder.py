@@ -1,0 +1,84 @@
+"""A relay's output: frames, rejects and input offsets, in one transaction."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.errors import ScodaError
+from scoda_stream.job.relayed import check_notes, note
+from scoda_stream.kafka import topics
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.membership import Share, group_of
+from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.transactions import Transactions
+from scoda_stream.records.encoder import as_frames
+from scoda_stream.settings import Settings, disagreement
+from scoda_stream.store.manifest import Manifests
+from scoda_stream.store.rejects import Rejected
+
+# Short, because a transaction that a killed relay leaves open holds up the others and the processor for this long.
+_TIMEOUT_SECONDS = 10
+_NOT_YET = (
+    KafkaError._TIMED_OUT,
+    KafkaError.UNSTABLE_OFFSET_COMMIT,
+    KafkaError.NOT_COORDINATOR,
+    KafkaError._WAIT_COORD,
+    KafkaError._TRANSPORT,
+)
+
+
+class Forwarder:
+    """Relays are fenced by their group, so each process has a transactional id of its own."""
+
+    def __init__(self, cluster: Cluster, source: str, target: str, job: topics.Job, settings: Settings) -> None:
+        self._cluster, self._source, self._job, self._settings = cluster, source, job, settings
+        self.group = group_of(cluster, topics.Job(target).group, f"relay-{source}")
+        self._identity = f"{topics.Job(target).group}-relay-{uuid.uuid4().hex}"
+        self._target = topics.ensure(cluster, target, 1)
+        self._reject_limit = topics.ensure_rejected(cluster, job)
+
+    def check_settings(self) -> None:
+        """Hold ours against the processor's checkpoint and the last frames relayed, before any edge is dropped."""
+        if topics.describe(self._cluster, self._job.state):
+            with Manifests(self._cluster, self._job) as manifests:
+                last = manifests.latest()
+            if last and (differ := disagreement(self._settings.fixed(), last.summary.settings)):
+                raise ScodaError(f"{differ[0]} contradicts the job {self._job.name}, which has {differ[1]}. Use that.")
+        starts, ends = (topics.offsets(self._cluster, self._target.name, [0], at) for at in ("start", "stable"))
+        with Reading(self._cluster, self._target.name, {0: max(starts[0], ends[0] - 8)}, self.group) as reading:
+            for records in reading.until(ends):
+                check_notes(self._settings, records)
+
+    def begin(self) -> None:
+        """Abort whatever this process has left open."""
+        self._out = Transactions(self._cluster, self._identity, _TIMEOUT_SECONDS, self._target.name)
+
+    def committed(self, partitions: Sequence[int]) -> dict[int, int] | None:
+        """The group's offsets; None while a transaction that would move them is open."""
+        consumer = Cluster({**self._cluster.properties, "group.id": self.group}).consumer(self.group)
+        with consumer, self._cluster.trying_to(f"read the offsets of the group {self.group}"):
+            try:
+                places = consumer.committed([TopicPartition(self._source, number) for number in partitions], 2)
+            except KafkaException as failure:
+                if failure.args[0].code() in _NOT_YET:
+                    return None
+                raise
+        if any(place.error for place in places):
+            return None
+        return {place.partition: place.offset for place in places if place.offset >= 0}
+
+    def commit(self, edges: EdgeBatch, rejects: Sequence[Rejected], offsets: Mapping[int, int], share: Share) -> None:
+        # By pair, so that a pair's events keep their order whichever relay has its input partition next.
+        frames = {place: as_frames(part) for place, part in edges.by_pair(self._target.partitions)}
+        out, headers = self._out, [note(self._settings)]
+
+        def write() -> None:
+            out.send_offsets(self._source, offsets, share.credentials)
+            for place, values in frames.items():
+                for value in values:
+                    out.send(self._target.name, value, partition=place, headers=headers)
+            out.send_rejects(self._job.rejected, rejects, self._reject_limit)
+
+        out.run(write)

@@ -1,0 +1,118 @@
+"""Keeping an eye on the input topic: that it exists, is the same one, and how far behind we are."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from confluent_kafka import TopicPartition
+
+from scoda_stream.errors import ScodaError
+from scoda_stream.kafka import topics
+from scoda_stream.kafka.cluster import Cluster, UnavailableError
+from scoda_stream.kafka.reading import OffsetLostError, Reading
+from scoda_stream.store.manifest import Input
+
+log = logging.getLogger(__name__)
+_CHECK_SECONDS = 3
+
+
+def wait_for(cluster: Cluster, name: str, pause: Callable[[], bool]) -> topics.Topic | None:
+    """The topic once it exists; None if `pause` returns true first."""
+    if not (topic := topics.describe(cluster, name)):
+        log.info("Waiting for the topic %s to be created.", name)
+    while not topic and not pause():
+        topic = topics.describe(cluster, name)
+    return topic
+
+
+class InputTopic:
+    """Input that is gone before it was read is an error, unless we `carry_on` from what the topic holds."""
+
+    def __init__(self, cluster: Cluster, topic: topics.Topic, group: str, carry_on: bool = False) -> None:
+        self._cluster, self.topic, self._group, self._carry_on = cluster, topic, group, carry_on
+        self._request: Any = None
+        self._asked = time.monotonic()
+        self.reachable = True
+        self.gaps = 0
+
+    def offsets(self, at: str, partitions: Iterable[int] | None = None) -> dict[int, int]:
+        chosen = range(self.topic.partitions) if partitions is None else partitions
+        return topics.offsets(self._cluster, self.topic.name, chosen, at)
+
+    def check(self, stored: Input) -> None:
+        """Refuse offsets that were taken in another topic."""
+        if stored.topic != self.topic.name:
+            raise ScodaError(
+                f"-t {self.topic.name} contradicts the checkpoint, which was made from {stored.topic}. "
+                "Use that topic, or another --name."
+            )
+
+    def resumed(self, stored: Input | None) -> Mapping[int, int]:
+        """The checkpoint's offsets, if they are of this very topic."""
+        if stored and stored.topic_id and self.topic.id and stored.topic_id != self.topic.id:
+            self._gap(f"The topic {self.topic.name} was deleted and made anew, so the job's offsets mean nothing")
+            return {}
+        return stored.offsets if stored else {}
+
+    def open(self, stored: Mapping[int, int], partitions: Iterable[int] | None = None) -> Reading:
+        """Read these partitions or all, from the stored offsets or else from the start."""
+        starts = self.offsets("start", partitions)
+        ends = self.offsets("end", starts) if stored else {}
+        for partition in sorted(stored.keys() & starts.keys()):
+            start, wanted, end = starts[partition], stored[partition], ends[partition]
+            place = f"{self.topic.name}[{partition}]"
+            if wanted < start:
+                self._gap(f"{place} has lost offsets {wanted:,} to {start - 1:,} before they were read")
+            elif wanted > end:
+                self._gap(f"{place} ends at offset {end:,}, though it had been read up to {wanted:,}")
+            else:
+                starts[partition] = wanted
+        return Reading(self._cluster, self.topic.name, starts, self._group)
+
+    def watch(self) -> dict[int, int]:
+        """Ask the cluster about the topic now and then, without waiting. Returns where new partitions start."""
+        if self._request is None and time.monotonic() > self._asked + _CHECK_SECONDS:
+            self._request = topics.ask_about(self._cluster, self.topic.name, _CHECK_SECONDS)
+        if self._request is None or not self._request.done():
+            return {}
+        request, self._request, self._asked = self._request, None, time.monotonic()
+        self._cluster.admin.poll(0)
+        try:
+            added = self._follow(topics.answer(self._cluster, self.topic.name, request))
+        except UnavailableError as error:
+            if self.reachable:
+                log.warning("%s Still trying.", error)
+            self.reachable = False
+            return {}
+        if not self.reachable:
+            log.info("Kafka answers again.")
+        self.reachable = True
+        return added
+
+    def lag(self, reading: Reading) -> int:
+        """Offsets not read yet, as of the last fetch."""
+        end_of = reading.consumer.get_watermark_offsets
+        return sum(
+            max(0, end_of(TopicPartition(reading.topic, partition), cached=True)[1] - at)
+            for partition, at in reading.positions.items()
+        )
+
+    def _follow(self, found: topics.Topic | None) -> dict[int, int]:
+        # A broker that has just started may not know the topic yet, so this is looked into before it is believed.
+        if found is None or found.id != self.topic.id:
+            raise OffsetLostError(f"The topic {self.topic.name} seems to have been deleted.")
+        if found.partitions <= self.topic.partitions:
+            return {}
+        added, self.topic = self.offsets("start", range(self.topic.partitions, found.partitions)), found
+        log.info("%s now has %d partitions.", found.name, found.partitions)
+        return added
+
+    def _gap(self, what: str) -> None:
+        if not self._carry_on:
+            raise ScodaError(
+                f"{what}. To keep the graph and go on from what the topic holds, pass --on-lost-input=continue. "
+                "To start a job over, run `scoda reset`."
+            )
+        self.gaps += 1
+        log.warning("%s. Going on from the first record that it holds.", what)

@@ -1,0 +1,130 @@
+"""A worker of a consumer group that decodes and thins the input for one processor."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.errors import ScodaError
+from scoda_stream.job.forwarder import Forwarder
+from scoda_stream.job.input_topic import InputTopic, wait_for
+from scoda_stream.job.source import Records, Source
+from scoda_stream.job.thinning import Thinner, can_thin
+from scoda_stream.kafka.cluster import Cluster, UnavailableError
+from scoda_stream.kafka.membership import Membership, Share
+from scoda_stream.kafka.reading import OffsetLostError, reached
+from scoda_stream.kafka.topics import Job
+from scoda_stream.kafka.transactions import FencedError, OverdueError, StuckError
+from scoda_stream.monitoring.metrics import RelayMetrics
+from scoda_stream.settings import Settings
+from scoda_stream.store.rejects import Rejects
+from scoda_stream.warmup import warm_up
+
+log = logging.getLogger(__name__)
+COMMIT_SECONDS = 0.25
+_MOST_BYTES = 8 << 20
+
+
+@dataclass
+class Relay:
+    cluster: Cluster
+    topic: str
+    target: str
+    job: Job
+    settings: Settings
+    metrics: RelayMetrics
+    stop: threading.Event
+    records: Records
+    thin: bool = True
+    carry_on: bool = False  # Past input that was lost.
+    _finished: Share | None = None
+
+    def run(self, until_end: bool) -> None:
+        """Relay until stopped, or until the whole group has reached where the input ended at the start."""
+        if self.topic in (self.target, self.job.rejected):
+            raise ScodaError(f"The relay would read its own output, {self.topic}. Use another --to.")
+        if not (topic := self._input()):
+            return
+        self._out = Forwarder(self.cluster, self.topic, self.target, self.job, self.settings)
+        self._out.check_settings()
+        warm_up(self.settings)
+        starts, ends = topic.offsets("start"), topic.offsets("stable") if until_end else None
+        with Membership(self.cluster, self._out.group, self.topic) as membership:
+            while not self._pause("running" if membership.share else "joining", 0.05):
+                if (share := membership.share) is not self._finished:
+                    self._take_turn(share, ends)
+                if ends and reached(starts | (self._out.committed(list(ends)) or {}), ends):
+                    break
+        counts = (f"{self.metrics.values[name]:,.0f}" for name in ("relay_forwarded_edges_total", "relay_edges_total"))
+        log.info("Forwarded %s of %s edges to %s.", *counts, self.target)
+
+    def _take_turn(self, share: Share | None, ends: Mapping[int, int] | None) -> None:
+        """After any upset, what was not committed is dropped, and read again from the group's offsets."""
+        try:
+            if share and share.partitions and (topic := self._input()):
+                self.metrics.values["relay_partitions"] = len(share.partitions)
+                self._hold(topic, share, ends)
+        except (FencedError, OverdueError, StuckError, OffsetLostError, UnavailableError) as error:
+            if isinstance(error, UnavailableError) and (ends or self.stop.is_set()):
+                raise
+            log.warning("%s Reading on from the committed offsets.", error)
+            self.stop.wait(0.5)
+        self.metrics.values.update(relay_partitions=0, lag_records=0)
+        self.metrics.changed_at = math.inf
+
+    def _hold(self, topic: InputTopic, share: Share, ends: Mapping[int, int] | None) -> None:
+        self._out.begin()
+        if (stored := self._out.committed(sorted(share.partitions))) is None:
+            return
+        ends = ends and {partition: ends.get(partition, 0) for partition in share.partitions}
+        if ends and reached(topic.offsets("start") | stored, ends):
+            self._finished = share
+            return
+        log.info("Relaying %s%s to %s.", self.topic, sorted(share.partitions), self.target)
+        with topic.open(stored, share.partitions) as reading:
+            self.metrics.values["input_gaps_total"] += topic.gaps
+            source = Source(reading, self.records, self.settings, partial(self._pause, "waiting for the registry"))
+            thinner = Thinner(self.settings) if self.thin and can_thin(self.settings) else None
+            offsets = stored if topic.gaps else dict(reading.positions)
+            while not share.ended and not self.stop.is_set() and not (ends and reached(offsets, ends)):
+                offsets = self._forward(topic, source, thinner, share, offsets)
+                if ends:
+                    self.metrics.health.insist()
+
+    def _forward(
+        self, topic: InputTopic, source: Source, thinner: Thinner | None, share: Share, offsets: dict[int, int]
+    ) -> dict[int, int]:
+        """Gather one transaction and commit it. Returns the offsets after it."""
+        kept, rejects, read = list[EdgeBatch](), Rejects(0, self.metrics.rejects), 0
+        began = self.metrics.changed_at = time.monotonic()
+        while True:
+            batch = source.poll()
+            kept.append(thinner.thinned(batch.edges) if thinner else batch.edges)
+            rejects.add(batch.rejects)
+            read += len(batch.edges)
+            self.metrics.observe_input(batch.records, topic.lag(source.reading), topic.reachable)
+            full = rejects.full or sum(part.nbytes for part in kept) > _MOST_BYTES
+            if batch.halt or full or time.monotonic() > began + COMMIT_SECONDS:
+                break
+        if batch.offsets != offsets and not share.ended:
+            edges = EdgeBatch.concatenate(kept)
+            self._out.commit(edges, rejects.pending, batch.offsets, share)
+            rejects.committed()
+            self.metrics.values["relay_edges_total"] += read
+            self.metrics.values["relay_forwarded_edges_total"] += len(edges)
+        if batch.halt:
+            raise batch.halt
+        topic.watch()
+        return batch.offsets
+
+    def _input(self) -> InputTopic | None:
+        found = wait_for(self.cluster, self.topic, partial(self._pause, "waiting for the input topic", 0.5))
+        return found and InputTopic(self.cluster, found, self.job.group, self.carry_on)
+
+    def _pause(self, phase: str, seconds: float = 0) -> bool:
+        self.metrics.health.progress(phase)
+        return self.stop.wait(seconds)

@@ -1,0 +1,166 @@
+"""Running a job: standing by, taking it over, restoring it; then the processor has it."""
+
+import gc
+import itertools
+import logging
+import threading
+import time
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from scoda_stream.engines.classic.engine import Classic
+from scoda_stream.engines.threshold import FALLBACK
+from scoda_stream.errors import ScodaError
+from scoda_stream.graph.state import measure_threshold
+from scoda_stream.job.election import Election
+from scoda_stream.job.input_topic import InputTopic, wait_for
+from scoda_stream.job.processor import Processor, Timing
+from scoda_stream.job.source import Records, Source
+from scoda_stream.job.state import JobState
+from scoda_stream.kafka.cluster import Cluster, UnavailableError
+from scoda_stream.kafka.reading import OffsetLostError, Reading
+from scoda_stream.kafka.topics import Job
+from scoda_stream.kafka.transactions import FencedError, StuckError
+from scoda_stream.monitoring.health import STANDING_BY
+from scoda_stream.monitoring.metrics import Metrics
+from scoda_stream.settings import Settings, disagreement
+from scoda_stream.store.manifest import Manifest
+from scoda_stream.store.snapshot_writer import SnapshotWriter
+from scoda_stream.warmup import warm_up
+
+log = logging.getLogger(__name__)
+DEFAULT_BUFFER = 100_000
+
+
+@dataclass
+class JobRunner:
+    cluster: Cluster
+    topic: str
+    job: Job
+    settings: Settings
+    metrics: Metrics
+    stop: threading.Event
+    records: Records = field(default_factory=Records)
+    timing: Timing = field(default_factory=Timing)
+    carry_on: bool = False  # Past input that was lost.
+
+    def run(self, until_end: bool) -> None:
+        """Take turns with the job's other processes until stopped. Each turn starts from Kafka alone."""
+        if self.topic in (self.job.communities, self.job.state, self.job.rejected):
+            raise ScodaError(f"The job {self.job.name} would read its own output, {self.topic}. Use another --name.")
+        if self.settings.engine == "classic" and self.settings.buffer is None:
+            self.settings = replace(self.settings, buffer=DEFAULT_BUFFER)
+        self.cluster.connect()
+        while not self.stop.is_set():
+            try:
+                if self._turn(until_end):
+                    return
+            except (FencedError, StuckError, OffsetLostError) as error:
+                log.warning("%s", error)
+            except UnavailableError as error:
+                if until_end or self.stop.is_set():
+                    raise
+                log.warning("%s Still trying.", error)
+            self.metrics.step_down()
+            self.stop.wait(1)
+            gc.collect()  # The old state must go before the next is restored.
+
+    def _turn(self, until_end: bool) -> bool:
+        """Whether the end of the input was reached."""
+        if not (found := wait_for(self.cluster, self.topic, partial(self._pause, "waiting for the input topic", 0.5))):
+            return False
+        topic = InputTopic(self.cluster, found, self.job.group, self.carry_on)
+        open_output = partial(SnapshotWriter, self.cluster, self.job, found.partitions, self.timing.transaction_timeout)
+        writer = open_output()
+        self._check(topic, writer.peek())  # Before joining, so that a standby with a mistyped flag says so now.
+        with Election(self.cluster, self.job) as election:
+            if self._stand_by(election):  # Perhaps for months, so what was learned before is stale.
+                if not (found := wait_for(self.cluster, self.topic, partial(self._pause, STANDING_BY, 0.5))):
+                    return False
+                topic, writer = InputTopic(self.cluster, found, self.job.group, self.carry_on), open_output()
+            return not self.stop.is_set() and self._lead(topic, writer, election, until_end)
+
+    def _stand_by(self, election: Election) -> bool:
+        """Wait to be elected, and return whether another process held the job meanwhile."""
+        warm_up(self.settings)
+        began, told = time.monotonic(), False
+        while not election.won and not self._pause(STANDING_BY if told else "joining", 0.01):
+            if not told and (election.lost or time.monotonic() > began + 5):
+                log.info("Standing by: this process takes over the job %s when no other runs it.", self.job.name)
+                told = True
+        return told
+
+    def _lead(self, topic: InputTopic, writer: SnapshotWriter, election: Election, until_end: bool) -> bool:
+        self._pause("taking over")
+        self._check(topic, last := writer.take_over())
+        self.metrics.values["takeovers_total"] += 1
+        with topic.open(topic.resumed(last.summary.input if last else None)) as reading:
+            self.metrics.values["input_gaps_total"] += topic.gaps
+            state = self._restore(writer, last) if last else self._begin(topic)
+            if self.stop.is_set():
+                return False
+            processor = Processor(state, topic, self._source(reading), writer, self.timing, self.metrics)
+            return processor.run(lambda: self.stop.is_set() or election.lost, until_end)
+
+    def _source(self, reading: Reading) -> Source:
+        return Source(reading, self.records, self.settings, partial(self._pause, "waiting for the schema registry"))
+
+    def _pause(self, phase: str, seconds: float = 0) -> bool:
+        """Report progress, and return whether to stop."""
+        self.metrics.health.progress(phase)
+        return self.stop.wait(seconds)
+
+    def _check(self, topic: InputTopic, last: Manifest | None) -> None:
+        if last is None:
+            return
+        topic.check(last.summary.input)
+        wanted = self.settings.fixed()
+        # The classic engine's D stays as measured. So the default is no contradiction, and nor is that number.
+        kept_as_is = (Settings.threshold, last.summary.scalars["threshold"])
+        if self.settings.engine == "classic" and self.settings.threshold not in kept_as_is:
+            wanted["threshold"] = self.settings.threshold
+        if differ := disagreement(wanted, last.summary.settings):
+            raise ScodaError(
+                f"{differ[0]} contradicts the checkpoint of the job {self.job.name}, which has {differ[1]}. "
+                "Use the checkpoint's settings, another --name, or `scoda reset`."
+            )
+
+    def _restore(self, writer: SnapshotWriter, last: Manifest) -> JobState:
+        began = time.monotonic()
+        kept = {"threshold": last.summary.settings["threshold"]} if self.settings.engine == "classic" else {}
+        state = JobState(replace(self.settings, **kept))
+        if last.summary.nodes > state.settings.node_limit:
+            raise ScodaError(
+                f"The checkpoint has {last.summary.nodes:,} nodes, past the limit of {state.settings.node_limit:,}. "
+                "Raise --max-nodes if the memory allows it."
+            )
+        for _ in writer.restore(state):
+            if self._pause("restoring"):
+                return state
+        state.resume(last.summary.scalars)
+        if writer.emptied:
+            state.republish()
+        log.info(
+            "Restored snapshot %d in %.2f s: %s edges, %s nodes, D = %d.",
+            *(last.snapshot, time.monotonic() - began, f"{state.edges:,}", f"{len(state.table):,}"),
+            state.engine.threshold,
+        )
+        return state
+
+    def _begin(self, topic: InputTopic) -> JobState:
+        state = JobState(self.settings)
+        if isinstance(state.engine, Classic) and not state.engine.threshold:
+            with topic.open({}) as reading:
+                batches = self._source(reading).edges_until(topic.offsets("stable"))
+                measured = measure_threshold(
+                    itertools.takewhile(lambda _: not self._pause("measuring degrees"), batches),
+                    self.settings,
+                )
+            if self.stop.is_set():
+                return state
+            state.engine.threshold = measured or FALLBACK
+            if measured:
+                log.info("D = %d, the %s of the degrees in %s.", measured, self.settings.threshold, self.topic)
+            else:
+                log.warning("%s has no edges to measure, so D = %d. Set it with --threshold N.", self.topic, FALLBACK)
+        return state

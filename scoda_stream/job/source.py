@@ -1,0 +1,126 @@
+"""The input topic as batches of edges."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from confluent_kafka import Message
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.fields import Fields
+from scoda_stream.errors import ScodaError
+from scoda_stream.job.relayed import check_notes
+from scoda_stream.job.stamps import stamped
+from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.registry import (
+    KEY_HEADER,
+    VALUE_HEADER,
+    SchemaRegistry,
+    StoppedError,
+    header_id,
+    with_header_ids,
+)
+from scoda_stream.records.decoder import Decoded, Decoder
+from scoda_stream.records.schemas.contract import needs_registry
+from scoda_stream.settings import Settings
+from scoda_stream.store.rejects import Alarm, Rejected
+
+_BATCH_EDGES, _BATCH_REJECTS, _BATCH_SECONDS = 1 << 15, 1000, 0.05
+
+
+class Batch(NamedTuple):
+    """What stands before `offsets`, and what to raise once that is committed, if the input cannot go on."""
+
+    edges: EdgeBatch
+    rejects: list[Rejected]
+    records: int
+    offsets: dict[int, int]
+    halt: ScodaError | None
+
+
+@dataclass(frozen=True)
+class Records:
+    """How the input's records are to be read."""
+
+    fields: Fields = field(default_factory=Fields)
+    fail_on_bad_record: bool = False
+    registry: SchemaRegistry | None = None
+
+
+class Source:
+    """While it has to wait for something, it calls `pause(seconds)`, which returns whether to stop."""
+
+    def __init__(self, reading: Reading, records: Records, settings: Settings, pause: Callable[[float], bool]) -> None:
+        self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
+        self._registry = partial(records.registry.schema, pause=pause) if records.registry else None
+        self._decoder = Decoder(records.fields, "deletes" in settings.columns, self._registry)
+        self._settings, self._alarm = settings, Alarm()
+        self._undecoded: list[Any] = []  # Read, but in no batch yet.
+
+    def poll(self) -> Batch:
+        """Several small reads, gathered into one batch for the kernels."""
+        parts: list[EdgeBatch] = []
+        rejects: list[Rejected] = []
+        count, good, size, halt, deadline = 0, 0, 0, None, time.monotonic() + _BATCH_SECONDS
+        while size < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
+            records = self._still_ours() or self.reading.poll(0.02)
+            done, (edges, counts, bad), halt = self._decode_leading(records)
+            self._undecoded = records[done:]
+            parts.append(edges)
+            rejects += [Rejected(records[place], error) for place, error in bad.items()]
+            count, good, size = count + done, good + int(np.count_nonzero(counts)), size + len(edges)
+            if not done or time.monotonic() > deadline:
+                break
+        self._alarm.observe(good, rejects)
+        offsets = {**self.reading.positions, **_first_offsets(self._still_ours())}
+        return Batch(EdgeBatch.concatenate(parts), rejects, count, offsets, halt)
+
+    def edges_until(self, ends: Mapping[int, int]) -> Iterator[EdgeBatch]:
+        """A pass over what stands before `ends`, with bad records skipped. It ends early if `pause` says to stop."""
+        with suppress(StoppedError):
+            for records in self.reading.until(ends):
+                yield self._decode(self.reading.split(records, ends)[0]).edges
+
+    def _still_ours(self) -> list[Message]:
+        """The undecoded records, but for those of partitions that have gone, or that will be read again."""
+        positions = self.reading.positions
+        return [record for record in self._undecoded if record.offset() < positions.get(record.partition(), 0)]
+
+    def _decode_leading(self, records: list[Message]) -> tuple[int, Decoded, ScodaError | None]:
+        """How many of the records can be passed, what those hold, and why the input cannot go on after them."""
+        try:
+            decoded = self._decode(records)
+        except StoppedError:
+            return 0, self._decode([]), None
+        except ScodaError as error:  # The registry's or a relay's, so no fault of the records.
+            return 0, self._decode([]), error
+        if not (self._strict and decoded.rejects):
+            return len(records), decoded, None
+        first = min(decoded.rejects)
+        halt = ScodaError(
+            f"{Rejected(records[first], decoded.rejects[first])}. Use --on-bad-record=reject to carry on."
+        )
+        counts = decoded.counts[:first]
+        return first, Decoded(decoded.edges[: int(counts.sum())], counts, {}), halt
+
+    def _decode(self, records: list[Message]) -> Decoded:
+        values = self._framed(list(map(Message.value, records)), records, VALUE_HEADER)
+        edges, counts, rejects = self._decoder.decode(
+            values, lambda: self._framed(list(map(Message.key, records)), records, KEY_HEADER)
+        )
+        check_notes(self._settings, [records[place] for place in self._decoder.frames])
+        if not self._registry:
+            framed = [place for place in rejects if header_id(records[place].headers(), VALUE_HEADER)]
+            rejects |= {place: needs_registry() for place in framed}
+        return Decoded(stamped(edges, records, counts, self._stamps), counts, rejects)
+
+    def _framed(self, parts: list[bytes | None], records: list[Message], header: str) -> list[bytes | None]:
+        return with_header_ids(parts, records, header) if self._registry else parts
+
+
+def _first_offsets(records: list[Any]) -> dict[int, int]:
+    return {record.partition(): record.offset() for record in reversed(records)}

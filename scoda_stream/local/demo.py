@@ -1,0 +1,136 @@
+"""The whole pipeline in one process: produce, process, read back."""
+
+import itertools
+import logging
+import threading
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from prometheus_client import CollectorRegistry
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.ids import Ids
+from scoda_stream.edges.shuffle import shuffled
+from scoda_stream.files.escapes import tsv_cell
+from scoda_stream.job.processor import Timing
+from scoda_stream.job.runner import JobRunner
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.producer import BatchProducer
+from scoda_stream.kafka.topics import Job
+from scoda_stream.monitoring.metrics import Metrics
+from scoda_stream.query.follower import load
+from scoda_stream.query.server import serving
+from scoda_stream.query.view import View
+from scoda_stream.scoring.drift import events_among
+from scoda_stream.scoring.generators import planted_partition
+from scoda_stream.scoring.scores import score
+from scoda_stream.settings import Settings
+
+log = logging.getLogger(__name__)
+TOPIC = "edges"
+GROUPS, SIZE = 100, 80
+_TICK, _TICK_EDGES, _HALF_LIFE = 0.1, 1500, 2.0
+
+
+class Demo:
+    def __init__(self, bootstrap: str, settings: Settings, stop: threading.Event) -> None:
+        self._cluster, self._stop = Cluster({"bootstrap.servers": bootstrap}), stop
+        # For the classic engine, weights have done their work in the shuffle.
+        self._settings = replace(settings, weighted=False) if settings.engine == "classic" else settings
+
+    def run(self, edges: Iterable[EdgeBatch] | None) -> Iterator[str]:
+        """The lines to print: the job's result as set up, and then with refinement switched on."""
+        truth = None
+        if edges is None:
+            pairs, groups = planted_partition(GROUPS, SIZE, seed=self._settings.seed)
+            edges, truth = [EdgeBatch(Ids.of(pairs.ravel()))], dict(enumerate(groups.tolist()))
+        self._produce(edges)
+        results = {}
+        for settings in self._variants():
+            JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, Metrics(CollectorRegistry()), self._stop).run(True)
+            if self._stop.is_set():
+                return
+            view = results[f"--refine {settings.refine}" if settings.refine else "plain SCoDA"] = load(
+                self._cluster, Job(TOPIC)
+            )
+        yield from _comparison(results, truth)
+        yield from _largest(view)
+
+    def _variants(self) -> list[Settings]:
+        if self._settings.engine == "classic":
+            return [self._settings]
+        plain = replace(self._settings, refine=None, resolution=Settings.resolution)
+        return [plain, replace(self._settings, refine=self._settings.refine or "coarse")]
+
+    def stay(self, edges: Iterable[EdgeBatch] | None, port: int) -> Iterator[str]:
+        """Keep the stream, the processor and the server going until stopped. Yields the page's address."""
+        producer = BatchProducer(self._cluster, TOPIC, "packed")
+        settings, metrics = self._variants()[-1], Metrics(CollectorRegistry())
+        if edges is None and settings.engine == "sketch":
+            settings = replace(settings, half_life=settings.half_life or _HALF_LIFE)
+        runner = JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, metrics, self._stop, timing=Timing(1, 1))
+        with ThreadPoolExecutor(1) as pool, serving(self._cluster, Job(TOPIC), "127.0.0.1", port) as address:
+            processing = pool.submit(runner.run, until_end=False)
+            try:
+                yield address
+                batches = _paced(self._ordered(edges)) if edges else _generated(settings.seed)
+                while not self._stop.wait(_TICK) and not processing.done():
+                    producer.send(next(batches, EdgeBatch()))
+                    producer.flush()
+            finally:
+                self._stop.set()
+            processing.result()
+
+    def _ordered(self, edges: Iterable[EdgeBatch]) -> Iterable[EdgeBatch]:
+        return shuffled(edges, self._settings.seed) if self._settings.engine == "classic" else edges
+
+    def _produce(self, edges: Iterable[EdgeBatch]) -> None:
+        producer = BatchProducer(self._cluster, TOPIC, "packed")
+        for batch in self._ordered(edges):
+            if self._stop.is_set():
+                break
+            producer.send(batch)
+        producer.flush()
+        log.info("Sent %s edges to the topic %s.", f"{producer.edges:,}", TOPIC)
+
+
+def _paced(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
+    return (batch[at : at + _TICK_EDGES] for batch in batches for at in range(0, len(batch), _TICK_EDGES))
+
+
+def _generated(seed: int) -> Iterator[EdgeBatch]:
+    """Accounts in groups of many sizes. Every few seconds, the members of three groups regroup."""
+    random = np.random.default_rng(seed)
+    groups = np.repeat(np.arange(60), (900 / np.arange(2, 62) ** 0.8).astype(int))
+    names = Ids.of(f"acct-{number:04d}" for number in random.permutation(len(groups)))
+    for tick in itertools.count(1):
+        if tick % 50 == 0:
+            moving = np.isin(groups, random.choice(60, 3, replace=False))
+            groups[moving] = random.permutation(groups[moving])
+        yield EdgeBatch(names[events_among(groups, _TICK_EDGES, 0.05, random).ravel()])
+
+
+def _comparison(results: dict[str, View], truth: dict[Any, int] | None) -> Iterator[str]:
+    yield f"\n{'':16}{'nodes':>10}{'communities':>13}{'largest':>9}" + (f"{'F1':>7}{'NMI':>7}" if truth else "")
+    for name, view in results.items():
+        found = view.assignments
+        line = f"{name:16}{found.nodes:>10,}{found.communities:>13,}{found.largest:>9,}"
+        if truth:
+            labels = {u: c for block in found.rows() for u, c in zip(*(ids.strings() for ids in block), strict=True)}
+            scores = score(labels, truth)
+            line += f"{scores['f1']:>7.2f}{scores['nmi']:>7.2f}"
+        yield line
+    if truth:
+        yield f"{'planted truth':16}{len(truth):>10,}{GROUPS:>13,}{SIZE:>9,}"
+
+
+def _largest(view: View) -> Iterator[str]:
+    found = view.assignments
+    yield "\nThe largest communities:"
+    for label in np.argsort(-found.sizes, kind="stable")[: min(3, found.communities)]:
+        members = view.table.ids(np.flatnonzero(found.labels == label)[:8]).strings()
+        more = " ..." if found.sizes[label] > len(members) else ""
+        yield f"{found.sizes[label]:>7,} nodes: {' '.join(map(tsv_cell, members))}{more}"

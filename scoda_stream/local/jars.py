@@ -1,0 +1,158 @@
+"""Jars from Maven's repository, fetched by jgo and kept in the cache folder.
+
+`jars.sha256` pins the broker's jars, one `<sha256>  <group>:<artifact>:<version>` a line.
+`python -m scoda_stream.local.jars` prints that list anew, for a change to `BROKER`.
+"""
+
+import fcntl
+import hashlib
+import logging
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from scoda_stream.cache import cache_dir
+from scoda_stream.errors import ScodaError, require
+
+KAFKA_VERSION = "4.4.0"
+BROKER = (
+    f"org.apache.kafka:kafka_2.13:{KAFKA_VERSION}",
+    # Without a binding of the same version as the API, Kafka logs nothing.
+    "org.slf4j:slf4j-api:1.7.36",
+    "org.slf4j:slf4j-simple:1.7.36",
+)
+
+Progress = Callable[[int, int], None]
+
+log = logging.getLogger(__name__)
+
+
+def broker_class_path(progress: Progress | None = None) -> list[Path]:
+    """The broker's jars, each checked against its pin. Only a missing or damaged one needs the network.
+
+    `progress(done, total)` counts the jars that are being downloaded.
+    """
+    lines = resources.files("scoda_stream.local").joinpath("jars.sha256").read_text().splitlines()
+    pins = {jar: digest for digest, jar in map(str.split, lines)}
+    return fetch(pins, f"Apache Kafka {KAFKA_VERSION}", progress)
+
+
+def class_path(*coordinates: str, progress: Progress | None = None) -> list[Path]:
+    """The jars of any `group:artifact:version` coordinates and their dependencies, these first. Unpinned."""
+    return fetch(dict.fromkeys(_dependencies(coordinates)), coordinates[0], progress)
+
+
+def fetch(pins: Mapping[str, str | None], title: str, progress: Progress | None = None) -> list[Path]:
+    """The cached files of exactly these jars, given as coordinates with a SHA-256 or None."""
+    if _wanted(pins):
+        with _scratch() as scratch:
+            # Asked again: whoever held the lock may have fetched them.
+            if wanted := _wanted(pins):
+                log.info("Downloading %s (%d jars) to %s", title, len(wanted), _folder())
+                _download_all(wanted, scratch, progress or (lambda done, total: None))
+    return [_path(jar) for jar in pins]
+
+
+def _folder() -> Path:
+    return cache_dir().absolute() / "jars"
+
+
+def _path(jar: str) -> Path:
+    return _folder() / f"{jar.replace(':', '-')}.jar"
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _matches(path: Path, pin: str | None) -> bool:
+    return path.is_file() and (pin is None or _sha256(path) == pin)
+
+
+def _wanted(pins: Mapping[str, str | None]) -> dict[str, str | None]:
+    return {jar: pin for jar, pin in pins.items() if not _matches(_path(jar), pin)}
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    """An empty folder, for one process at a time: jgo takes any file that it finds for a whole one."""
+    _folder().mkdir(parents=True, exist_ok=True)
+    scratch = _folder() / "partial"
+    with (_folder() / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.mkdir()
+        try:
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def _maven(scratch: Path, subject: str) -> Iterator[Any]:
+    context = require("jgo.maven", "local").MavenContext(repo_cache=scratch, timeout=30)
+    try:
+        yield context
+    except (OSError, RuntimeError) as error:
+        raise ScodaError(f"Could not download {subject}: {error}. Check the network and retry.") from error
+
+
+def _artifact(maven: Any, jar: str) -> Any:
+    group, name, version, *classifier = jar.split(":")
+    return maven.project(group, name).at_version(version).artifact(*classifier)
+
+
+def _download_all(pins: Mapping[str, str | None], scratch: Path, progress: Progress) -> None:
+    progress(0, len(pins))
+    pool = ThreadPoolExecutor(4)
+    try:
+        downloads = [pool.submit(_download, jar, pin, scratch) for jar, pin in pins.items()]
+        for done, download in enumerate(as_completed(downloads), 1):
+            download.result()
+            progress(done, len(pins))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _download(jar: str, pin: str | None, scratch: Path) -> None:
+    with _maven(scratch, jar) as maven:
+        file: Path = _artifact(maven, jar).resolve()
+    if not _matches(file, pin):
+        raise ScodaError(
+            f"Refusing {jar}: its SHA-256 is {_sha256(file)}, not the pinned {pin}. "
+            "Retry, and if it happens again check any proxy on the way."
+        )
+    file.replace(_path(jar))
+
+
+def _dependencies(coordinates: Sequence[str]) -> list[str]:
+    """The coordinates and all that they need at run time. Kept, because resolving takes seconds."""
+    listing = _folder() / f"{hashlib.sha256(' '.join(coordinates).encode()).hexdigest()[:16]}.txt"
+    if not listing.exists():
+        with _scratch() as scratch:
+            draft = scratch / listing.name
+            draft.write_text("\n".join(_resolve(coordinates, scratch)))
+            draft.replace(listing)
+    return listing.read_text().split()
+
+
+def _resolve(coordinates: Sequence[str], scratch: Path) -> list[str]:
+    dependency = require("jgo.maven", "local").Dependency
+    with _maven(scratch, f"the dependencies of {coordinates[0]}") as maven:
+        given, needed = maven.resolver.resolve([dependency(_artifact(maven, jar)) for jar in coordinates])
+    jars = [each.artifact for each in given + needed if each.type != "pom"]
+    return [f"{jar.groupId}:{jar.artifactId}:{jar.version}:{jar.classifier}".rstrip(":") for jar in jars]
+
+
+def _print_pins() -> None:
+    for jar, path in zip(_dependencies(BROKER), class_path(*BROKER), strict=True):
+        print(f"{_sha256(path)}  {jar}")
+
+
+if __name__ == "__main__":
+    _print_pins()

@@ -1,0 +1,101 @@
+"""Avro payloads, read by fastavro where the scanner leaves them."""
+
+import io
+import json
+import struct
+from typing import Any
+
+import fastavro
+from fastavro import _read_py
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.rejects import BadRecordError
+from scoda_stream.errors import excerpt
+from scoda_stream.native.jit import Array
+from scoda_stream.records.schemas.avro_scanner import AvroScanner
+from scoda_stream.records.schemas.contract import Document, Schema
+from scoda_stream.records.schemas.logical import CONVERTED
+
+
+class AvroReader:
+    def __init__(self, schema: Any, named: dict[str, Any], fields: Fields) -> None:
+        self._types = _connect_form(schema, named, {})
+        self._scanner = AvroScanner(schema, named, fields)
+        # Logical types are left to `logical`, so that an odd value in a field that nobody wants costs nothing.
+        self._parsed = fastavro.parse_schema(_self_contained(schema, named, set()))
+        # The compiled reader overflows the C stack on a deep record, where the plain one raises.
+        self._read: Any = _read_py.schemaless_reader if _holds_itself(schema, named, ()) else fastavro.schemaless_reader
+
+    def read(self, payload: bytes) -> Document:
+        stream = io.BytesIO(payload)
+        try:
+            value = self._read(stream, self._parsed, handle_unicode_errors="surrogateescape")
+        except (EOFError, ValueError, TypeError, LookupError, OverflowError, MemoryError, struct.error):
+            raise BadRecordError("syntax", f"not Avro of the schema that it names: {excerpt(payload)}") from None
+        if stream.tell() < len(payload):
+            raise BadRecordError("syntax", f"longer than the Avro schema that it names: {excerpt(payload)}")
+        return Document(value, self._types)
+
+    def scan(self, buffer: Array, starts: Array, ends: Array) -> tuple[EdgeBatch, Array] | None:
+        return self._scanner.scan(buffer, starts, ends)
+
+
+def reader_for(schema: Schema, fields: Fields) -> AvroReader:
+    named: dict[str, Any] = {}
+    try:
+        for text in (*schema.references.values(), schema.text):
+            parsed = fastavro.parse_schema(json.loads(text), named, _write_hint=False, _ignore_default_error=True)
+        return AvroReader(parsed, named, fields)
+    except (fastavro.schema.SchemaParseException, LookupError, TypeError) as error:
+        raise ValueError(str(error)) from None
+
+
+def _holds_itself(schema: Any, named: dict[str, Any], within: tuple[str, ...]) -> bool:
+    if isinstance(schema, list):
+        return any(_holds_itself(branch, named, within) for branch in schema)
+    if isinstance(schema, str):
+        return schema in within or (schema in named and _holds_itself(named[schema], named, within))
+    if "fields" in schema:
+        return _holds_itself([field["type"] for field in schema["fields"]], named, (*within, schema["name"]))
+    return _holds_itself(schema.get("items", schema.get("values", [])), named, within)
+
+
+def _self_contained(schema: Any, named: dict[str, Any], seen: set[str]) -> Any:
+    """The schema with each reference spelled out at its first use, and nothing but what decoding needs."""
+    if isinstance(schema, list):
+        return [_self_contained(branch, named, seen) for branch in schema]
+    if isinstance(schema, str):
+        return _self_contained(named[schema], named, seen) if schema in named else schema
+    if "name" in schema and schema["type"] in ("record", "enum", "fixed"):
+        if schema["name"] in seen:
+            return schema["name"]
+        seen.add(schema["name"])
+    plain = {part: schema[part] for part in ("type", "name", "size", "symbols") if part in schema}
+    plain |= {part: _self_contained(schema[part], named, seen) for part in ("items", "values") if part in schema}
+    if "fields" in schema:
+        plain["fields"] = [
+            {"name": field["name"], "type": _self_contained(field["type"], named, seen)} for field in schema["fields"]
+        ]
+    return plain
+
+
+def _connect_form(schema: Any, named: dict[str, Any], structs: dict[str, list[Any]]) -> dict[str, Any]:
+    """The schema as Kafka Connect would write it, as far as `logical` reads that."""
+    if isinstance(schema, list):
+        forms = [_connect_form(branch, named, structs) for branch in schema if branch != "null"]
+        return next((form for form in forms if form.get("name") in CONVERTED or form.get("fields")), (forms or [{}])[0])
+    if isinstance(schema, str):
+        return _connect_form(named[schema], named, structs) if schema in named else {}
+    if "fields" not in schema:
+        inner = {part: _connect_form(schema[part], named, structs) for part in ("items", "values") if part in schema}
+        name = schema.get("logicalType") or schema.get("connect.name")
+        return {"name": name, "parameters": {"scale": schema.get("scale", 0)}, **inner}
+    if schema["name"] not in structs:
+        structs[schema["name"]] = fields = []  # Noted before it is filled, because a record may hold itself.
+        for field in schema["fields"]:
+            form, default = _connect_form(field["type"], named, structs), field.get("default")
+            if isinstance(default, str) and form.get("name") == "decimal":
+                default = default.encode("latin-1", "replace")
+            fields.append({**form, "field": field["name"], "default": default})
+    return {"fields": structs[schema["name"]]}

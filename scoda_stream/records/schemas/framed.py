@@ -1,0 +1,116 @@
+"""Records whose schema is in a registry."""
+
+import importlib
+
+import numpy as np
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.rejects import BadRecordError
+from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.limits import MAX_RECORD_BYTES
+from scoda_stream.native.jit import Array, Word, inline, kernel, u64
+from scoda_stream.native.keys import same_bytes
+from scoda_stream.records.events import check_size, parse_json
+from scoda_stream.records.scanner import Scanner
+from scoda_stream.records.schemas.contract import (
+    PREFIX_BYTES,
+    Document,
+    Reader,
+    Registry,
+    Schema,
+    id_in,
+    needs_registry,
+    prefix_of,
+)
+from scoda_stream.records.schemas.wrapper import unwrap
+
+_LENGTHS = np.array([PREFIX_BYTES.get(byte, 0) for byte in range(256)])
+
+
+class JsonReader:
+    """JSON says what its values are, so its schema goes unused."""
+
+    def __init__(self, fields: Fields) -> None:
+        self._scanner = Scanner(fields)
+
+    def read(self, payload: bytes) -> Document:
+        return unwrap(parse_json(payload))
+
+    def scan(self, buffer: Array, starts: Array, ends: Array) -> tuple[EdgeBatch, Array]:
+        edges, accepted = self._scanner.scan_spans(buffer, starts, ends)
+        return edges, accepted & np.equal(buffer.take(starts, mode="clip") | 32, ord("{"))  # Or "[", but not text.
+
+
+class Framed:
+    def __init__(self, fields: Fields, registry: Registry | None) -> None:
+        self._fields, self._registry = fields, registry
+        self._readers: dict[bytes, Reader] = {}
+        self._unknown: set[bytes] = set()
+
+    def forget_unknown(self) -> None:
+        """A schema that the registry lacked may have been imported since."""
+        self._unknown.clear()
+
+    def read(self, value: bytes) -> Document:
+        check_size(value)
+        if not (reader := self._reader(prefix := prefix_of(value))):
+            raise BadRecordError("schema", f"the registry has no schema {id_in(prefix)}; check --registry")
+        return reader.read(value[len(prefix) :])
+
+    def scan(self, buffer: Array, starts: Array, ends: Array, edges: EdgeBatch, accepted: Array) -> None:
+        """Fill in `edges` and `accepted` for the framed records that a fast path takes. All ids are in `buffer`."""
+        if self._registry is None:
+            return
+        left, places = np.ones(len(ends), np.bool_), np.empty(len(ends), np.int64)
+        while count := _next_group(buffer, starts, ends, left, places):
+            start = starts[places[0]]
+            prefix = buffer[start : start + _LENGTHS[buffer[start]]].tobytes()
+            rows = slice(None) if count == len(ends) else places[:count]
+            reader = self._reader(prefix)
+            if reader and (scanned := reader.scan(buffer, starts[rows] + len(prefix), ends[rows])):
+                part, accepted[rows] = scanned
+                edges.ends.keys.view("V16")[rows] = part.ends.keys.view("V16")
+                for name, column in part.columns.items():
+                    edges.columns.setdefault(name, edges.column(name))[rows] = column
+
+    def _reader(self, prefix: bytes) -> Reader | None:
+        if self._registry is None:
+            raise needs_registry()
+        if prefix not in self._readers and prefix not in self._unknown:
+            if (schema := self._registry(id_in(prefix))) is None:
+                self._unknown.add(prefix)
+                return None
+            try:
+                self._readers[prefix] = _reader_for(schema, self._fields)
+            except ValueError as error:
+                # Not a reject: the records may well be good.
+                raise ScodaError(f"Cannot use the schema {id_in(prefix)}: {excerpt(str(error), 300)}.") from None
+        return self._readers.get(prefix)
+
+
+def _reader_for(schema: Schema, fields: Fields) -> Reader:
+    if schema.kind == "JSON":
+        return JsonReader(fields)
+    if schema.kind not in ("AVRO", "PROTOBUF"):
+        raise ValueError(f"its type is {schema.kind}, not Avro, Protobuf or JSON Schema")
+    # Imported late, because their libraries are an extra.
+    reader: Reader = importlib.import_module(f"{__package__}.{schema.kind.lower()}").reader_for(schema, fields)
+    return reader
+
+
+@kernel
+def _next_group(text: Array, starts: Array, ends: Array, left: Array, places: Array) -> int:
+    """Move the framed records of one schema from `left` to `places`, and count them."""
+    count = 0
+    for record in range(len(ends)):
+        start, size = starts[record], ends[record] - starts[record]
+        length = _LENGTHS[text[u64(start)]] if left[record] and 0 < size <= MAX_RECORD_BYTES else 0
+        if 0 < length <= size and (not count or _same_prefix(text, start, starts[places[0]], length)):
+            left[record], places[count], count = False, record, count + 1
+    return count
+
+
+@inline
+def _same_prefix(text: Array, start: Word, other: Word, length: Word) -> Word:
+    return text[start] == text[other] and same_bytes(text, start, text, other, length)

@@ -1,0 +1,44 @@
+"""What a record's key holds."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from scoda_stream.edges.ids import Ids, joined
+from scoda_stream.edges.rejects import BadRecordError
+from scoda_stream.errors import excerpt
+from scoda_stream.limits import MAX_ID_BYTES
+from scoda_stream.native.jit import Array
+from scoda_stream.records.events import parse_json
+from scoda_stream.records.schemas.contract import prefix_of
+from scoda_stream.records.schemas.framed import Framed
+from scoda_stream.records.schemas.logical import typed
+from scoda_stream.records.schemas.wrapper import document_of
+
+_NOT_TEXT = re.compile("[\x00-\x1f\x7f\udc80-\udcff]")
+_STARTS_JSON = np.isin(np.arange(256), list(b'{["'))
+
+
+def parse_key(key: bytes | None, framed: Framed) -> Any:
+    """Text as it stands, or the value of a key that is JSON or framed for a registry."""
+    if not key:
+        raise BadRecordError("id", "@key names the record's key, and it has none")
+    # Java's serializers write integers as 4 or 8 bytes, mostly zeros. No schema has the id 0.
+    if any(prefix_of(key)):
+        return typed(*framed.read(key))
+    if _STARTS_JSON[key[0]]:
+        return parse_json(key) if key.startswith(b'"') else typed(*document_of(key))
+    if _NOT_TEXT.search(text := key.decode(errors="surrogateescape")):
+        raise BadRecordError("id", f"a key must be text, JSON or framed for --registry, got {excerpt(key)}")
+    return text
+
+
+def scan_keys(keys: Sequence[bytes | None]) -> tuple[Ids, Array]:
+    """The fast path: an id for each key, and which of them are real. It takes plain ASCII alone."""
+    buffer, ends = joined([key or b"\0" for key in keys])
+    starts = ends - np.diff(ends, prepend=0)
+    accepted = (ends - starts <= MAX_ID_BYTES) & ~_STARTS_JSON[buffer[starts]]
+    accepted[ends.searchsorted(np.flatnonzero((buffer < 32) | (buffer > 126)), side="right")] = False
+    return Ids.parse(buffer, ends), accepted

@@ -1,0 +1,126 @@
+"""Protobuf payloads. Registries serve a schema as source text, which protoc compiles."""
+
+import subprocess
+import sys
+import tempfile
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf.message import DecodeError
+
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.rejects import BadRecordError
+from scoda_stream.errors import excerpt
+from scoda_stream.native.jit import Array
+from scoda_stream.records.schemas.contract import Document, Schema
+from scoda_stream.records.schemas.logical import Unreadable, decimal_of, moment
+
+_MAIN = "scoda-record.proto"
+# Confluent's registry lets a schema import these without listing them as references.
+_BUILT_IN = {
+    "confluent/type/decimal.proto": """syntax = "proto3"; package confluent.type;
+        message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }""",
+    "confluent/meta.proto": """syntax = "proto3"; package confluent; import "google/protobuf/descriptor.proto";
+        message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
+        extend google.protobuf.FileOptions { Meta file_meta = 1088; }
+        extend google.protobuf.MessageOptions { Meta message_meta = 1088; }
+        extend google.protobuf.FieldOptions { Meta field_meta = 1088; }
+        extend google.protobuf.EnumOptions { Meta enum_meta = 1088; }
+        extend google.protobuf.EnumValueOptions { Meta enum_value_meta = 1088; }""",
+}
+
+
+class ProtobufReader:
+    def __init__(self, files: Any) -> None:
+        self._pool, self._main = descriptor_pool.DescriptorPool(), files[-1]
+        for file in files:
+            self._pool.Add(file)
+        self._classes: dict[tuple[int, ...], Any] = {}
+
+    def read(self, payload: bytes) -> Document:
+        try:
+            indexes, start = _message_indexes(payload)
+            if indexes not in self._classes:
+                self._classes[indexes] = self._class_at(indexes)
+            return Document(_plain(self._classes[indexes].FromString(payload[start:])), {})
+        except (DecodeError, IndexError, UnicodeError):
+            raise BadRecordError("syntax", f"not Protobuf of the schema that it names: {excerpt(payload)}") from None
+
+    def scan(self, buffer: Array, starts: Array, ends: Array) -> None:
+        return None
+
+    def _class_at(self, indexes: tuple[int, ...]) -> Any:
+        names, messages = [self._main.package], self._main.message_type
+        for index in indexes:
+            names.append(messages[index].name)
+            messages = messages[index].nested_type
+        return message_factory.GetMessageClass(self._pool.FindMessageTypeByName(".".join(filter(None, names))))
+
+
+def reader_for(schema: Schema, fields: Fields) -> ProtobufReader:
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(folder).resolve()
+        for name, text in {**_BUILT_IN, **schema.references, _MAIN: schema.text}.items():
+            if root not in (path := (root / name).resolve()).parents:
+                raise ValueError(f"it imports {name}, which is not a relative path")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text, "utf-8")
+        common = Path(str(resources.files("google.type") / "date.proto")).parent
+        options = ["-I.", f"-Igoogle/type={common}", "--include_imports", "--descriptor_set_out=compiled"]
+        command = [sys.executable, "-P", "-m", "grpc_tools.protoc", *options, _MAIN]
+        done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise ValueError(done.stderr.strip())
+        return ProtobufReader(descriptor_pb2.FileDescriptorSet.FromString((root / "compiled").read_bytes()).file)
+
+
+def _message_indexes(payload: bytes) -> tuple[tuple[int, ...], int]:
+    """Which of the schema's messages this is, as a path through their nesting, and where its bytes start."""
+    count, at = _index(payload, 0)
+    indexes = []
+    for _ in range(count):
+        index, at = _index(payload, at)
+        indexes.append(index)
+    return tuple(indexes) or (0,), at
+
+
+def _index(payload: bytes, at: int) -> tuple[int, int]:
+    bits = 0
+    for place in range(5):
+        bits |= (payload[at + place] & 127) << 7 * place
+        if payload[at + place] < 128:
+            return bits >> 1, at + place + 1
+    raise DecodeError
+
+
+def _plain(message: Any) -> Any:
+    kind = message.DESCRIPTOR
+    try:
+        if kind.full_name == "google.protobuf.Timestamp":
+            return moment(message.seconds * 10**6 + message.nanos // 1000)
+        if kind.full_name == "confluent.type.Decimal":
+            return decimal_of(message.value, message.scale)
+    except (ValueError, OverflowError):
+        return Unreadable(message.SerializeToString(), kind.full_name)
+    if kind.file.name == "google/protobuf/wrappers.proto":
+        return message.value
+    # A field that does not track presence is not sent when it is zero, and node 0 is a node.
+    return {
+        field.name: None if field.has_presence and not message.HasField(field.name) else _member(message, field)
+        for field in kind.fields
+    }
+
+
+def _member(message: Any, field: Any) -> Any:
+    value = getattr(message, field.name)
+    if field.message_type and field.message_type.GetOptions().map_entry:
+        return {str(name): _single(value[name], field.message_type.fields_by_name["value"]) for name in value}
+    return [_single(item, field) for item in value] if field.is_repeated else _single(value, field)
+
+
+def _single(value: Any, field: Any) -> Any:
+    if field.enum_type and value in field.enum_type.values_by_number:
+        return field.enum_type.values_by_number[value].name
+    return _plain(value) if field.message_type else value

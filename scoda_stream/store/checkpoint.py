@@ -1,0 +1,177 @@
+"""The checkpoint: tables of rows, as a log of chunks in the state topic. docs/formats.md has the bytes.
+
+A snapshot appends the rows that changed. Once a quarter of the log is stale, it also appends twice as many
+rows from a sweep that laps the table. A chunk whose rows the sweep has all passed since is tombstoned, and a
+restore starts after it. So a snapshot costs in proportion to its changes, and the log stays under about twice
+the table's size whether or not the broker has compacted it.
+"""
+
+import struct
+import zlib
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import msgspec
+import numpy as np
+
+from scoda_stream.kafka import topics
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.reading import OffsetLostError, Reading
+from scoda_stream.native.jit import Array
+from scoda_stream.native.memory import marked
+from scoda_stream.native.threads import Line
+from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, Mark, TableLog
+
+CHUNK_BYTES = 512 << 10
+_HEADER = struct.Struct("<4sI")  # Magic and version, CRC-32 of the rest.
+_MAGIC = b"SCC\x01"
+_CHUNK_COST = 64  # What a chunk costs to restore, however small it is, in rows.
+
+
+class Table(Protocol):
+    @property
+    def unsaved(self) -> Array:
+        """A flag for each row. The log may set more of them."""
+
+    def dump(self, indexes: Array) -> Mapping[str, Array]: ...
+
+    def load(self, indexes: Array, columns: Mapping[str, Array]) -> None: ...
+
+
+class _Body(msgspec.Struct):
+    table: str
+    number: int
+    expires: Mark
+    columns: dict[str, tuple[str, memoryview]]
+
+
+class _Chunk(NamedTuple):
+    cost: int
+    expires: Mark
+    offset: int
+
+
+@dataclass(frozen=True)
+class _Log:
+    """One table's live chunks, oldest first."""
+
+    first: int = 0
+    mark: Mark = (0, 0)
+    chunks: tuple[_Chunk, ...] = ()
+
+    def swept(self, unsaved: Array) -> "_Log":
+        """Flag the sweep's next rows, if it is due."""
+        (lap, row), rows, changed = self.mark, len(unsaved), int(np.count_nonzero(unsaved))
+        stale = sum(chunk.cost for chunk in self.chunks) + changed - rows
+        if 4 * stale <= rows or (rows and not changed):
+            return self
+        budget = 2 * (changed + _CHUNK_COST)
+        if changed + budget >= rows:
+            unsaved[:] = True
+            return replace(self, mark=(lap + 2, 0))
+        unsaved[row : row + budget] = True
+        return replace(self, mark=(lap, row + budget) if row + budget < rows else (lap + 1, 0))
+
+    def expiry(self, indexes: Array) -> Mark:
+        """Where the sweep will stand once it has rewritten all of these rows."""
+        (lap, row), after = self.mark, int(indexes[-1]) + 1
+        return (lap, after) if indexes[0] >= row else (lap + 1, min(row, after))
+
+
+class CheckpointLog:
+    """Call `records`, write them, then `located`; and `committed` once their transaction has."""
+
+    def __init__(self, cluster: Cluster, job: topics.Job, partition: int) -> None:
+        self._cluster, self._job, self.partition = cluster, job, partition
+        self._logs: dict[str, _Log] = {}
+        self._draft: dict[str, _Log] = {}
+        self._written = 0
+
+    def restore(self, checkpoint: Checkpoint, tables: Mapping[str, Table]) -> Iterator[None]:
+        """Load the tables, yielding as it goes."""
+        self.partition = checkpoint.partition
+        chunks: dict[str, list[_Chunk]] = {name: [] for name in checkpoint.tables}
+        loading = Line(depth=8)
+        for offset, body in self._read(checkpoint):
+            log, found = checkpoint.tables[body.table], chunks[body.table]
+            if body.number == log.first + len(found) < log.next:
+                columns = {name: np.frombuffer(data, kind).copy() for name, (kind, data) in body.columns.items()}
+                loading.add(partial(tables[body.table].load, columns["indexes"], columns))
+                found.append(_Chunk(len(columns["indexes"]) + _CHUNK_COST, body.expires, offset))
+            yield
+        loading.wait()
+        for name, log in checkpoint.tables.items():
+            if (missing := log.first + len(chunks[name])) < log.next:
+                raise DamagedError(self._job, f"lacks its chunk {name}/{missing}")
+            self._logs[name] = _Log(log.first, log.mark, tuple(chunks[name]))
+
+    def records(self, tables: Mapping[str, Table]) -> Iterator[tuple[bytes, bytes | None]]:
+        """Keys and values that bring the log up to date."""
+        self._written = 0
+        for name, table in tables.items():
+            log = self._logs.get(name, _Log()).swept(table.unsaved)
+            first, chunks = log.first, deque(log.chunks)
+            while chunks and chunks[0].expires <= log.mark:
+                yield f"{name}/{first}".encode(), None
+                chunks.popleft()
+                first, self._written = first + 1, self._written + 1
+            for indexes, columns in _pieces(table):
+                body = _Body(name, first + len(chunks), log.expiry(indexes), columns)
+                yield f"{name}/{body.number}".encode(), _sealed(body)
+                # Until `located`, the offset is the record's place in this snapshot, made negative.
+                chunks.append(_Chunk(len(indexes) + _CHUNK_COST, body.expires, ~self._written))
+                self._written += 1
+            self._draft[name] = _Log(first, log.mark, tuple(chunks))
+
+    def located(self, end: int) -> Checkpoint:
+        """The manifest's part, given where the records ended. We are the only writer, so they are adjacent."""
+        for name, log in self._draft.items():
+            chunks = (
+                chunk._replace(offset=end - self._written + ~chunk.offset) if chunk.offset < 0 else chunk
+                for chunk in log.chunks
+            )
+            self._draft[name] = replace(log, chunks=tuple(chunks))
+        start = min([end, *(log.chunks[0].offset for log in self._draft.values() if log.chunks)])
+        tables = {name: TableLog(log.first, log.first + len(log.chunks), log.mark) for name, log in self._draft.items()}
+        return Checkpoint(self.partition, start, end, tables)
+
+    def committed(self) -> None:
+        self._logs = dict(self._draft)
+
+    def _read(self, checkpoint: Checkpoint) -> Iterator[tuple[int, _Body]]:
+        start, end = {self.partition: checkpoint.start}, {self.partition: checkpoint.end}
+        try:
+            with Reading(self._cluster, self._job.state, start, self._job.group) as reading:
+                for records in reading.until(end):
+                    for record in records:
+                        if (value := record.value()) is not None and record.key() != KEY:
+                            yield record.offset() or 0, self._opened(value, record.offset())
+        except OffsetLostError:
+            raise DamagedError(self._job, f"has lost records from {self._job.state}") from None
+
+    def _opened(self, value: bytes, offset: int | None) -> _Body:
+        body = memoryview(value)[_HEADER.size :]
+        if value[: _HEADER.size] != _HEADER.pack(_MAGIC, zlib.crc32(body)):
+            raise DamagedError(self._job, f"has a damaged chunk at {self._job.state}[{self.partition}] offset {offset}")
+        return msgspec.msgpack.decode(body, type=_Body)
+
+
+def _pieces(table: Table) -> Iterator[tuple[Array, dict[str, tuple[str, memoryview]]]]:
+    """The unsaved rows, as many at a time as fit in a chunk."""
+    count = 1024
+    for indexes in marked(table.unsaved):
+        while len(rows := indexes[:count]):
+            columns = {"indexes": rows, **table.dump(rows)}
+            size = sum(column.nbytes for column in columns.values())
+            count = max(1, len(rows) * CHUNK_BYTES * 9 // 10 // size)
+            if size <= CHUNK_BYTES:
+                yield rows, {name: (column.dtype.str, column.data) for name, column in columns.items()}
+                indexes = indexes[len(rows) :]
+
+
+def _sealed(body: _Body) -> bytes:
+    packed = msgspec.msgpack.encode(body)
+    return _HEADER.pack(_MAGIC, zlib.crc32(packed)) + packed

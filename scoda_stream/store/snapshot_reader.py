@@ -1,0 +1,101 @@
+"""Reading a job's snapshots from its topics. The processor need not be running."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from typing import Self
+
+import msgspec
+from confluent_kafka import Message, murmur2
+
+from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.kafka import topics
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.reading import Reading
+from scoda_stream.store.manifest import Manifest, Manifests
+
+Records = tuple[list[bytes | None], list[bytes | None]]  # Keys and values.
+
+
+class NoSnapshotError(ScodaError):
+    """The job does not exist, or has not committed anything yet."""
+
+
+class _Assignment(msgspec.Struct):
+    community: str
+
+
+def community_in(value: bytes) -> str:
+    try:
+        return msgspec.json.decode(value, type=_Assignment).community
+    except (msgspec.DecodeError, ValueError):
+        raise ScodaError(
+            f"The communities topic holds {excerpt(value)}, which is no assignment. Only the processor may write there."
+        ) from None
+
+
+class SnapshotReader:
+    """Gives the assignment records from the start of the topic, one manifest's worth at a time."""
+
+    def __init__(self, cluster: Cluster, job: topics.Job) -> None:
+        self._cluster, self._job = cluster, job
+        self._topics = self._describe()
+        if not all(self._topics):
+            raise NoSnapshotError(
+                f"There is no job named {job.name} at {cluster.address}. Check -t and --name, or start `scoda run`."
+            )
+        self._open = ExitStack()
+        self.manifests = self._open.enter_context(Manifests(cluster, job))
+        self._reading: Reading | None = None
+        self._ahead: list[Message] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._open.close()
+
+    def latest(self) -> Manifest:
+        if (manifest := self.manifests.latest()) is None:
+            raise NoSnapshotError(f"The job {self._job.name} has no snapshot yet. Send it edges, and try again.")
+        return manifest
+
+    def replaced(self) -> bool:
+        """Whether the job's topics have been deleted, or made anew, since this reader began."""
+        return self._describe() != self._topics
+
+    def _describe(self) -> list[topics.Topic | None]:
+        return [topics.describe(self._cluster, name) for name in (self._job.state, self._job.communities)]
+
+    def up_to(self, manifest: Manifest, partitions: Sequence[int] | None = None) -> Iterator[Records]:
+        """The records not given yet that belong to this snapshot or an earlier one."""
+        ends = {partition: manifest.ends[partition] for partition in partitions or manifest.ends}
+        if self._reading is None:
+            starts = topics.offsets(self._cluster, self._job.communities, ends, "start")
+            tuning = {"fetch.wait.max.ms": 50}
+            reading = Reading(self._cluster, self._job.communities, starts, self._job.group, **tuning)
+            self._reading = self._open.enter_context(reading)
+        earlier, self._ahead = self._ahead, []
+        for records in itertools.chain([earlier], self._reading.until(ends)):
+            within, beyond = self._reading.split(records, ends)
+            self._ahead += beyond
+            if within:
+                yield list(map(Message.key, within)), list(map(Message.value, within))
+
+    def look_up(self, nodes: Sequence[bytes]) -> tuple[Manifest, dict[bytes, str]]:
+        """These nodes' communities, read from their partitions alone."""
+        manifest, wanted = self.latest(), set(nodes)
+        partitions = sorted({murmur2(node, len(manifest.ends)) for node in wanted})
+        found: dict[bytes | None, bytes | None] = {}
+        # Compaction may drop a record, as we read, in favour of a later snapshot's. So go on while snapshots
+        # arrive that touch these nodes. Each round is shorter than the last, and the third is all but instant.
+        for turn in range(3):
+            touched = False
+            for keys, values in self.up_to(manifest, partitions):
+                if not wanted.isdisjoint(keys):
+                    found.update(pair for pair in zip(keys, values, strict=True) if pair[0] in wanted)
+                    touched = True
+            if turn == 2 or (turn and not touched) or (newer := self.latest()) == manifest:
+                break
+            manifest = newer
+        return manifest, {node: community_in(value) for node in nodes if (value := found.get(node))}

@@ -1,0 +1,136 @@
+"""Kafka Connect's and Debezium's JSON. tests/records/integrations/ has the real thing."""
+
+import json
+
+import pytest
+from framing import outcome
+
+from scoda_stream.edges.fields import Fields
+from scoda_stream.records.decoder import Decoder
+
+DECIMAL = {"name": "org.apache.kafka.connect.data.Decimal", "parameters": {"scale": "2"}}
+ROW = {
+    "type": "struct",
+    "fields": [
+        *({"field": name} for name in ("id", "a", "b")),
+        {"field": "state", "default": "new"},
+        {"field": "amount", **DECIMAL},
+        {"field": "at", "name": "io.debezium.time.MicroTimestamp"},
+    ],
+}
+ENVELOPE = {"type": "struct", "fields": [{**ROW, "field": "before"}, {**ROW, "field": "after"}]}
+ENDS = {"source": "a", "target": "b"}
+either_converter = pytest.mark.parametrize("schema", [ENVELOPE, None], ids=["wrapped", "bare"])
+
+
+def wrap(payload, schema):
+    return json.dumps({"schema": schema, "payload": payload} if schema else payload, separators=(",", ":")).encode()
+
+
+def change(op, before=None, after=None, schema=ENVELOPE):
+    return wrap({"before": before, "after": after, "source": {"table": "pay", "ts_ms": 1.7e12}, "op": op}, schema)
+
+
+def row(a, b, **more):
+    return {"id": 3, "a": a, "b": b, **more}
+
+
+@either_converter
+@pytest.mark.parametrize(
+    ("op", "before", "after", "expected"),
+    [
+        ("r", None, row(1, 2), [("1", "2")]),
+        ("c", None, row(0, 2), [("0", "2")]),
+        ("d", row(1, 2), None, [("-", "1", "2")]),
+        ("d", row(0, 2), None, [("-", "0", "2")]),
+        ("d", row(1, None), None, []),
+        ("u", row(1, 2), row(1, 5), [("-", "1", "2"), ("1", "5")]),
+        ("u", row(1, 2, state="new"), row(2, 1, state="paid"), []),
+        ("u", row(1, None), row(1, 2), [("1", "2")]),
+        ("u", row(1, 2), row(1, None), [("-", "1", "2")]),
+        ("m", None, None, []),
+    ],
+)
+def test_what_a_change_does(schema, op, before, after, expected):
+    assert outcome([change(op, before, after, schema), None], [b'{"id": 3}'] * 2, **ENDS) == (expected, [])
+
+
+@either_converter
+@pytest.mark.parametrize(
+    ("op", "before", "key"),
+    [
+        ("u", None, b'{"id": 3}'),
+        ("d", row(0, 0), b'{"id": 3}'),
+        ("d", row(0, 0), None),
+        ("d", row("", ""), b'{"id": 3}'),
+        ("d", row(None, None), b'{"id": 3}'),
+        ("d", row(5, 0, state="new"), b'{"id": 3, "a": 5}'),
+    ],
+)
+def test_a_made_up_old_row_is_never_applied(schema, op, before, key):
+    edges, [error] = outcome([change(op, before, row(1, 2) if op == "u" else None, schema)], [key], **ENDS)
+
+    assert edges == []
+    assert "ALTER TABLE pay REPLICA IDENTITY FULL" in error
+
+
+def test_a_new_weight_replaces_the_old():
+    update = change("u", row(1, 2, amount="AQ=="), row(1, 2, amount="BOI="))
+
+    assert outcome([update], **ENDS, weight="amount") == ([("-", "1", "2"), ("1", "2", 12.5)], [])
+
+
+def test_an_update_is_rejected_whole_by_an_engine_that_cannot_delete():
+    edges, counts, rejects = Decoder(Fields(**ENDS)).decode([change("u", row(1, 2), row(1, 5))])
+
+    assert (len(edges), counts.tolist(), rejects[0].reason) == (0, [0], "delete")
+
+
+@pytest.mark.parametrize("start", ["", "payload.", "payload.after.", "after."])
+def test_a_path_names_a_column_and_its_value_is_read_by_type(start):
+    values = row(1, 2, amount="BOI=", at=5_000_000)
+    fields = {"source": f"{start}a", "target": f"{start}b", "weight": f"{start}amount", "time": f"{start}at"}
+
+    assert outcome([change("c", None, values), wrap(values, ROW)], **fields) == ([("1", "2", 12.5, 5)] * 2, [])
+
+
+def test_the_wrapper_is_never_read_as_plain_json():
+    values = [wrap(row(1, 2, amount="AZA="), ROW), b'{"payload": {"a": 1, "amount": "AZA="}}']
+
+    assert outcome(values, source="payload.a", target="payload.amount")[0] == [("1", "4"), ("1", "AZA=")]
+
+
+def test_the_time_of_the_commit_can_be_the_events():
+    assert outcome([change("c", None, row(1, 2))], **ENDS, time="source.ts_ms")[0] == [("1", "2", 1.7e9)]
+
+
+def test_with_no_schema_only_an_encoded_value_is_rejected():
+    amounts = ["BOI=", "AYag", "1250", 12.5, {"scale": 1, "value": "fQ=="}]
+    values = [change("c", None, row(1, 2, amount=amount), None) for amount in amounts]
+
+    edges, errors = outcome([*values, wrap(row(1, 2, amount="BOI="), None)], **ENDS, weight="amount")
+
+    assert [weight for *_, weight in edges] == [1250, 12.5, 12.5]
+    assert ["schemas.enable=true or decimal.handling.mode=string" in error for error in errors] == [True] * 3
+
+
+@pytest.mark.parametrize("schema", [ROW, None])
+def test_a_flattened_delete_is_no_insert(schema):
+    values = [
+        wrap(row(*ends, __deleted=flag), schema) for *ends, flag in [(1, 2, "false"), (1, 2, "true"), (0, 0, "true")]
+    ]
+
+    edges, [error] = outcome(values, **ENDS)
+
+    assert edges == [("1", "2"), ("-", "1", "2")]
+    assert "REPLICA IDENTITY FULL" in error
+
+
+def test_heartbeats_are_skipped_and_a_truncation_is_rejected():
+    edges, [error] = outcome([b'{"ts_ms": 1}', wrap({"ts_ms": 1}, ROW), wrap(None, ROW), change("t")], **ENDS)
+
+    assert (edges, "truncated" in error) == ([], True)
+
+
+def test_wrong_fields_are_answered_with_the_columns():
+    assert "among the fields 'id', 'a', 'b'; set --source and --target" in outcome([change("c", None, row(1, 2))])[1][0]
