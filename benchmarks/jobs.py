@@ -8,6 +8,7 @@ from scoda_stream.edges.ids import Ids
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka import topics
 from scoda_stream.settings import Settings
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Input, Summary
 from scoda_stream.store.snapshot_writer import SnapshotWriter
 
@@ -16,10 +17,10 @@ class DrivenJob:
     def __init__(self, bootstrap, nodes, degree=4, **settings):
         self.cluster, self.name, self.nodes = cluster_at(bootstrap), unique("driven"), nodes
         self._topic = topics.ensure(self.cluster, self.name, 1)
-        self.writer = SnapshotWriter(self.cluster, topics.Job(self.name), 4, 600)
+        self.writer = SnapshotWriter(self.cluster, Job(self.name), 4, 600)
         self.writer.take_over()
         self.state, self._random = JobState(Settings(**settings)), np.random.default_rng(0)
-        self._consumer = self.cluster.consumer(topics.Job(self.name).group)
+        self._consumer = self.cluster.consumer(Job(self.name).group)
         for start in range(0, nodes, 100_000):
             sources = np.arange(start, min(nodes, start + 100_000)).repeat(degree // 2)
             self._apply(np.column_stack([sources, self._random.integers(0, nodes, len(sources))]))

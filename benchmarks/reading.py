@@ -13,8 +13,8 @@ NODES = 5_000_000
 
 
 def load(bootstrap, warm_up, name):
-    from scoda_stream.kafka.topics import Job
     from scoda_stream.query import follower
+    from scoda_stream.store.job_topics import Job
 
     follower.load(cluster_at(bootstrap), Job(warm_up))
     return timed(follower.load, cluster_at(bootstrap), Job(name))
@@ -26,8 +26,8 @@ def bare(bootstrap, name):
 
 def updates(job):
     """For a small and a large snapshot: its moves, and the processor time that a reader spends on it."""
-    from scoda_stream.kafka.topics import Job
     from scoda_stream.query.view import View
+    from scoda_stream.store.job_topics import Job
     from scoda_stream.store.snapshot_reader import SnapshotReader
 
     view = View()

@@ -1,43 +1,12 @@
-"""Compiling or loading kernels before they are needed.
+"""`python -m scoda_stream.warmup` compiles the kernels of the usual settings, as an image's build does."""
 
-`python -m scoda_stream.warmup` fills the cache for the usual settings, as an image's build does.
-"""
-
-import gc
 import itertools
-from dataclasses import replace
-
-import numpy as np
 
 from scoda_stream.edges.fields import Fields
 from scoda_stream.job.state import JobState
-from scoda_stream.native.memory import marked
+from scoda_stream.job.warmup import warm_up
 from scoda_stream.records.decoder import Decoder
-from scoda_stream.records.encoder import as_frames, as_json
 from scoda_stream.settings import Settings
-
-
-def warm_up(settings: Settings) -> None:
-    """Take a tiny graph through decoding, snapshots and a restore."""
-    settings = replace(settings, max_nodes=None)
-    state, restored, decoder = JobState(settings), JobState(settings), Decoder(Fields())
-    path = decoder.decode([b'{"src": %d, "dst": "%d"}' % (node, node + 1) for node in range(600)]).edges
-    path.columns["times"] = np.zeros(len(path))
-    for edges in (path[1:], path[:1]):
-        state.apply(decoder.decode(as_frames(edges)).edges)
-        state.drain()
-        state.settle()
-        for nodes, _ in state.unpublished():
-            nodes.encoded()
-        for indexes in marked(state.unsaved):
-            restored.load(indexes, state.dump(indexes))
-        state.committed()
-    restored.resume(state.scalars())
-    as_json(path[:1])
-    del state, restored
-    gc.collect()
-    gc.freeze()  # Each collection would otherwise walk all of numba's objects again.
-
 
 if __name__ == "__main__":
     from importlib.util import find_spec

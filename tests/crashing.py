@@ -11,12 +11,13 @@ from scoda_stream.cli.main import main
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.store.checkpoint import CheckpointLog
+from scoda_stream.store.rejects import RejectedTopic
 
 # Each step is named after what has just been done, and comes before this call.
 STEPS = {
     "begun": (JobState, "unpublished"),
     "assignments": (CheckpointLog, "records"),
-    "checkpoint": (Transactions, "send_rejects"),
+    "checkpoint": (RejectedTopic, "send"),
     "rejects": (CheckpointLog, "located"),
     "manifest": (Transactions, "send_offsets"),
     "offsets": (Transactions, "_commit"),

@@ -6,8 +6,9 @@ from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.contract import Changes
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.topics import Job, ensure
+from scoda_stream.kafka.topics import ensure
 from scoda_stream.settings import Settings
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Input, Summary
 from scoda_stream.store.snapshot_writer import SnapshotWriter
 

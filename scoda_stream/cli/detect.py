@@ -23,14 +23,14 @@ def command(file: Path, settings: Settings, fields: Fields, layout: Layout, outp
     from scoda_stream.files.output import write_rows, writer_for
     from scoda_stream.files.reader import EdgeFile
     from scoda_stream.graph.state import GraphState
-    from scoda_stream.native.threads import ahead
+    from scoda_stream.native.threads import read_ahead
 
     if output:
         writer_for(output)
     state = GraphState(settings)
     with progress_bar(f"Reading {file.name}") as report:
         edges = EdgeFile(file, fields, report, layout)
-        for batch in ahead(edges):
+        for batch in read_ahead(edges):
             state.take(batch)
         state.drain()
         state.settle()

@@ -63,7 +63,7 @@ def _cluster(
 
 
 def _job(topic: str | None, name: str | None) -> object:
-    from scoda_stream.kafka.topics import Job
+    from scoda_stream.store.job_topics import Job
 
     if not (chosen := name or topic):
         raise click.UsageError("Name the job with -t TOPIC or --name NAME.")

@@ -15,8 +15,8 @@ from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
-    from scoda_stream.kafka.topics import Job
     from scoda_stream.query.view import View
+    from scoda_stream.store.job_topics import Job
 
 log = logging.getLogger(__name__)
 _json = click.option("--json", "as_json", is_flag=True, help="One JSON object a line, with the snapshot and its time.")

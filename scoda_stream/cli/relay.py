@@ -46,9 +46,9 @@ def command(
     from prometheus_client import CollectorRegistry
 
     from scoda_stream.job.relay import Relay
-    from scoda_stream.kafka.topics import Job
     from scoda_stream.monitoring.metrics import RelayMetrics
     from scoda_stream.monitoring.server import serving_metrics
+    from scoda_stream.store.job_topics import Job
 
     registry, job = CollectorRegistry(), Job(name or to)
     metrics = RelayMetrics(registry)

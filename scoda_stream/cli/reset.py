@@ -9,7 +9,7 @@ from scoda_stream.errors import ScodaError
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
-    from scoda_stream.kafka.topics import Job
+    from scoda_stream.store.job_topics import Job
 
 log = logging.getLogger(__name__)
 

@@ -44,9 +44,9 @@ def command(
 
     from scoda_stream.job.processor import Timing
     from scoda_stream.job.runner import JobRunner
-    from scoda_stream.kafka.topics import Job
     from scoda_stream.monitoring.metrics import Metrics
     from scoda_stream.monitoring.server import serving_metrics
+    from scoda_stream.store.job_topics import Job
 
     registry = CollectorRegistry()
     metrics, job = Metrics(registry), Job(name or topic)

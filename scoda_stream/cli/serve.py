@@ -7,7 +7,7 @@ from scoda_stream.cli.console import stop_on_signals
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
-    from scoda_stream.kafka.topics import Job
+    from scoda_stream.store.job_topics import Job
 
 
 @click.command("serve")

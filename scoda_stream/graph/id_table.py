@@ -17,7 +17,7 @@ from scoda_stream.native.intrinsics import fold, match16, prefetch, trailing_zer
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import TEXT, digest, is_text, key_of, same_bytes, span, spell, text_key
 from scoda_stream.native.memory import grown, zeros
-from scoda_stream.native.threads import cores, shares, together
+from scoda_stream.native.threads import cores, in_parallel, split_for_threads
 
 _VACANT = TEXT  # The key of an index that is free: the empty text, which is no id.
 _AHEAD, _AT_ONCE = 16, 96
@@ -66,8 +66,8 @@ class IdTable:
     def find(self, ids: Ids) -> Array:
         """Each id's index, or -1."""
         indexes = np.empty(len(ids), np.int32)
-        parts = shares(len(ids), min(4, cores()) if self.size > _CACHED_IDS else 1)
-        together([partial(self._resolve, ids[part], indexes[part], indexes[:0], 0) for part in parts])
+        parts = split_for_threads(len(ids), min(4, cores()) if self.size > _CACHED_IDS else 1)
+        in_parallel([partial(self._resolve, ids[part], indexes[part], indexes[:0], 0) for part in parts])
         return indexes
 
     def index_of(self, name: bytes) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.engines.classic.engine import Classic
+from scoda_stream.engines.classic.reservoir import Reservoir
 from scoda_stream.engines.contract import Changes, Columns, Engine
 from scoda_stream.engines.refine.engine import Refined
 from scoda_stream.engines.sketch.engine import Sketch
@@ -17,7 +18,7 @@ from scoda_stream.graph.assignments import Assignments
 from scoda_stream.graph.clock import Clock
 from scoda_stream.graph.id_table import IdTable, TooManyNodesError
 from scoda_stream.native.jit import Array
-from scoda_stream.native.threads import Line
+from scoda_stream.native.threads import SerialWorker
 from scoda_stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -29,17 +30,18 @@ class GraphState:
         self.settings = settings
         self.table = IdTable(settings.node_limit)
         self.engine: Engine = _engine(settings)
+        self.reservoir = self.engine.reservoir if isinstance(self.engine, Classic) else Reservoir(0, 0)
         self.assignments = Assignments(self.table)
         self.clock = Clock(settings.slack) if settings.timed else None
         self.edges = 0
-        self._line = Line()
+        self._worker = SerialWorker()
 
     @property
     def nbytes(self) -> int:
         return self.table.nbytes + self.engine.nbytes + 8 * self.table.size
 
     @property
-    def cluttered(self) -> bool:
+    def has_many_removed_nodes(self) -> bool:
         """Whether so many nodes may have gone that their memory should be reused before more arrive."""
         return self.engine.losses > max(1 << 16, self.table.size // 2)
 
@@ -55,7 +57,7 @@ class GraphState:
             clock, batch, _ = clock.after(batch)
         work = partial(self._feed, batch, *self._interned(batch))
         if count >= _WORTH_A_THREAD:
-            self._line.add(work)
+            self._worker.add(work)
         else:
             self.wait()
             work()
@@ -64,11 +66,11 @@ class GraphState:
     def take(self, batch: EdgeBatch) -> None:
         """`apply`, for a caller that has no snapshots at which memory would be reused."""
         self.apply(batch)
-        if self.cluttered:
+        if self.has_many_removed_nodes:
             self.settle()
 
     def wait(self) -> None:
-        self._line.wait()
+        self._worker.wait()
 
     def drain(self) -> None:
         """Apply the edges that the engine holds back."""

@@ -5,12 +5,8 @@ every predecessor. A process that is fenced leaves the group and joins anew, so 
 """
 
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.membership import Membership, group_of
-from scoda_stream.kafka.topics import Job
-
-
-def election_group(cluster: Cluster, job: Job) -> str:
-    return group_of(cluster, job.group, "election")
+from scoda_stream.kafka.membership import Membership
+from scoda_stream.store.job_topics import Job, election_group
 
 
 class Election(Membership):

@@ -3,41 +3,33 @@
 import uuid
 from collections.abc import Mapping, Sequence
 
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
-
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.relayed import check_notes, note
-from scoda_stream.kafka import topics
+from scoda_stream.kafka import groups, topics
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.membership import Share, group_of
+from scoda_stream.kafka.membership import Share
 from scoda_stream.kafka.reading import Reading
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.records.encoder import as_frames
 from scoda_stream.settings import Settings, disagreement
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifests
-from scoda_stream.store.rejects import Rejected
+from scoda_stream.store.rejects import Rejected, RejectedTopic
 
 # Short, because a transaction that a killed relay leaves open holds up the others and the processor for this long.
 _TIMEOUT_SECONDS = 10
-_NOT_YET = (
-    KafkaError._TIMED_OUT,
-    KafkaError.UNSTABLE_OFFSET_COMMIT,
-    KafkaError.NOT_COORDINATOR,
-    KafkaError._WAIT_COORD,
-    KafkaError._TRANSPORT,
-)
 
 
 class Forwarder:
     """Relays are fenced by their group, so each process has a transactional id of its own."""
 
-    def __init__(self, cluster: Cluster, source: str, target: str, job: topics.Job, settings: Settings) -> None:
+    def __init__(self, cluster: Cluster, source: str, target: str, job: Job, settings: Settings) -> None:
         self._cluster, self._source, self._job, self._settings = cluster, source, job, settings
-        self.group = group_of(cluster, topics.Job(target).group, f"relay-{source}")
-        self._identity = f"{topics.Job(target).group}-relay-{uuid.uuid4().hex}"
+        self.group = groups.group_of(cluster, Job(target).group, f"relay-{source}")
+        self._identity = f"{Job(target).group}-relay-{uuid.uuid4().hex}"
         self._target = topics.ensure(cluster, target, 1)
-        self._reject_limit = topics.ensure_rejected(cluster, job)
+        self._rejected = RejectedTopic(cluster, job)
 
     def check_settings(self) -> None:
         """Hold ours against the processor's checkpoint and the last frames relayed, before any edge is dropped."""
@@ -57,17 +49,7 @@ class Forwarder:
 
     def committed(self, partitions: Sequence[int]) -> dict[int, int] | None:
         """The group's offsets; None while a transaction that would move them is open."""
-        consumer = Cluster({**self._cluster.properties, "group.id": self.group}).consumer(self.group)
-        with consumer, self._cluster.trying_to(f"read the offsets of the group {self.group}"):
-            try:
-                places = consumer.committed([TopicPartition(self._source, number) for number in partitions], 2)
-            except KafkaException as failure:
-                if failure.args[0].code() in _NOT_YET:
-                    return None
-                raise
-        if any(place.error for place in places):
-            return None
-        return {place.partition: place.offset for place in places if place.offset >= 0}
+        return groups.committed_offsets(self._cluster, self.group, self._source, partitions)
 
     def commit(self, edges: EdgeBatch, rejects: Sequence[Rejected], offsets: Mapping[int, int], share: Share) -> None:
         # By pair, so that a pair's events keep their order whichever relay has its input partition next.
@@ -79,6 +61,6 @@ class Forwarder:
             for place, values in frames.items():
                 for value in values:
                     out.send(self._target.name, value, partition=place, headers=headers)
-            out.send_rejects(self._job.rejected, rejects, self._reject_limit)
+            self._rejected.send(out, rejects)
 
         out.run(write)

@@ -2,10 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
-
-from confluent_kafka import TopicPartition
 
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
@@ -17,20 +15,11 @@ log = logging.getLogger(__name__)
 _CHECK_SECONDS = 3
 
 
-def wait_for(cluster: Cluster, name: str, pause: Callable[[], bool]) -> topics.Topic | None:
-    """The topic once it exists; None if `pause` returns true first."""
-    if not (topic := topics.describe(cluster, name)):
-        log.info("Waiting for the topic %s to be created.", name)
-    while not topic and not pause():
-        topic = topics.describe(cluster, name)
-    return topic
-
-
 class InputTopic:
-    """Input that is gone before it was read is an error, unless we `carry_on` from what the topic holds."""
+    """Input that is gone before it was read is an error, unless we are to `skip_lost` input."""
 
-    def __init__(self, cluster: Cluster, topic: topics.Topic, group: str, carry_on: bool = False) -> None:
-        self._cluster, self.topic, self._group, self._carry_on = cluster, topic, group, carry_on
+    def __init__(self, cluster: Cluster, topic: topics.Topic, group: str, skip_lost: bool = False) -> None:
+        self._cluster, self.topic, self._group, self._skip_lost = cluster, topic, group, skip_lost
         self._request: Any = None
         self._asked = time.monotonic()
         self.reachable = True
@@ -90,14 +79,6 @@ class InputTopic:
         self.reachable = True
         return added
 
-    def lag(self, reading: Reading) -> int:
-        """Offsets not read yet, as of the last fetch."""
-        end_of = reading.consumer.get_watermark_offsets
-        return sum(
-            max(0, end_of(TopicPartition(reading.topic, partition), cached=True)[1] - at)
-            for partition, at in reading.positions.items()
-        )
-
     def _follow(self, found: topics.Topic | None) -> dict[int, int]:
         # A broker that has just started may not know the topic yet, so this is looked into before it is believed.
         if found is None or found.id != self.topic.id:
@@ -109,7 +90,7 @@ class InputTopic:
         return added
 
     def _gap(self, what: str) -> None:
-        if not self._carry_on:
+        if not self._skip_lost:
             raise ScodaError(
                 f"{what}. To keep the graph and go on from what the topic holds, pass --on-lost-input=continue. "
                 "To start a job over, run `scoda reset`."

@@ -15,7 +15,7 @@ from scoda_stream.job.state import JobState
 from scoda_stream.kafka.reading import OffsetLostError, reached
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.store.manifest import Input, Summary
-from scoda_stream.store.rejects import Rejects
+from scoda_stream.store.rejects import PendingRejects
 from scoda_stream.store.snapshot_writer import SnapshotWriter
 
 log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ class Processor:
     ) -> None:
         self._state, self._topic, self._source, self._writer = state, topic, source, writer
         self._timing, self._metrics = timing, metrics
-        self._rejects = Rejects(writer.last.summary.rejected if writer.last else 0, metrics.rejects)
+        self._rejects = PendingRejects(writer.last.summary.rejected if writer.last else 0, metrics.rejects)
         self._offsets = dict(source.reading.positions)  # Of what has been applied, not of what has been read.
         self._changed_at = self._held_since = math.inf
         self._snapshot_at = time.monotonic()
@@ -90,16 +90,16 @@ class Processor:
         self._held_since = min(self._held_since, now) if self._state.reservoir.fill else math.inf
         if now > self._held_since + self._timing.buffer_wait:
             self._drain()
-        if now > self._snapshot_at + self._timing.snapshot_interval or self._pressed():
+        if now > self._snapshot_at + self._timing.snapshot_interval or self._snapshot_is_urgent():
             self._snapshot()
         reading.add(self._topic.watch())
-        self._metrics.observe_input(batch.records, self._topic.lag(reading), self._topic.reachable)
+        self._metrics.observe_input(batch.records, reading.lag(), self._topic.reachable)
         self._metrics.observe_state(self._state, self._changed_at)
         return batch.halt
 
-    def _pressed(self) -> bool:
+    def _snapshot_is_urgent(self) -> bool:
         """Whether a snapshot cannot wait for its time."""
-        return self._rejects.full or self._state.cluttered or self._state.backlog > self._writer.capacity
+        return self._rejects.full or self._state.has_many_removed_nodes or self._state.backlog > self._writer.capacity
 
     def _apply(self, edges: EdgeBatch) -> None:
         try:

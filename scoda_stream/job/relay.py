@@ -11,18 +11,19 @@ from functools import partial
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.forwarder import Forwarder
-from scoda_stream.job.input_topic import InputTopic, wait_for
+from scoda_stream.job.input_topic import InputTopic
 from scoda_stream.job.source import Records, Source
 from scoda_stream.job.thinning import Thinner, can_thin
+from scoda_stream.job.waiting import Waiter
+from scoda_stream.job.warmup import warm_up
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.membership import Membership, Share
 from scoda_stream.kafka.reading import OffsetLostError, reached
-from scoda_stream.kafka.topics import Job
 from scoda_stream.kafka.transactions import FencedError, OverdueError, StuckError
 from scoda_stream.monitoring.metrics import RelayMetrics
 from scoda_stream.settings import Settings
-from scoda_stream.store.rejects import Rejects
-from scoda_stream.warmup import warm_up
+from scoda_stream.store.job_topics import Job
+from scoda_stream.store.rejects import PendingRejects
 
 log = logging.getLogger(__name__)
 COMMIT_SECONDS = 0.25
@@ -40,8 +41,11 @@ class Relay:
     stop: threading.Event
     records: Records
     thin: bool = True
-    carry_on: bool = False  # Past input that was lost.
+    skip_lost_input: bool = False
     _finished: Share | None = None
+
+    def __post_init__(self) -> None:
+        self._waiter = Waiter(self.metrics.health, self.stop)
 
     def run(self, until_end: bool) -> None:
         """Relay until stopped, or until the whole group has reached where the input ended at the start."""
@@ -54,7 +58,7 @@ class Relay:
         warm_up(self.settings)
         starts, ends = topic.offsets("start"), topic.offsets("stable") if until_end else None
         with Membership(self.cluster, self._out.group, self.topic) as membership:
-            while not self._pause("running" if membership.share else "joining", 0.05):
+            while not self._waiter.pause("running" if membership.share else "joining", 0.05):
                 if (share := membership.share) is not self._finished:
                     self._take_turn(share, ends)
                 if ends and reached(starts | (self._out.committed(list(ends)) or {}), ends):
@@ -87,7 +91,9 @@ class Relay:
         log.info("Relaying %s%s to %s.", self.topic, sorted(share.partitions), self.target)
         with topic.open(stored, share.partitions) as reading:
             self.metrics.values["input_gaps_total"] += topic.gaps
-            source = Source(reading, self.records, self.settings, partial(self._pause, "waiting for the registry"))
+            source = Source(
+                reading, self.records, self.settings, partial(self._waiter.pause, "waiting for the registry")
+            )
             thinner = Thinner(self.settings) if self.thin and can_thin(self.settings) else None
             offsets = stored if topic.gaps else dict(reading.positions)
             while not share.ended and not self.stop.is_set() and not (ends and reached(offsets, ends)):
@@ -99,14 +105,14 @@ class Relay:
         self, topic: InputTopic, source: Source, thinner: Thinner | None, share: Share, offsets: dict[int, int]
     ) -> dict[int, int]:
         """Gather one transaction and commit it. Returns the offsets after it."""
-        kept, rejects, read = list[EdgeBatch](), Rejects(0, self.metrics.rejects), 0
+        kept, rejects, read = list[EdgeBatch](), PendingRejects(0, self.metrics.rejects), 0
         began = self.metrics.changed_at = time.monotonic()
         while True:
             batch = source.poll()
             kept.append(thinner.thinned(batch.edges) if thinner else batch.edges)
             rejects.add(batch.rejects)
             read += len(batch.edges)
-            self.metrics.observe_input(batch.records, topic.lag(source.reading), topic.reachable)
+            self.metrics.observe_input(batch.records, source.reading.lag(), topic.reachable)
             full = rejects.full or sum(part.nbytes for part in kept) > _MOST_BYTES
             if batch.halt or full or time.monotonic() > began + COMMIT_SECONDS:
                 break
@@ -122,9 +128,5 @@ class Relay:
         return batch.offsets
 
     def _input(self) -> InputTopic | None:
-        found = wait_for(self.cluster, self.topic, partial(self._pause, "waiting for the input topic", 0.5))
-        return found and InputTopic(self.cluster, found, self.job.group, self.carry_on)
-
-    def _pause(self, phase: str, seconds: float = 0) -> bool:
-        self.metrics.health.progress(phase)
-        return self.stop.wait(seconds)
+        found = self._waiter.for_topic(self.cluster, self.topic)
+        return found and InputTopic(self.cluster, found, self.job.group, self.skip_lost_input)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import msgspec
-from confluent_kafka import Message
 
 from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.kafka.reading import Message
 from scoda_stream.settings import Settings, disagreement
 
 HEADER = "scoda.relay"

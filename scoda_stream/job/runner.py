@@ -13,20 +13,21 @@ from scoda_stream.engines.threshold import FALLBACK
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.state import measure_threshold
 from scoda_stream.job.election import Election
-from scoda_stream.job.input_topic import InputTopic, wait_for
+from scoda_stream.job.input_topic import InputTopic
 from scoda_stream.job.processor import Processor, Timing
 from scoda_stream.job.source import Records, Source
 from scoda_stream.job.state import JobState
+from scoda_stream.job.waiting import Waiter
+from scoda_stream.job.warmup import warm_up
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.reading import OffsetLostError, Reading
-from scoda_stream.kafka.topics import Job
 from scoda_stream.kafka.transactions import FencedError, StuckError
 from scoda_stream.monitoring.health import STANDING_BY
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.settings import Settings, disagreement
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest
 from scoda_stream.store.snapshot_writer import SnapshotWriter
-from scoda_stream.warmup import warm_up
 
 log = logging.getLogger(__name__)
 DEFAULT_BUFFER = 100_000
@@ -42,7 +43,10 @@ class JobRunner:
     stop: threading.Event
     records: Records = field(default_factory=Records)
     timing: Timing = field(default_factory=Timing)
-    carry_on: bool = False  # Past input that was lost.
+    skip_lost_input: bool = False
+
+    def __post_init__(self) -> None:
+        self._waiter = Waiter(self.metrics.health, self.stop)
 
     def run(self, until_end: bool) -> None:
         """Take turns with the job's other processes until stopped. Each turn starts from Kafka alone."""
@@ -67,31 +71,31 @@ class JobRunner:
 
     def _turn(self, until_end: bool) -> bool:
         """Whether the end of the input was reached."""
-        if not (found := wait_for(self.cluster, self.topic, partial(self._pause, "waiting for the input topic", 0.5))):
+        if not (found := self._waiter.for_topic(self.cluster, self.topic)):
             return False
-        topic = InputTopic(self.cluster, found, self.job.group, self.carry_on)
+        topic = InputTopic(self.cluster, found, self.job.group, self.skip_lost_input)
         open_output = partial(SnapshotWriter, self.cluster, self.job, found.partitions, self.timing.transaction_timeout)
         writer = open_output()
         self._check(topic, writer.peek())  # Before joining, so that a standby with a mistyped flag says so now.
         with Election(self.cluster, self.job) as election:
             if self._stand_by(election):  # Perhaps for months, so what was learned before is stale.
-                if not (found := wait_for(self.cluster, self.topic, partial(self._pause, STANDING_BY, 0.5))):
+                if not (found := self._waiter.for_topic(self.cluster, self.topic, STANDING_BY)):
                     return False
-                topic, writer = InputTopic(self.cluster, found, self.job.group, self.carry_on), open_output()
+                topic, writer = InputTopic(self.cluster, found, self.job.group, self.skip_lost_input), open_output()
             return not self.stop.is_set() and self._lead(topic, writer, election, until_end)
 
     def _stand_by(self, election: Election) -> bool:
         """Wait to be elected, and return whether another process held the job meanwhile."""
         warm_up(self.settings)
         began, told = time.monotonic(), False
-        while not election.won and not self._pause(STANDING_BY if told else "joining", 0.01):
+        while not election.won and not self._waiter.pause(STANDING_BY if told else "joining", 0.01):
             if not told and (election.lost or time.monotonic() > began + 5):
                 log.info("Standing by: this process takes over the job %s when no other runs it.", self.job.name)
                 told = True
         return told
 
     def _lead(self, topic: InputTopic, writer: SnapshotWriter, election: Election, until_end: bool) -> bool:
-        self._pause("taking over")
+        self._waiter.pause("taking over")
         self._check(topic, last := writer.take_over())
         self.metrics.values["takeovers_total"] += 1
         with topic.open(topic.resumed(last.summary.input if last else None)) as reading:
@@ -103,12 +107,9 @@ class JobRunner:
             return processor.run(lambda: self.stop.is_set() or election.lost, until_end)
 
     def _source(self, reading: Reading) -> Source:
-        return Source(reading, self.records, self.settings, partial(self._pause, "waiting for the schema registry"))
-
-    def _pause(self, phase: str, seconds: float = 0) -> bool:
-        """Report progress, and return whether to stop."""
-        self.metrics.health.progress(phase)
-        return self.stop.wait(seconds)
+        return Source(
+            reading, self.records, self.settings, partial(self._waiter.pause, "waiting for the schema registry")
+        )
 
     def _check(self, topic: InputTopic, last: Manifest | None) -> None:
         if last is None:
@@ -135,7 +136,7 @@ class JobRunner:
                 "Raise --max-nodes if the memory allows it."
             )
         for _ in writer.restore(state):
-            if self._pause("restoring"):
+            if self._waiter.pause("restoring"):
                 return state
         state.resume(last.summary.scalars)
         if writer.emptied:
@@ -153,7 +154,7 @@ class JobRunner:
             with topic.open({}) as reading:
                 batches = self._source(reading).edges_until(topic.offsets("stable"))
                 measured = measure_threshold(
-                    itertools.takewhile(lambda _: not self._pause("measuring degrees"), batches),
+                    itertools.takewhile(lambda _: not self._waiter.pause("measuring degrees"), batches),
                     self.settings,
                 )
             if self.stop.is_set():

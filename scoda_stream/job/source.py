@@ -8,14 +8,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from confluent_kafka import Message
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
+from scoda_stream.job.alarm import RejectionAlarm
 from scoda_stream.job.relayed import check_notes
 from scoda_stream.job.stamps import stamped
-from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.reading import Message, Reading
 from scoda_stream.kafka.registry import (
     KEY_HEADER,
     VALUE_HEADER,
@@ -27,7 +27,7 @@ from scoda_stream.kafka.registry import (
 from scoda_stream.records.decoder import Decoded, Decoder
 from scoda_stream.records.schemas.contract import needs_registry
 from scoda_stream.settings import Settings
-from scoda_stream.store.rejects import Alarm, Rejected
+from scoda_stream.store.rejects import Rejected
 
 _BATCH_EDGES, _BATCH_REJECTS, _BATCH_SECONDS = 1 << 15, 1000, 0.05
 
@@ -58,7 +58,7 @@ class Source:
         self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
         self._registry = partial(records.registry.schema, pause=pause) if records.registry else None
         self._decoder = Decoder(records.fields, "deletes" in settings.columns, self._registry)
-        self._settings, self._alarm = settings, Alarm()
+        self._settings, self._alarm = settings, RejectionAlarm()
         self._undecoded: list[Any] = []  # Read, but in no batch yet.
 
     def poll(self) -> Batch:
@@ -67,7 +67,7 @@ class Source:
         rejects: list[Rejected] = []
         count, good, size, halt, deadline = 0, 0, 0, None, time.monotonic() + _BATCH_SECONDS
         while size < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
-            records = self._still_ours() or self.reading.poll(0.02)
+            records = self._undecoded or self.reading.poll(0.02)
             done, (edges, counts, bad), halt = self._decode_leading(records)
             self._undecoded = records[done:]
             parts.append(edges)
@@ -76,7 +76,7 @@ class Source:
             if not done or time.monotonic() > deadline:
                 break
         self._alarm.observe(good, rejects)
-        offsets = {**self.reading.positions, **_first_offsets(self._still_ours())}
+        offsets = {**self.reading.positions, **_first_offsets(self._undecoded)}
         return Batch(EdgeBatch.concatenate(parts), rejects, count, offsets, halt)
 
     def edges_until(self, ends: Mapping[int, int]) -> Iterator[EdgeBatch]:
@@ -84,11 +84,6 @@ class Source:
         with suppress(StoppedError):
             for records in self.reading.until(ends):
                 yield self._decode(self.reading.split(records, ends)[0]).edges
-
-    def _still_ours(self) -> list[Message]:
-        """The undecoded records, but for those of partitions that have gone, or that will be read again."""
-        positions = self.reading.positions
-        return [record for record in self._undecoded if record.offset() < positions.get(record.partition(), 0)]
 
     def _decode_leading(self, records: list[Message]) -> tuple[int, Decoded, ScodaError | None]:
         """How many of the records can be passed, what those hold, and why the input cannot go on after them."""

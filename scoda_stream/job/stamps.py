@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from confluent_kafka import Message
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.kafka.reading import Message
 from scoda_stream.native.jit import Array, kernel, u64
 from scoda_stream.native.keys import mix
 

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from scoda_stream.edges.ids import Ids
-from scoda_stream.engines.classic.engine import Classic
 from scoda_stream.engines.classic.reservoir import Reservoir
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
 from scoda_stream.graph.assignments import revised_checksum
 from scoda_stream.graph.state import GraphState
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import blocks, grown, marked, zeros
-from scoda_stream.native.threads import together
+from scoda_stream.native.threads import in_parallel
 from scoda_stream.settings import Settings
 
 
@@ -25,7 +24,6 @@ class JobState(GraphState):
         super().__init__(settings)
         self.checksum = 0
         self._committed = 0, 0
-        self.reservoir = self.engine.reservoir if isinstance(self.engine, Classic) else Reservoir(0, 0)
         self._unsaved, self._unpublished = zeros(0, np.bool_), zeros(0, np.bool_)
 
     @property
@@ -94,7 +92,7 @@ class JobState(GraphState):
         self.clock = self.clock and self.clock.restored(scalars["clock"])
         self.assignments.release_unused()
         fingerprints = ((block, self.table.ids(block).fingerprints()) for block in blocks(self.table.size))
-        together([partial(self.table.reindex), partial(self.engine.resume, scalars, fingerprints)])
+        in_parallel([partial(self.table.reindex), partial(self.engine.resume, scalars, fingerprints)])
         self._committed = self.engine.moves, len(self.table)
 
     def _settled(self) -> None:

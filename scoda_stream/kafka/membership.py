@@ -35,10 +35,6 @@ class Share:
     ended: bool = False
 
 
-def group_of(cluster: Cluster, usual: str, role: str) -> str:
-    return f"{cluster.properties.get('group.id', usual)}-{role}"
-
-
 class Membership:
     """Joins on entering its block, and leaves at the end. `share` is None while the group has not answered."""
 

@@ -10,6 +10,9 @@ from confluent_kafka import KafkaError, Message, TopicPartition
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 
+# Other packages name the client's record through this module, since they may not import the client.
+__all__ = ["Message", "OffsetLostError", "Reading", "reached"]
+
 log = logging.getLogger(__name__)
 STALL_SECONDS = 60
 # Longer lists of records fall out of the cache; shorter ones cost more calls.
@@ -66,6 +69,14 @@ class Reading:
             size = 1 + max(len(records[0]), len(records[len(records) // 2]), len(records[-1]))
             self._count = max(1, min(_MOST_RECORDS, _MOST_BYTES // size, 4 * self._count))
         return records
+
+    def lag(self) -> int:
+        """Offsets not read yet, as of the last fetch."""
+        watermarks = self.consumer.get_watermark_offsets
+        return sum(
+            max(0, watermarks(TopicPartition(self.topic, partition), cached=True)[1] - offset)
+            for partition, offset in self.positions.items()
+        )
 
     def until(self, ends: Mapping[int, int]) -> Iterator[list[Message]]:
         """Records up to `ends`, and perhaps some beyond."""

@@ -1,13 +1,12 @@
-"""A job's topics: their names, and making, checking and measuring them."""
+"""Creating, describing and deleting topics, and finding their offsets."""
 
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition, murmur2
 from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
@@ -16,35 +15,9 @@ from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster, UnavailableErro
 from scoda_stream.kafka.refusals import DENIED
 
 _Answer = TypeVar("_Answer")
-REJECTED_BYTES = 2 << 20
 _ATTEMPT_SECONDS = 5
 # The open segment is never compacted, so keep it small and young.
 _COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20), "segment.ms": str(6 * 3600 * 1000)}
-
-
-@dataclass(frozen=True)
-class Job:
-    name: str
-
-    def __post_init__(self) -> None:
-        check_name(self.name)
-
-    @property
-    def communities(self) -> str:
-        return f"{self.name}-communities"
-
-    @property
-    def state(self) -> str:
-        return f"{self.name}-state"
-
-    @property
-    def rejected(self) -> str:
-        return f"{self.name}-rejected"
-
-    @property
-    def group(self) -> str:
-        """The consumer group that holds the job's offsets, and its transactional id."""
-        return f"scoda-{self.name}"
 
 
 class Topic(NamedTuple):
@@ -106,12 +79,14 @@ def ensure_compacted(cluster: Cluster, name: str, partitions: int) -> Topic:
     return topic
 
 
-def ensure_rejected(cluster: Cluster, job: Job) -> int:
-    """Make the job's rejected topic, and return the size of the largest record that it takes."""
-    ensure(cluster, job.rejected, 1, {"max.message.bytes": str(REJECTED_BYTES)})
-    if "compact" in setting(cluster, job.rejected, "cleanup.policy"):
-        raise ScodaError(f"The topic {job.rejected} is compacted, and would lose records. Set cleanup.policy=delete.")
-    return min(REJECTED_BYTES, int(setting(cluster, job.rejected, "max.message.bytes")))
+def delete(cluster: Cluster, name: str) -> None:
+    with cluster.trying_to(f"delete the topic {name}"):
+        cluster.result(cluster.admin.delete_topics([name], operation_timeout=REQUEST_SECONDS)[name])
+
+
+def partition_of(key: bytes, partitions: int) -> int:
+    """Where our producers, like Java's, put a record with this key."""
+    return murmur2(key, partitions)
 
 
 def setting(cluster: Cluster, name: str, key: str) -> str:

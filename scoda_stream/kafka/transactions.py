@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
@@ -13,14 +13,12 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.refusals import RefusedError
 from scoda_stream.kafka.sending import Sender
-from scoda_stream.kafka.topics import REJECTED_BYTES
-from scoda_stream.native.threads import within
-from scoda_stream.store.rejects import Rejected
+from scoda_stream.native.threads import call_with_timeout
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 _ATTEMPTS = 5
-_HEADROOM = 8 << 10  # For a rejected record's new headers and its batch.
+MAX_SENT_BYTES = 2 << 20  # The largest record that a transaction takes.
 _FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
 _REBALANCED = (KafkaError.ILLEGAL_GENERATION, KafkaError.UNKNOWN_MEMBER_ID, KafkaError.REBALANCE_IN_PROGRESS)
 
@@ -44,7 +42,7 @@ class Transactions(Sender):
         tuning: dict[str, Any] = {
             "transactional.id": identity,
             "transaction.timeout.ms": int(timeout * 1000),
-            "message.max.bytes": REJECTED_BYTES,
+            "message.max.bytes": MAX_SENT_BYTES,
             "batch.size": 512 << 10,
             "retry.backoff.ms": 20,
             "metadata.recovery.strategy": "none",  # Bootstrapping anew loses the coordinator: see `send_offsets`.
@@ -82,28 +80,9 @@ class Transactions(Sender):
         send = partial(self.producer.send_offsets_to_transaction, places, group)
         try:
             # Once the group's coordinator has left the cluster, librdkafka ignores the timeout and waits for ever.
-            self._repeat(lambda seconds: within(2 * seconds, partial(send, seconds)))
+            self._repeat(lambda seconds: call_with_timeout(2 * seconds, partial(send, seconds)))
         except TimeoutError:
             raise StuckError("The Kafka client lost the group's coordinator, so it is being replaced.") from None
-
-    def send_rejects(self, topic: str, rejects: Iterable[Rejected], limit: int) -> None:
-        """Each record as it came, or as much of its value as fits in `limit` bytes."""
-        for record, error in rejects:
-            key, value = record.key(), record.value() or b""
-            theirs: list[Any] = list(record.headers() or [])
-            notes = {
-                "reason": error.reason,
-                "error": str(error)[:1000],
-                "topic": record.topic(),
-                "partition": record.partition(),
-                "offset": record.offset(),
-            }
-            beside = len(key or b"") + sum(len(header[0]) + len(header[1] or b"") + 8 for header in theirs)
-            if beside + len(value) > limit - _HEADROOM:
-                notes["truncated"] = len(value)
-                key, value, theirs = None, value[: max(0, limit - _HEADROOM)], []
-            headers = [*theirs, *((f"scoda.{name}", str(note)) for name, note in notes.items())]
-            self.send(topic, value, key, headers=headers)
 
     def _attempt(self, write: Callable[[], _Result]) -> _Result:
         self.failure, self._began = None, time.monotonic()
@@ -132,7 +111,7 @@ class Transactions(Sender):
                 raise FencedError("Another process has taken over this job.") from None
             raise cause from None
         if isinstance(error, KafkaError) and error.code() in _REBALANCED:
-            raise FencedError("The group has dealt its partitions anew.") from None
+            raise FencedError("The group has reassigned its partitions.") from None
         if last or isinstance(cause, RefusedError):
             raise cause from None
         log.warning("%s Trying again.", cause)

@@ -19,7 +19,6 @@ from scoda_stream.job.processor import Timing
 from scoda_stream.job.runner import JobRunner
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.producer import BatchProducer
-from scoda_stream.kafka.topics import Job
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.query.follower import load
 from scoda_stream.query.server import serving
@@ -28,6 +27,7 @@ from scoda_stream.scoring.drift import events_among
 from scoda_stream.scoring.generators import planted_partition
 from scoda_stream.scoring.scores import score
 from scoda_stream.settings import Settings
+from scoda_stream.store.job_topics import Job
 
 log = logging.getLogger(__name__)
 TOPIC = "edges"

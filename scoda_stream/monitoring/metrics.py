@@ -10,7 +10,7 @@ from prometheus_client import CollectorRegistry, Histogram, Info, ProcessCollect
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from scoda_stream.edges.rejects import REASONS
-from scoda_stream.job.state import JobState
+from scoda_stream.graph.state import GraphState
 from scoda_stream.monitoring.health import STANDING_BY, Health
 from scoda_stream.store.manifest import Manifest
 
@@ -95,7 +95,8 @@ class Metrics(InputMetrics):
         self._counted = 0, 0
         self.batch_seconds = Histogram(
             "scoda_batch_duration_seconds",
-            "Time to apply a batch.",
+            "Time to look up a batch's node ids and hand it to the engine. A large batch is then applied on another "
+            "thread, which is not timed.",
             buckets=(0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3),
             registry=registry,
         )
@@ -111,7 +112,7 @@ class Metrics(InputMetrics):
         self.values.update({name: 0 for name in self.values if not name.endswith("_total")})
         self.changed_at, self.health.reachable, self.health.phase = math.inf, True, "stepping down"
 
-    def observe_state(self, state: JobState, changed_at: float) -> None:
+    def observe_state(self, state: GraphState, changed_at: float) -> None:
         self.values.update(
             edges_total=state.edges,
             moves_total=state.engine.moves,
@@ -123,7 +124,7 @@ class Metrics(InputMetrics):
         )
         self.changed_at = changed_at
 
-    def observe_snapshot(self, state: JobState, manifest: Manifest | None) -> None:
+    def observe_snapshot(self, state: GraphState, manifest: Manifest | None) -> None:
         edges, moves = state.edges - self._counted[0], state.engine.moves - self._counted[1]
         if edges > 0:
             self._counted, self.values["moved_edges_ratio"] = (

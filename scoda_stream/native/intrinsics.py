@@ -49,8 +49,8 @@ class _Code:
                 cgutils.do_boundscheck(self.context, self.build, end, array.nitems)
         return self.build.bitcast(self.build.gep(array.data, [at]), kind.as_pointer())
 
-    def vector(self, lanes: int) -> Any:
-        return ir.VectorType(self.context.get_data_type(self.types[0].dtype), lanes)
+    def vector(self, width: int) -> Any:
+        return ir.VectorType(self.context.get_data_type(self.types[0].dtype), width)
 
     def row(self, row: Any, kind: Any, checked: bool = BOUNDS_CHECKED) -> Any:
         """The address of a row of a two-dimensional array. Rows may stand apart, but each one's items do not."""
@@ -66,12 +66,12 @@ class _Code:
         value = value if item.width == 64 else self.build.trunc(value, item)
         return self.pick(self.build.insert_element(like, value, _I32(0)), like, [0] * like.type.count)
 
-    def pick(self, first: Any, second: Any, lanes: list[int]) -> Any:
-        return self.build.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(lanes)), lanes))
+    def pick(self, first: Any, second: Any, width: list[int]) -> Any:
+        return self.build.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(width)), width))
 
-    def mask(self, lanes: Any) -> Any:
-        bits = self.build.bitcast(lanes, ir.IntType(lanes.type.count))
-        return bits if lanes.type.count == 64 else self.build.zext(bits, _I64)
+    def mask(self, width: Any) -> Any:
+        bits = self.build.bitcast(width, ir.IntType(width.type.count))
+        return bits if width.type.count == 64 else self.build.zext(bits, _I64)
 
 
 @_instruction(types.void, None, types.int64)
@@ -125,7 +125,7 @@ def match64(code: _Code, _bytes: Any, at: Any, value: Any) -> Any:
     return code.mask(code.build.icmp_unsigned("==", row, code.spread(value, row)))
 
 
-# The rows below have as many items as the tuple `lanes`: a tuple's length is part of its type, so kernels are
+# The rows below have as many items as the tuple `width`: a tuple's length is part of its type, so kernels are
 # compiled for each width, and a row is handled in a few vector instructions.
 
 
@@ -138,8 +138,8 @@ def _row_comparison(operator: str) -> Any:
     return compare
 
 
-lanes_equal = _row_comparison("==")  # (rows, lanes, row, value): a bit for each item that equals the value.
-lanes_below = _row_comparison("<")
+items_equal = _row_comparison("==")  # (rows, width, row, value): a bit for each item that equals the value.
+items_below = _row_comparison("<")
 
 
 @_instruction(types.void, None, None, types.int64, types.int64)
@@ -152,12 +152,12 @@ def fill_row(code: _Code, _rows: Any, _lanes: Any, row: Any, value: Any) -> Any:
 @_instruction(types.void, None, None, types.int64, types.int64, types.int64, types.int64)
 def shift_in(code: _Code, _rows: Any, _lanes: Any, row: Any, first: Any, last: Any, value: Any) -> Any:
     """Put `value` at item `first` of a row, moving the items from there up by one and dropping item `last`."""
-    build, lanes = code.build, len(code.types[1])
-    address = code.row(row, code.vector(lanes))
+    build, width = code.build, len(code.types[1])
+    address = code.row(row, code.vector(width))
     items = build.load(address, align=1)
-    places = ir.Constant(items.type, list(range(lanes)))
+    places = ir.Constant(items.type, list(range(width)))
     first, last = code.spread(first, items), code.spread(last, items)
     moving = build.and_(build.icmp_signed(">", places, first), build.icmp_signed("<=", places, last))
-    items = build.select(moving, code.pick(items, items, [0, *range(lanes - 1)]), items)
+    items = build.select(moving, code.pick(items, items, [0, *range(width - 1)]), items)
     build.store(build.select(build.icmp_signed("==", places, first), code.spread(value, items), items), address, 1)
     return code.context.get_dummy_value()

@@ -22,24 +22,24 @@ def _pool(_process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(64, "scoda-kernel")
 
 
-def together(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
+def in_parallel(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
     others = [_pool(os.getpid()).submit(call) for call in calls[1:]]
     return [calls[0](), *(other.result() for other in others)]
 
 
-def shares(count: int, threads: int) -> list[slice]:
+def split_for_threads(count: int, threads: int) -> list[slice]:
     """`range(count)` in equal parts; in one, if it is too little to be worth a thread."""
     parts = threads if count >= 4096 else 1
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
-class Line:
+class SerialWorker:
     """Calls that run on another thread, one after another, while the caller prepares the next."""
 
     def __init__(self, depth: int = 3) -> None:
         self._depth = depth
         self._calls: deque[Future[object]] = deque()
-        self._thread = cache(lambda _process: ThreadPoolExecutor(1, "scoda-line"))
+        self._thread = cache(lambda _process: ThreadPoolExecutor(1, "scoda-worker"))
 
     def add(self, call: Callable[[], object]) -> None:
         self.wait(leave=self._depth - 1)
@@ -51,7 +51,7 @@ class Line:
             self._calls.popleft().result()
 
 
-def within(seconds: float, call: Callable[[], _Result]) -> _Result:
+def call_with_timeout(seconds: float, call: Callable[[], _Result]) -> _Result:
     """For a call that may never return: after `seconds`, raise `TimeoutError` and leave it to its thread."""
     outcome: Future[_Result] = Future()
 
@@ -61,11 +61,11 @@ def within(seconds: float, call: Callable[[], _Result]) -> _Result:
         except Exception as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, name="scoda-within", daemon=True).start()
+    threading.Thread(target=run, name="scoda-timeout", daemon=True).start()
     return outcome.result(seconds)
 
 
-def ahead(items: Iterable[_Result], depth: int = 3) -> Iterator[_Result]:
+def read_ahead(items: Iterable[_Result], depth: int = 3) -> Iterator[_Result]:
     """The items, made on another thread while earlier ones are in use."""
     made: queue.Queue[tuple[_Result] | BaseException | None] = queue.Queue(depth)
 
@@ -78,7 +78,7 @@ def ahead(items: Iterable[_Result], depth: int = 3) -> Iterator[_Result]:
             made.put(error)
 
     # A daemon, because it may be waiting on a pipe when the caller gives up.
-    threading.Thread(target=make, name="scoda-ahead", daemon=True).start()
+    threading.Thread(target=make, name="scoda-read-ahead", daemon=True).start()
     while isinstance(next_one := made.get(), tuple):
         yield next_one[0]
     if next_one:

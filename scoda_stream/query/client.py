@@ -9,11 +9,11 @@ from scoda_stream.edges.ids import NodeId
 from scoda_stream.errors import ScodaError
 from scoda_stream.files.output import arrow_table
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.topics import Job
 from scoda_stream.query import questions
 from scoda_stream.query.answers import Community, Members, Move, Node
 from scoda_stream.query.follower import Follower
 from scoda_stream.query.view import Moves, View
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest
 
 _MOST_WAITING = 1000  # Snapshots.

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 
 from scoda_stream.errors import ScodaError
-from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.query.view import Moves, View
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest
 from scoda_stream.store.snapshot_reader import SnapshotReader
 
@@ -20,7 +20,7 @@ _CONTACT_SECONDS = 10
 Listener = Callable[[Manifest, list[Moves] | None], None]
 
 
-def load(cluster: Cluster, job: topics.Job) -> View:
+def load(cluster: Cluster, job: Job) -> View:
     """The latest snapshot, once."""
     view = View()
     with SnapshotReader(cluster, job) as reader:
@@ -48,7 +48,7 @@ def _catch_up(view: View, reader: SnapshotReader, manifest: Manifest, stopped: C
 class Follower:
     """A thread that follows a job. Through any trouble, `view` stays the last whole snapshot."""
 
-    def __init__(self, cluster: Cluster, job: topics.Job) -> None:
+    def __init__(self, cluster: Cluster, job: Job) -> None:
         self._cluster, self.job = cluster, job
         self.view: View | None = None
         self.error: ScodaError | None = None

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 from scoda_stream.errors import ScodaError, require
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.topics import Job
 from scoda_stream.query.follower import Follower
+from scoda_stream.store.job_topics import Job
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.memory import grown, marked, zeros
-from scoda_stream.native.threads import Line
+from scoda_stream.native.threads import SerialWorker
 from scoda_stream.records.scanner import Scanner
 from scoda_stream.store.manifest import Manifest
 from scoda_stream.store.snapshot_reader import Records, community_in
@@ -44,7 +44,7 @@ class View:
         self.manifest: Manifest | None = None
         self._staged, self._touched = zeros(0, np.int32), zeros(0, np.bool_)  # Staged labels are offset by 1.
         self.derived: dict[object, Any] = {}  # Whatever was worked out from the snapshot shown.
-        self._checksum, self._line = 0, Line(depth=2)
+        self._checksum, self._worker = 0, SerialWorker(depth=2)
         self._parsed: list[tuple[Ids, Array, Ids]] = []
         self._scanner = Scanner(Fields(source="community", target="snapshot"))
 
@@ -59,7 +59,7 @@ class View:
     def _hand_over(self) -> None:
         if self._parsed:
             nodes, present, communities = zip(*self._parsed, strict=True)
-            self._line.add(partial(self._stage, nodes, np.concatenate(present), communities))
+            self._worker.add(partial(self._stage, nodes, np.concatenate(present), communities))
             self._parsed = []
 
     def _stage(self, node_parts: Sequence[Ids], present: Array, community_parts: Sequence[Ids]) -> None:
@@ -96,7 +96,7 @@ class View:
     def settle(self) -> None:
         """Finish staging, which goes on beside the reading."""
         self._hand_over()
-        self._line.wait()
+        self._worker.wait()
 
     def _apply(self) -> Iterator[Moves]:
         for indexes in marked(self._touched[: self.table.size]):

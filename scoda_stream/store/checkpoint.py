@@ -17,12 +17,12 @@ from typing import NamedTuple, Protocol
 import msgspec
 import numpy as np
 
-from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import OffsetLostError, Reading
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
-from scoda_stream.native.threads import Line
+from scoda_stream.native.threads import SerialWorker
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, Mark, TableLog
 
 CHUNK_BYTES = 512 << 10
@@ -84,7 +84,7 @@ class _Log:
 class CheckpointLog:
     """Call `records`, write them, then `located`; and `committed` once their transaction has."""
 
-    def __init__(self, cluster: Cluster, job: topics.Job, partition: int) -> None:
+    def __init__(self, cluster: Cluster, job: Job, partition: int) -> None:
         self._cluster, self._job, self.partition = cluster, job, partition
         self._logs: dict[str, _Log] = {}
         self._draft: dict[str, _Log] = {}
@@ -94,7 +94,7 @@ class CheckpointLog:
         """Load the tables, yielding as it goes."""
         self.partition = checkpoint.partition
         chunks: dict[str, list[_Chunk]] = {name: [] for name in checkpoint.tables}
-        loading = Line(depth=8)
+        loading = SerialWorker(depth=8)
         for offset, body in self._read(checkpoint):
             log, found = checkpoint.tables[body.table], chunks[body.table]
             if body.number == log.first + len(found) < log.next:

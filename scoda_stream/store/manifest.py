@@ -9,12 +9,12 @@ from collections.abc import Iterable
 from typing import Any, Self
 
 import msgspec
-from confluent_kafka import Message
 
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.reading import Message, Reading
+from scoda_stream.store.job_topics import Job
 
 VERSION = 1
 KEY = b"manifest"
@@ -22,7 +22,7 @@ Mark = tuple[int, int]  # A lap of the checkpoint's sweep, and a row.
 
 
 class DamagedError(ScodaError):
-    def __init__(self, job: topics.Job, what: str) -> None:
+    def __init__(self, job: Job, what: str) -> None:
         super().__init__(
             f"The checkpoint of the job {job.name} {what}. Restore the job's topics from a backup, "
             "or start over with `scoda reset`."
@@ -85,7 +85,7 @@ def encode(manifest: Manifest) -> bytes:
     return msgspec.json.encode(_Envelope(VERSION, zlib.crc32(body), msgspec.Raw(body)))
 
 
-def decode(value: bytes, job: topics.Job) -> Manifest:
+def decode(value: bytes, job: Job) -> Manifest:
     try:
         envelope = msgspec.json.decode(value, type=_Envelope)
         if envelope.version > VERSION:
@@ -103,7 +103,7 @@ def decode(value: bytes, job: topics.Job) -> Manifest:
 class Manifests:
     """Follows a job's committed manifests."""
 
-    def __init__(self, cluster: Cluster, job: topics.Job) -> None:
+    def __init__(self, cluster: Cluster, job: Job) -> None:
         self._cluster, self._job = cluster, job
         self._reading: Reading | None = None
         self._value: bytes | None = None

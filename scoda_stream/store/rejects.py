@@ -1,20 +1,22 @@
-"""Bad records on their way to the rejected topic, and the alarm for when there is little else."""
+"""Bad records on their way to the rejected topic."""
 
 import logging
-import time
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
-
-from confluent_kafka import Message
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from scoda_stream.edges.rejects import BadRecordError, Reason
+from scoda_stream.errors import ScodaError
+from scoda_stream.kafka import topics
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.reading import Message
+from scoda_stream.kafka.transactions import MAX_SENT_BYTES, Transactions
+from scoda_stream.store.job_topics import Job
 
 log = logging.getLogger(__name__)
 _MOST_BYTES = 32 << 20
-_RECORD_COST = 1000
-_ALARM_RECORDS, _ALARM_SHARE, _ALARM_SECONDS = 10, 0.9, 60
-_USUAL_CURE = "Check that this is the topic of edges, and --source, --target, --weight, --time and --registry."
+_RECORD_OVERHEAD = 1000  # Bytes that a record takes in memory, besides its value.
+_HEADROOM = 8 << 10  # For a rejected record's new headers and its batch.
 
 
 class Rejected(NamedTuple):
@@ -25,36 +27,9 @@ class Rejected(NamedTuple):
         return f"{self.record.topic()}[{self.record.partition()}] offset {self.record.offset()}: {self.error}"
 
 
-class Alarm:
-    """A job that rejects nearly everything looks healthy and finds nothing, so this says it as an error."""
+class PendingRejects:
+    """Rejected records that wait for the next transaction, and the counts of all so far."""
 
-    def __init__(self) -> None:
-        self._good, self._quiet_until = 0, 0.0
-        self._bad: list[Rejected] = []
-
-    def observe(self, good: int, rejects: Sequence[Rejected]) -> None:
-        self._good += good
-        self._bad += rejects
-        if (seen := self._good + len(self._bad)) < _ALARM_RECORDS:
-            return
-        if len(self._bad) >= _ALARM_SHARE * seen and time.monotonic() >= self._quiet_until:
-            self._quiet_until = time.monotonic() + _ALARM_SECONDS
-            self._sound(seen)
-        self._good, self._bad = 0, []
-
-    def _sound(self, seen: int) -> None:
-        [(reason, _)] = Counter(rejected.error.reason for rejected in self._bad).most_common(1)
-        example = next(rejected for rejected in self._bad if rejected.error.reason == reason)
-        # These reasons come with their own way out.
-        cure = "" if reason in ("fields", "schema", "delete") else f" {_USUAL_CURE}"
-        log.error(
-            "NEARLY EVERY RECORD IS REJECTED: %s of the last %s. For example, %s.%s "
-            "Rejected records are read again only by a new job, or after `scoda reset`.",
-            *(f"{len(self._bad):,}", f"{seen:,}", example, cure),
-        )
-
-
-class Rejects:
     def __init__(self, total: int, by_reason: Counter[Reason]) -> None:
         self.total, self._by_reason = total, by_reason
         self.pending: list[Rejected] = []
@@ -68,10 +43,40 @@ class Rejects:
     def add(self, rejects: Sequence[Rejected]) -> None:
         self.pending += rejects
         self.total += len(rejects)
-        self._bytes += sum(len(rejected.record) + _RECORD_COST for rejected in rejects)
+        self._bytes += sum(len(rejected.record) + _RECORD_OVERHEAD for rejected in rejects)
         self._by_reason.update(rejected.error.reason for rejected in rejects)
 
     def committed(self) -> None:
         if self.pending:
             log.warning("Rejected %s records. The first: %s.", f"{len(self.pending):,}", self.pending[0])
         self.pending, self._bytes = [], 0
+
+
+class RejectedTopic:
+    """A job's topic of rejected records. It is created if it is missing."""
+
+    def __init__(self, cluster: Cluster, job: Job) -> None:
+        self._name = name = job.rejected
+        topics.ensure(cluster, name, 1, {"max.message.bytes": str(MAX_SENT_BYTES)})
+        if "compact" in topics.setting(cluster, name, "cleanup.policy"):
+            raise ScodaError(f"The topic {name} is compacted, and would lose records. Set cleanup.policy=delete.")
+        self._room = min(MAX_SENT_BYTES, int(topics.setting(cluster, name, "max.message.bytes"))) - _HEADROOM
+
+    def send(self, out: Transactions, rejects: Iterable[Rejected]) -> None:
+        """Send each record as it came, or as much of its value as the topic takes."""
+        for record, error in rejects:
+            key, value = record.key(), record.value() or b""
+            own_headers: list[Any] = list(record.headers() or [])
+            notes = {
+                "reason": error.reason,
+                "error": str(error)[:1000],
+                "topic": record.topic(),
+                "partition": record.partition(),
+                "offset": record.offset(),
+            }
+            header_bytes = sum(len(header[0]) + len(header[1] or b"") + 8 for header in own_headers)
+            if len(key or b"") + header_bytes + len(value) > self._room:
+                notes["truncated"] = len(value)
+                key, value, own_headers = None, value[: max(0, self._room)], []
+            headers = [*own_headers, *((f"scoda.{name}", str(note)) for name, note in notes.items())]
+            out.send(self._name, value, key, headers=headers)

@@ -6,12 +6,12 @@ from contextlib import ExitStack
 from typing import Self
 
 import msgspec
-from confluent_kafka import Message, murmur2
 
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.reading import Message, Reading
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest, Manifests
 
 Records = tuple[list[bytes | None], list[bytes | None]]  # Keys and values.
@@ -37,7 +37,7 @@ def community_in(value: bytes) -> str:
 class SnapshotReader:
     """Gives the assignment records from the start of the topic, one manifest's worth at a time."""
 
-    def __init__(self, cluster: Cluster, job: topics.Job) -> None:
+    def __init__(self, cluster: Cluster, job: Job) -> None:
         self._cluster, self._job = cluster, job
         self._topics = self._describe()
         if not all(self._topics):
@@ -85,7 +85,7 @@ class SnapshotReader:
     def look_up(self, nodes: Sequence[bytes]) -> tuple[Manifest, dict[bytes, str]]:
         """These nodes' communities, read from their partitions alone."""
         manifest, wanted = self.latest(), set(nodes)
-        partitions = sorted({murmur2(node, len(manifest.ends)) for node in wanted})
+        partitions = sorted({topics.partition_of(node, len(manifest.ends)) for node in wanted})
         found: dict[bytes | None, bytes | None] = {}
         # Compaction may drop a record, as we read, in favour of a later snapshot's. So go on while snapshots
         # arrive that touch these nodes. Each round is shorter than the last, and the third is all but instant.

@@ -17,8 +17,9 @@ from scoda_stream.native.keys import TEXT
 from scoda_stream.records.encoder import json_escaped
 from scoda_stream.store import manifest
 from scoda_stream.store.checkpoint import CheckpointLog, Table
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import DamagedError, Manifest, Manifests, Summary
-from scoda_stream.store.rejects import Rejected
+from scoda_stream.store.rejects import Rejected, RejectedTopic
 
 log = logging.getLogger(__name__)
 _NODES_A_SECOND, _LEAST_CAPACITY = 100_000, 10_000  # A cautious guess, halved whenever it proves too high.
@@ -35,13 +36,13 @@ class State(Protocol):
 
 
 class SnapshotWriter:
-    def __init__(self, cluster: Cluster, job: topics.Job, partitions: int, timeout: float) -> None:
+    def __init__(self, cluster: Cluster, job: Job, partitions: int, timeout: float) -> None:
         self._cluster, self._job, self._timeout = cluster, job, timeout
         # Two partitions, so that readers can follow manifests without fetching checkpoints. One works too.
         state = topics.ensure_compacted(cluster, job.state, 2)
         communities = topics.ensure_compacted(cluster, job.communities, partitions)
         self._partitions, self._topic_id = range(communities.partitions), communities.id
-        self._reject_limit = topics.ensure_rejected(cluster, job)
+        self._rejected = RejectedTopic(cluster, job)
         self._log = CheckpointLog(cluster, job, min(1, state.partitions - 1))
         self.last: Manifest | None = None
         self._committed_at = -math.inf
@@ -81,7 +82,7 @@ class SnapshotWriter:
                 out.send_all(job.communities, _values(communities, number), nodes.encoded())
             for key, value in chunks.records(state.tables):
                 out.send(job.state, value, key, partition=chunks.partition)
-            out.send_rejects(job.rejected, rejects, self._reject_limit)
+            self._rejected.send(out, rejects)
             out.flush()
             ends = topics.offsets(self._cluster, job.communities, self._partitions, "end")
             (end,) = topics.offsets(self._cluster, job.state, [chunks.partition], "end").values()

@@ -4,7 +4,7 @@ import pytest
 from scoda_stream import Detector, planted_partition, score
 from scoda_stream.edges.ids import Ids
 from scoda_stream.graph.id_table import IdTable
-from scoda_stream.native.threads import Line, ahead
+from scoda_stream.native.threads import SerialWorker, read_ahead
 
 
 @pytest.mark.parametrize("settings", [{}, {"repeats": "count", "refine": "coarse"}])
@@ -42,11 +42,11 @@ def test_a_table_large_enough_for_parallel_look_ups_numbers_ids_by_first_sight()
 
 
 def test_an_error_on_another_thread_reaches_the_caller():
-    line, seen = Line(), []
+    line, seen = SerialWorker(), []
     line.add(lambda: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         line.wait()
     with pytest.raises(ZeroDivisionError):
-        seen.extend(ahead(6 // number for number in (3, 2, 0)))
+        seen.extend(read_ahead(6 // number for number in (3, 2, 0)))
 
     assert seen == [2, 3]

@@ -9,6 +9,7 @@ from scoda_stream.job.state import JobState
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.settings import Settings
+from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Input, Summary
 from scoda_stream.store.snapshot_writer import SnapshotWriter
 
@@ -24,7 +25,7 @@ def contents(state):
 
 
 def test_the_log_stays_bounded_and_restores_exactly(bootstrap, topic):
-    cluster, job = Cluster({"bootstrap.servers": bootstrap, "linger.ms": 0}), topics.Job(topic)
+    cluster, job = Cluster({"bootstrap.servers": bootstrap, "linger.ms": 0}), Job(topic)
     topics.ensure(cluster, topic, 1)
     with cluster.consumer(job.group) as consumer:
         group = consumer.consumer_group_metadata()

@@ -16,7 +16,7 @@ from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, i64, kernel, u64
 from scoda_stream.native.memory import BLOCK, grown, zeros
-from scoda_stream.native.threads import shares, together
+from scoda_stream.native.threads import in_parallel, split_for_threads
 
 # A node is one 64-bit word, so that an edge touches two cache lines: degree, a "changed" bit, community.
 # The degree stops at D. From there on the node can neither move nor be joined, and its state is final.
@@ -115,8 +115,8 @@ class Classic:
         """Several threads share the nodes with no lock, as in the paper: they may overwrite each other's updates."""
         if len(ends):
             self._nodes[self._size] = self.threshold << _DEGREE_SHIFT  # The next index is lent out as the spare.
-            edges, parts = ends.view(np.uint64), shares(len(ends) // 2, self._threads)
-            self.moves += sum(together([partial(self._update_share, edges[part]) for part in parts]))
+            edges, parts = ends.view(np.uint64), split_for_threads(len(ends) // 2, self._threads)
+            self.moves += sum(in_parallel([partial(self._update_share, edges[part]) for part in parts]))
             self._final[self._size // 8] &= ~(1 << self._size % 8) & 255
 
     def _update_share(self, edges: Array) -> int:

@@ -66,7 +66,7 @@ class Refined(Sketch):
     def _communities(self, order: Array, numbers: Array, previous: Array) -> Array:
         warm = self._coarse and self._labelled
         groups = _separated(previous) if warm else numbers[self._fragments()[order]]
-        graph = modularity.union_of_lists(self.lists.neighbours, self.lists.lanes, order, numbers)
+        graph = modularity.union_of_lists(self.lists.neighbours, self.lists.width, order, numbers)
         penalty = self._settings.resolution / max(1, len(graph.targets))
         modularity.move(graph, groups, penalty, 0.0)
         if self._coarse:

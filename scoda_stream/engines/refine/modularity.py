@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scoda_stream.native.intrinsics import lanes_equal, prefetch
+from scoda_stream.native.intrinsics import items_equal, prefetch
 from scoda_stream.native.jit import Array, Word, allocating_kernel, i64, inline, kernel, u64
 
 
@@ -22,9 +22,9 @@ class Graph(NamedTuple):
 
 
 @allocating_kernel
-def union_of_lists(neighbours: Array, lanes: tuple[int, ...], order: Array, numbers: Array) -> Graph:
+def union_of_lists(neighbours: Array, width: tuple[int, ...], order: Array, numbers: Array) -> Graph:
     """Every edge that either end has kept. Node `order[i]` becomes node i; `numbers` is the inverse."""
-    k, size = len(lanes), len(order)
+    k, size = len(width), len(order)
     one_sided, cursors = np.zeros(size, np.uint64), np.zeros(size + 1, np.int64)
     for u in range(size):
         for slot in range(k):
@@ -32,7 +32,7 @@ def union_of_lists(neighbours: Array, lanes: tuple[int, ...], order: Array, numb
         for slot in range(k):
             v = neighbours[u, slot]
             if v >= 0:
-                alone = lanes_equal(neighbours, lanes, v, u) == u64(0)
+                alone = items_equal(neighbours, width, v, u) == u64(0)
                 one_sided[u] |= u64(alone) << u64(slot)
                 cursors[u] += 1
                 cursors[u64(v)] += alone

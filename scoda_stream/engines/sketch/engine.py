@@ -19,7 +19,7 @@ from scoda_stream.engines.sketch.priority import Priority, ranks_of
 from scoda_stream.engines.threshold import capped_threshold
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
-from scoda_stream.native.threads import cores, shares, together
+from scoda_stream.native.threads import cores, in_parallel, split_for_threads
 from scoda_stream.settings import Settings
 
 
@@ -81,7 +81,7 @@ class Sketch:
         changed, present = self.take_changed()
         stale = self._stale() if self.threshold == before else None
         stale = np.ones(self.lists.size, np.bool_) if stale is None else stale
-        self.lists.stirred[:] = False
+        self.lists.relabel[:] = False
         stale |= present == (labels[: len(present)] == NO_LABEL)
         for indexes in marked(stale):
             found = np.where(present[indexes], self.labels(indexes, self.threshold), NO_LABEL)
@@ -98,8 +98,8 @@ class Sketch:
 
     def labels(self, indexes: Array, threshold: int) -> Array:
         labels = np.empty(len(indexes), np.int32)
-        read = partial(walks.read_labels, self.lists.neighbours, self.lists.lanes, self.lists.ranks, threshold)
-        together([partial(read, indexes[part], labels[part]) for part in shares(len(indexes), cores())])
+        read = partial(walks.read_labels, self.lists.neighbours, self.lists.width, self.lists.ranks, threshold)
+        in_parallel([partial(read, indexes[part], labels[part]) for part in split_for_threads(len(indexes), cores())])
         return labels
 
     def dump(self, indexes: Array) -> Columns:
@@ -138,11 +138,11 @@ class Sketch:
     def _stale(self) -> Array | None:
         """The nodes whose label may have changed; None if it is cheaper to read them all."""
         lists = self.lists
-        if np.count_nonzero(lists.stirred) * 4 * (self.threshold + 1) > lists.size:
+        if np.count_nonzero(lists.relabel) * 4 * (self.threshold + 1) > lists.size:
             return None
         stale, stack = np.zeros(lists.size, np.bool_), np.empty((1 << 14, 2), np.int64)
-        state = lists.neighbours, lists.lanes, lists.ranks, self.threshold
-        return stale if walks.flag_followers(*state, np.flatnonzero(lists.stirred), stale, stack) else None
+        state = lists.neighbours, lists.width, lists.ranks, self.threshold
+        return stale if walks.flag_followers(*state, np.flatnonzero(lists.relabel), stale, stack) else None
 
 
 _ONE, _NONE = np.ones(1), np.zeros(0, np.bool_)

@@ -10,12 +10,12 @@ from scoda_stream.engines.contract import Columns
 from scoda_stream.engines.sketch import slots
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import grown, marked, zeros
-from scoda_stream.native.threads import shares, together
+from scoda_stream.native.threads import in_parallel, split_for_threads
 
 
 class Lists:
     def __init__(self, sample: int, priority_type: DTypeLike, coarseness: int, threads: int = 1) -> None:
-        self.lanes, self._threads = (0,) * sample, threads
+        self.width, self._threads = (0,) * sample, threads
         self.size = self.threshold = 0  # The threshold is the one that labels were last read with.
         self.histogram = np.zeros(sample + 1, np.int64)  # Of filled slots, as of `take_changed`; [0] is not kept.
         # Side by side, so that a short row is one line of the cache.
@@ -23,8 +23,8 @@ class Lists:
         self._rows = zeros(1024, row)
         self._blank = int(np.iinfo(self._priorities.dtype).max)
         self._ranks, self._filled, self._marks = zeros(0, np.uint64), zeros(0, np.uint8), zeros(0, np.uint8)
-        self._changed, self._stirred = zeros(0, np.bool_), zeros(0, np.bool_)
-        self._touched, self._bars = zeros(0, np.uint8), zeros(0, np.int8)
+        self._changed, self._relabel = zeros(0, np.bool_), zeros(0, np.bool_)
+        self._touched, self._cutoff_bytes = zeros(0, np.uint8), zeros(0, np.int8)
         self._coarseness, self._saturated = coarseness, False
 
     @property
@@ -49,43 +49,43 @@ class Lists:
         return self._changed[: self.size]
 
     @property
-    def stirred(self) -> Array:
-        return self._stirred[: self.size]
+    def relabel(self) -> Array:
+        return self._relabel[: self.size]
 
     def admit(self, indexes: Array, ranks: Array) -> None:
         self._unpack(
             indexes, np.zeros(len(indexes), np.uint8), np.empty(0, self._priorities.dtype), np.empty(0, np.int32)
         )
         self._ranks[indexes], self._marks[indexes] = ranks, 0
-        self._changed[indexes] = self._stirred[indexes] = True
+        self._changed[indexes] = self._relabel[indexes] = True
 
     def offer(self, ends: Array, priorities: Array, deletes: Array) -> Array:
         """Which edges changed a list. `deletes` may be empty for none."""
-        threads = len(shares(len(priorities), self._threads))
+        threads = len(split_for_threads(len(priorities), self._threads))
         offer = partial(self._offer_share, ends.view(np.uint32), priorities, deletes, threads)
-        taken: Array = np.logical_or.reduce(together([partial(offer, share) for share in range(threads)]))
+        taken: Array = np.logical_or.reduce(in_parallel([partial(offer, share) for share in range(threads)]))
         if len(deletes):
-            self._bars[ends[deletes.repeat(2)]] = slots.OPEN
+            self._cutoff_bytes[ends[deletes.repeat(2)]] = slots.OPEN
         self._saturated = 2 * int(np.count_nonzero(taken)) < len(taken)
         return taken
 
     def _offer_share(self, ends: Array, priorities: Array, deletes: Array, threads: int, share: int) -> Array:
         # Once most edges are turned away, a byte a node does that without a visit to the lists.
-        bars = self._bars if self._saturated and not len(deletes) else self._bars[:0]
+        cutoff_bytes = self._cutoff_bytes if self._saturated and not len(deletes) else self._cutoff_bytes[:0]
         chosen, taken = np.empty(len(ends), np.uint32), np.zeros(len(priorities), np.bool_)
-        count = slots.shortlist(ends, priorities, bars, self._coarseness, share, threads, chosen)
-        nodes = self._priorities, self.neighbours, self.lanes, self._ranks, self._marks, self._touched, self._stirred
+        count = slots.shortlist(ends, priorities, cutoff_bytes, self._coarseness, share, threads, chosen)
+        nodes = self._priorities, self.neighbours, self.width, self._ranks, self._marks, self._touched, self._relabel
         edges = ends, priorities, deletes, chosen[:count], taken
-        slots.offer(*nodes, self.threshold, bars, self._coarseness, self._blank, *edges)
+        slots.offer(*nodes, self.threshold, cutoff_bytes, self._coarseness, self._blank, *edges)
         return taken
 
     def forget(self, old: Array) -> int:
         """Remove these nodes with all their edges. Return how many were still there."""
         gone = old & ((self.neighbours[: self.size, 0] != slots.EMPTY) | (self._marks[: self.size] != 0))
         if count := int(np.count_nonzero(gone)):
-            state = self._priorities, self.neighbours, self.lanes, self._marks, self._changed, self._stirred
+            state = self._priorities, self.neighbours, self.width, self._marks, self._changed, self._relabel
             slots.scrub(*state, gone, self._blank)
-            self._bars[: self.size] = slots.OPEN
+            self._cutoff_bytes[: self.size] = slots.OPEN
         return count
 
     def take_changed(self) -> Array:
@@ -94,7 +94,7 @@ class Lists:
         changed |= self.changed
         self.changed[:], touched[:] = False, 0
         for indexes in marked(changed):
-            slots.recount(self.neighbours, self.lanes, indexes, self._filled, self.histogram)
+            slots.recount(self.neighbours, self.width, indexes, self._filled, self.histogram)
         return changed
 
     def present(self) -> Array:
@@ -124,14 +124,14 @@ class Lists:
 
     def _unpack(self, indexes: Array, filled: Array, priorities: Array, neighbours: Array) -> None:
         self.reserve(int(indexes.max(initial=-1)) + 1)
-        self._bars[indexes] = slots.OPEN
-        rows = self._priorities, self.neighbours, self.lanes
+        self._cutoff_bytes[indexes] = slots.OPEN
+        rows = self._priorities, self.neighbours, self.width
         slots.unpack(*rows, indexes, filled, (priorities, neighbours), self._blank)
 
     def reserve(self, size: int) -> None:
         if size > self.size:
             self.size, self._rows = size, grown(self._rows, size)
-            self._touched, self._bars = grown(self._touched, size // 8 + 1), grown(self._bars, size)
-            self._ranks, self._filled, self._marks, self._changed, self._stirred = (
-                grown(column, size) for column in (self._ranks, self._filled, self._marks, self._changed, self._stirred)
+            self._touched, self._cutoff_bytes = grown(self._touched, size // 8 + 1), grown(self._cutoff_bytes, size)
+            self._ranks, self._filled, self._marks, self._changed, self._relabel = (
+                grown(column, size) for column in (self._ranks, self._filled, self._marks, self._changed, self._relabel)
             )

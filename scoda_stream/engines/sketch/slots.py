@@ -7,11 +7,11 @@ as seen from one end, so both ends agree on it, whatever came first.
 
 from typing import TypeAlias
 
-from scoda_stream.native.intrinsics import fill_row, lanes_below, lanes_equal, prefetch, shift_in, trailing_zeros
+from scoda_stream.native.intrinsics import fill_row, items_below, items_equal, prefetch, shift_in, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 
 EMPTY = -1
-Lanes: TypeAlias = tuple[int, ...]  # Its length is k.
+RowWidth: TypeAlias = tuple[int, ...]  # Its length is k.
 # A node's marks. BARE: it is known even with an empty list. TRIMMED: its list lost a slot while full, so other
 # lists may hold edges of its that its own does not.
 BARE, TRIMMED = 1, 2
@@ -20,19 +20,19 @@ _AHEAD = 32
 
 
 @inline
-def _find(neighbours: Array, lanes: Lanes, node: Word, wanted: Word) -> Word:
+def _find(neighbours: Array, width: RowWidth, node: Word, wanted: Word) -> Word:
     """The slot of `wanted` in the node's list; 64 if it is not there."""
-    return trailing_zeros(lanes_equal(neighbours, lanes, node, wanted))
+    return trailing_zeros(items_equal(neighbours, width, node, wanted))
 
 
 @inline
 def _place(
-    priorities: Array, neighbours: Array, lanes: Lanes, ranks: Array, u: Word, v: Word, priority: Word
+    priorities: Array, neighbours: Array, width: RowWidth, ranks: Array, u: Word, v: Word, priority: Word
 ) -> tuple[Word, Word]:
     """The slot that the edge takes in u's list and the slot that gives way; the first is higher if none."""
-    k = len(lanes)
-    first, last = trailing_zeros(~lanes_below(priorities, lanes, u, priority)), _find(neighbours, lanes, u, v)
-    if lanes_equal(priorities, lanes, u, priority):
+    k = len(width)
+    first, last = trailing_zeros(~items_below(priorities, width, u, priority)), _find(neighbours, width, u, v)
+    if items_equal(priorities, width, u, priority):
         while first < k and priorities[u, first] == priority and neighbours[u, first] != EMPTY:
             if ranks[neighbours[u, first]] > ranks[v]:
                 break
@@ -41,8 +41,10 @@ def _place(
 
 
 @inline
-def _remove(priorities: Array, neighbours: Array, lanes: Lanes, marks: Array, u: Word, slot: Word, blank: Word) -> None:
-    last = len(lanes) - 1
+def _remove(
+    priorities: Array, neighbours: Array, width: RowWidth, marks: Array, u: Word, slot: Word, blank: Word
+) -> None:
+    last = len(width) - 1
     if neighbours[u, last] != EMPTY:
         marks[u] |= TRIMMED
     for at in range(slot, last):
@@ -57,17 +59,19 @@ def _grade(priority: Word, coarseness: Word) -> Word:
 
 
 @kernel
-def shortlist(ends: Array, offered: Array, bars: Array, coarseness: int, share: int, shares: int, chosen: Array) -> int:
+def shortlist(
+    ends: Array, offered: Array, cutoff_bytes: Array, coarseness: int, share: int, shares: int, chosen: Array
+) -> int:
     """List the ends that one of `shares` threads has to look at, and return how many.
 
-    A node's bar is no lower than the grade of the last priority in its list. With no `bars`, every end passes.
+    A node's bar is no lower than the grade of the last priority in its list. With no `cutoff_bytes`, every end passes.
     """
     count = 0
     for i in range(len(ends)):
         u = i64(ends[u64(i)])
         wanted = (u >> 9 & 63) * shares >> 6 == share  # In runs, so that no two threads write to one line of bits.
-        if len(bars):
-            wanted &= (_grade(offered[u64(i) >> u64(1)], coarseness) <= bars[u64(u)]) | (u == ends[u64(i ^ 1)])
+        if len(cutoff_bytes):
+            wanted &= (_grade(offered[u64(i) >> u64(1)], coarseness) <= cutoff_bytes[u64(u)]) | (u == ends[u64(i ^ 1)])
         chosen[u64(count)] = i
         count += wanted
     return count
@@ -77,13 +81,13 @@ def shortlist(ends: Array, offered: Array, bars: Array, coarseness: int, share: 
 def offer(
     priorities: Array,
     neighbours: Array,
-    lanes: Lanes,
+    width: RowWidth,
     ranks: Array,
     marks: Array,
     touched: Array,
-    stirred: Array,
+    relabel: Array,
     threshold: int,
-    bars: Array,
+    cutoff_bytes: Array,
     coarseness: int,
     blank: int,
     ends: Array,
@@ -94,7 +98,7 @@ def offer(
 ) -> None:
     """Offer edges to their `chosen` ends, or delete them there. Flag in `taken` those that were not for nothing.
 
-    `touched` has a bit for each node that changes: a byte each would be one more miss in the cache. `stirred`
+    `touched` has a bit for each node that changes: a byte each would be one more miss in the cache. `relabel`
     flags the nodes whose first `threshold` slots change, and those that are pushed out of them.
     """
     for place in range(len(chosen)):
@@ -105,36 +109,36 @@ def offer(
         u, v, edge = i64(ends[end]), i64(ends[end ^ u64(1)]), end >> u64(1)
         delete = len(deletes) > 0 and deletes[edge]
         if delete or u == v:
-            slot, before = _find(neighbours, lanes, u, v), marks[u]
+            slot, before = _find(neighbours, width, u, v), marks[u]
             if u == v:
                 marks[u] = before & ~BARE if delete else before | BARE
-            elif slot < len(lanes):
-                _remove(priorities, neighbours, lanes, marks, u, slot, blank)
-                stirred[u] = stirred[v] = True
+            elif slot < len(width):
+                _remove(priorities, neighbours, width, marks, u, slot, blank)
+                relabel[u] = relabel[v] = True
             changes = delete or marks[u] != before
         else:
-            first, last = _place(priorities, neighbours, lanes, ranks, u, v, offered[edge])
+            first, last = _place(priorities, neighbours, width, ranks, u, v, offered[edge])
             changes = first <= last
             if changes:
                 if first < threshold:
                     pushed = neighbours[u64(u), u64(threshold - 1)]
-                    stirred[u64(u)] = stirred[u64(u if pushed == EMPTY else pushed)] = True
-                shift_in(priorities, lanes, u, first, last, offered[edge])
-                shift_in(neighbours, lanes, u, first, last, v)
+                    relabel[u64(u)] = relabel[u64(u if pushed == EMPTY else pushed)] = True
+                shift_in(priorities, width, u, first, last, offered[edge])
+                shift_in(neighbours, width, u, first, last, v)
         if changes:
             touched[u64(u >> 3)] |= 1 << (u & 7)
             taken[edge] = True
-        if len(bars):
-            bars[u64(u)] = _grade(priorities[u64(u), u64(len(lanes) - 1)], coarseness)
+        if len(cutoff_bytes):
+            cutoff_bytes[u64(u)] = _grade(priorities[u64(u), u64(len(width) - 1)], coarseness)
 
 
 @kernel
-def recount(neighbours: Array, lanes: Lanes, indexes: Array, filled: Array, histogram: Array) -> None:
+def recount(neighbours: Array, width: RowWidth, indexes: Array, filled: Array, histogram: Array) -> None:
     """Bring these nodes' counts of filled slots, and the histogram of all counts, up to date."""
     for place, node in enumerate(indexes):
         prefetch(neighbours, indexes[min(place + 16, len(indexes) - 1)])
         histogram[filled[node]] -= 1
-        filled[node] = min(_find(neighbours, lanes, node, EMPTY), len(lanes))
+        filled[node] = min(_find(neighbours, width, node, EMPTY), len(width))
         histogram[filled[node]] += 1
 
 
@@ -142,21 +146,21 @@ def recount(neighbours: Array, lanes: Lanes, indexes: Array, filled: Array, hist
 def scrub(
     priorities: Array,
     neighbours: Array,
-    lanes: Lanes,
+    width: RowWidth,
     marks: Array,
     changed: Array,
-    stirred: Array,
+    relabel: Array,
     gone: Array,
     blank: int,
 ) -> None:
     """Empty the lists of the nodes that are `gone`, and take those nodes out of all others."""
-    k = len(lanes)
+    k = len(width)
     for u in range(len(gone)):
         for slot in range(k - 1, -1, -1):
             v = neighbours[u, slot]
             if v != EMPTY and (gone[u] or gone[u64(v)]):
-                _remove(priorities, neighbours, lanes, marks, u, slot, blank)
-                changed[u] = stirred[u] = True
+                _remove(priorities, neighbours, width, marks, u, slot, blank)
+                changed[u] = relabel[u] = True
                 if not gone[u] and neighbours[u, 0] == EMPTY:
                     marks[u] |= BARE  # It had a recent edge, though not one that it sampled.
         if gone[u]:
@@ -184,7 +188,7 @@ def pack(rows: Array, indexes: Array, filled: Array, packed: Array) -> None:
 
 @kernel
 def unpack(
-    priorities: Array, neighbours: Array, lanes: Lanes, indexes: Array, filled: Array, packed: Word, blank: int
+    priorities: Array, neighbours: Array, width: RowWidth, indexes: Array, filled: Array, packed: Word, blank: int
 ) -> None:
     """The inverse of `pack`, from the packed priorities and neighbours."""
     at = 0
@@ -192,8 +196,8 @@ def unpack(
         prefetch(priorities, indexes[min(place + 8, len(indexes) - 1)])
         prefetch(neighbours, indexes[min(place + 8, len(indexes) - 1)])
         row = u64(indexes[place])
-        fill_row(priorities, lanes, row, blank)
-        fill_row(neighbours, lanes, row, EMPTY)
+        fill_row(priorities, width, row, blank)
+        fill_row(neighbours, width, row, EMPTY)
         for slot in range(filled[place]):
             priorities[row, slot], neighbours[row, slot] = packed[0][u64(at + slot)], packed[1][u64(at + slot)]
         at += filled[place]

@@ -1,15 +1,15 @@
 """Reading SCoDA's labels off the sketch's lists."""
 
-from scoda_stream.engines.sketch.slots import EMPTY, Lanes
-from scoda_stream.native.intrinsics import lanes_equal, prefetch, trailing_zeros
+from scoda_stream.engines.sketch.slots import EMPTY, RowWidth
+from scoda_stream.native.intrinsics import items_equal, prefetch, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import pair_hash
 
 
 @inline
-def _slot_of(neighbours: Array, lanes: Lanes, node: Word, wanted: Word) -> Word:
+def _slot_of(neighbours: Array, width: RowWidth, node: Word, wanted: Word) -> Word:
     """Where the node's list has `wanted`; 64 if it does not, or there is no such node."""
-    return 64 if node == EMPTY else trailing_zeros(lanes_equal(neighbours, lanes, node, wanted))
+    return 64 if node == EMPTY else trailing_zeros(items_equal(neighbours, width, node, wanted))
 
 
 @inline
@@ -21,7 +21,9 @@ def _joins(ranks: Array, u: Word, slot: Word, v: Word, other_slot: Word) -> Word
 
 
 @kernel
-def read_labels(neighbours: Array, lanes: Lanes, ranks: Array, threshold: int, indexes: Array, labels: Array) -> None:
+def read_labels(
+    neighbours: Array, width: RowWidth, ranks: Array, threshold: int, indexes: Array, labels: Array
+) -> None:
     """Walk back in time from each node: to the last node that it joined, as that node was then, and so on."""
     for place in range(len(indexes)):
         if place + 4 < len(indexes):
@@ -30,7 +32,7 @@ def read_labels(neighbours: Array, lanes: Lanes, ranks: Array, threshold: int, i
         u, slot = i64(indexes[place]), threshold - 1
         while slot >= 0:
             v = i64(neighbours[u64(u), u64(slot)])
-            other_slot = _slot_of(neighbours, lanes, v, u)
+            other_slot = _slot_of(neighbours, width, v, u)
             if other_slot < threshold and _joins(ranks, u, slot, v, other_slot):
                 u, slot = v, other_slot
                 for earlier in range(slot):
@@ -41,11 +43,11 @@ def read_labels(neighbours: Array, lanes: Lanes, ranks: Array, threshold: int, i
 
 @kernel
 def flag_followers(
-    neighbours: Array, lanes: Lanes, ranks: Array, threshold: int, stirred: Array, stale: Array, stack: Array
+    neighbours: Array, width: RowWidth, ranks: Array, threshold: int, relabel: Array, stale: Array, stack: Array
 ) -> bool:
-    """Flag in `stale` each node whose walk meets a stirred node or its neighbour. False if `stack` is too small."""
-    k = len(lanes)
-    for node in stirred:
+    """Flag in `stale` each node whose walk meets a relabel node or its neighbour. False if `stack` is too small."""
+    k = len(width)
+    for node in relabel:
         for place in range(-1, threshold):
             origin = i64(node if place < 0 else neighbours[node, place])
             if origin == EMPTY:
@@ -59,7 +61,7 @@ def flag_followers(
                 inherits = True
                 for slot in range(first, threshold):
                     v = i64(neighbours[u, slot])
-                    other_slot = _slot_of(neighbours, lanes, v, u)
+                    other_slot = _slot_of(neighbours, width, v, u)
                     if other_slot >= threshold:
                         continue
                     if not _joins(ranks, u, slot, v, other_slot):

@@ -1,0 +1,35 @@
+"""Compiling or loading a job's kernels before it takes over, so that its first edges do not wait for them."""
+
+import gc
+from dataclasses import replace
+
+import numpy as np
+
+from scoda_stream.edges.fields import Fields
+from scoda_stream.job.state import JobState
+from scoda_stream.native.memory import marked
+from scoda_stream.records.decoder import Decoder
+from scoda_stream.records.encoder import as_frames, as_json
+from scoda_stream.settings import Settings
+
+
+def warm_up(settings: Settings) -> None:
+    """Take a tiny graph through decoding, snapshots and a restore."""
+    settings = replace(settings, max_nodes=None)
+    state, restored, decoder = JobState(settings), JobState(settings), Decoder(Fields())
+    path = decoder.decode([b'{"src": %d, "dst": "%d"}' % (node, node + 1) for node in range(600)]).edges
+    path.columns["times"] = np.zeros(len(path))
+    for edges in (path[1:], path[:1]):
+        state.apply(decoder.decode(as_frames(edges)).edges)
+        state.drain()
+        state.settle()
+        for nodes, _ in state.unpublished():
+            nodes.encoded()
+        for indexes in marked(state.unsaved):
+            restored.load(indexes, state.dump(indexes))
+        state.committed()
+    restored.resume(state.scalars())
+    as_json(path[:1])
+    del state, restored
+    gc.collect()
+    gc.freeze()  # Each collection would otherwise walk all of numba's objects again.

@@ -1,0 +1,47 @@
+"""Consumer groups: naming them, reading their offsets and deleting them."""
+
+from collections.abc import Sequence
+
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
+
+from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster
+
+_ASK_AGAIN = (
+    KafkaError._TIMED_OUT,
+    KafkaError.UNSTABLE_OFFSET_COMMIT,
+    KafkaError.NOT_COORDINATOR,
+    KafkaError._WAIT_COORD,
+    KafkaError._TRANSPORT,
+)
+
+
+def group_of(cluster: Cluster, default_group: str, role: str) -> str:
+    """The group for one role, such as the election. It starts with the user's `group.id`, if there is one."""
+    return f"{cluster.properties.get('group.id', default_group)}-{role}"
+
+
+def committed_offsets(cluster: Cluster, group: str, topic: str, partitions: Sequence[int]) -> dict[int, int] | None:
+    """The group's offsets; None while a transaction that would move them is open."""
+    consumer = Cluster({**cluster.properties, "group.id": group}).consumer(group)
+    with consumer, cluster.trying_to(f"read the offsets of the group {group}"):
+        try:
+            places = consumer.committed([TopicPartition(topic, number) for number in partitions], 2)
+        except KafkaException as failure:
+            if failure.args[0].code() in _ASK_AGAIN:
+                return None
+            raise
+    if any(place.error for place in places):
+        return None
+    return {place.partition: place.offset for place in places if place.offset >= 0}
+
+
+def delete(cluster: Cluster, group: str) -> bool:
+    """Delete the group and its offsets. Returns False, and deletes nothing, if it still has members."""
+    try:
+        cluster.result(cluster.admin.delete_consumer_groups([group], request_timeout=REQUEST_SECONDS)[group])
+    except KafkaException as failure:
+        if failure.args[0].code() == KafkaError.NON_EMPTY_GROUP:
+            return False
+        if failure.args[0].code() != KafkaError.GROUP_ID_NOT_FOUND:
+            raise cluster.explain(failure.args[0], f"delete the group {group}") from None
+    return True
