@@ -8,11 +8,11 @@ from pathlib import Path
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.files import encodings
-from scoda_stream.files.formats import foreign, json_lines, lists, matrix_market, pajek, parquet
+from scoda_stream.files.formats import edge_list, foreign, json_lines, matrix_market, pajek, parquet
 from scoda_stream.files.layout import Layout
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.opening import Progress, Source, check_exists, name_of, opened
-from scoda_stream.files.reading import Reading
+from scoda_stream.files.read_result import Reading
 from scoda_stream.files.text import cells
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ class EdgeFile:
             return pajek.read(lines, self._fields)
         if matrix_market.recognises(lines, comments, self._layout):
             return matrix_market.read(lines, comments, self._fields)
-        return lists.read(lines, comments, self._fields, self._layout)
+        return edge_list.read(lines, comments, self._fields, self._layout)
 
 
 def _leading_comments(lines: Lines) -> list[str]:

@@ -14,11 +14,11 @@ from scoda_stream.native.jit import Array
 from scoda_stream.records import frames
 from scoda_stream.records.events import Event, batch_of
 from scoda_stream.records.scanner import Scanner
+from scoda_stream.records.schemas.connect_json import document_of
 from scoda_stream.records.schemas.contract import Registry, prefix_of
 from scoda_stream.records.schemas.envelopes import events_of
-from scoda_stream.records.schemas.framed import Framed
-from scoda_stream.records.schemas.keys import parse_key, scan_keys
-from scoda_stream.records.schemas.wrapper import document_of
+from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
+from scoda_stream.records.schemas.registry_decoder import Framed
 
 Parts = Sequence[bytes | None]
 

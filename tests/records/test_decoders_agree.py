@@ -20,11 +20,11 @@ from scoda_stream.records.decoder import Decoder
 from scoda_stream.records.events import event_of
 from scoda_stream.records.scanner import Scanner
 from scoda_stream.records.schemas.avro import reader_for
+from scoda_stream.records.schemas.connect_json import document_of
 from scoda_stream.records.schemas.contract import Schema, prefix_of
 from scoda_stream.records.schemas.envelopes import events_of
-from scoda_stream.records.schemas.framed import Framed
-from scoda_stream.records.schemas.keys import parse_key, scan_keys
-from scoda_stream.records.schemas.wrapper import document_of
+from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
+from scoda_stream.records.schemas.registry_decoder import Framed
 
 FIELDS = [Fields(), Fields("payer.account", "payees.2", "w", "t")]
 names = st.sampled_from(["src", "dst", "from", "to", "payer", "account", "accounts", "w", "op", "1", "é"])

@@ -7,7 +7,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.reading import Reading
+from scoda_stream.files.read_result import Reading
 from scoda_stream.files.text import cells
 from scoda_stream.files.text.rows import MEND
 

@@ -9,7 +9,7 @@ from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files import columns
 from scoda_stream.files.layout import SPACE, Layout
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.reading import Reading
+from scoda_stream.files.read_result import Reading
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.tables import read_table
 

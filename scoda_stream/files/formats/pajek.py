@@ -13,7 +13,7 @@ from scoda_stream.files import columns
 from scoda_stream.files.columns import Role
 from scoda_stream.files.layout import SPACE
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.reading import Reading
+from scoda_stream.files.read_result import Reading
 from scoda_stream.files.text import cells
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.rows import MEND

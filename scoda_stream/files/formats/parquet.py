@@ -18,7 +18,7 @@ from scoda_stream.errors import ScodaError, excerpt, require
 from scoda_stream.files import columns
 from scoda_stream.files.columns import Chosen, Role
 from scoda_stream.files.opening import Progress, Source
-from scoda_stream.files.reading import Reading
+from scoda_stream.files.read_result import Reading
 from scoda_stream.files.text.rows import DELETES
 from scoda_stream.limits import MAX_ID_BYTES
 from scoda_stream.native.jit import Array

@@ -8,7 +8,7 @@ from scoda_stream.files import columns
 from scoda_stream.files.columns import Role
 from scoda_stream.files.layout import SEPARATORS, SPACE, Layout
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.text import cells, doubts, headers
+from scoda_stream.files.text import cells, headers, plausibility
 from scoda_stream.files.text.dialect import GAPS, TOTALS, Dialect
 from scoda_stream.files.text.headers import Header, Row
 
@@ -36,7 +36,7 @@ def sniff(lines: Lines, comments: list[str], fields: Fields, layout: Layout) -> 
         rows = headers.take(lines, rows, header, bool(layout.header))
     dialect = _with_columns(place, separator, names, rows, fields, attributes and not header)
     dialect = _with_habits(dialect, header, rows, sample)
-    doubts.check(lines, rows, dialect, layout)
+    plausibility.check(lines, rows, dialect, layout)
     return dialect
 
 
@@ -113,7 +113,7 @@ def _with_columns(
 
 def _with_habits(dialect: Dialect, header: Header | None, rows: list[Row], sample: dict[int, str]) -> Dialect:
     """What the sampled values say about how to read doubtful ones."""
-    sources, targets, weights = (doubts.column(rows, dialect, role) for role in Role if role <= Role.WEIGHT)
+    sources, targets, weights = (plausibility.column(rows, dialect, role) for role in Role if role <= Role.WEIGHT)
     ids = [cell for cell in sources + targets if cell not in TOTALS + GAPS]
     marked = sum(map(_is_marked, sample.values()))
     numeric = 2 * len(ids) > len(sources + targets) and all(map(cells.is_measure, ids)) and marked <= max(len(rows), 20)

@@ -15,14 +15,14 @@ from scoda_stream.errors import excerpt
 from scoda_stream.native.jit import Array
 from scoda_stream.records.schemas.avro_scanner import AvroScanner
 from scoda_stream.records.schemas.contract import Document, Schema
-from scoda_stream.records.schemas.logical import CONVERTED
+from scoda_stream.records.schemas.logical_types import CONVERTED
 
 
 class AvroReader:
     def __init__(self, schema: Any, named: dict[str, Any], fields: Fields) -> None:
         self._types = _connect_form(schema, named, {})
         self._scanner = AvroScanner(schema, named, fields)
-        # Logical types are left to `logical`, so that an odd value in a field that nobody wants costs nothing.
+        # Logical types are left to `logical_types`, so that an odd value in a field that nobody wants costs nothing.
         self._parsed = fastavro.parse_schema(_self_contained(schema, named, set()))
         # The compiled reader overflows the C stack on a deep record, where the plain one raises.
         self._read: Any = _read_py.schemaless_reader if _holds_itself(schema, named, ()) else fastavro.schemaless_reader
@@ -81,7 +81,7 @@ def _self_contained(schema: Any, named: dict[str, Any], seen: set[str]) -> Any:
 
 
 def _connect_form(schema: Any, named: dict[str, Any], structs: dict[str, list[Any]]) -> dict[str, Any]:
-    """The schema as Kafka Connect would write it, as far as `logical` reads that."""
+    """The schema as Kafka Connect would write it, as far as `logical_types` reads that."""
     if isinstance(schema, list):
         forms = [_connect_form(branch, named, structs) for branch in schema if branch != "null"]
         return next((form for form in forms if form.get("name") in CONVERTED or form.get("fields")), (forms or [{}])[0])

@@ -15,7 +15,7 @@ from scoda_stream.limits import MAX_ID_BYTES, MAX_NESTING
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import MIN_INTEGER, key_of, load_up_to
 from scoda_stream.native.scan import skip_character
-from scoda_stream.records.schemas.logical import CONVERTED, TICKS_A_SECOND
+from scoda_stream.records.schemas.logical_types import CONVERTED, TICKS_A_SECOND
 
 # A step is an action, its argument, and the slot and kind under which to keep the value.
 _ACTION, _ARGUMENT, _SLOT, _KIND = range(4)

@@ -12,8 +12,8 @@ from scoda_stream.edges.values import number
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.records.events import ABSENT, Event, end_paths, event_of, look_up
 from scoda_stream.records.schemas.contract import Document
-from scoda_stream.records.schemas.logical import members, typed
-from scoda_stream.records.schemas.old_rows import ends_made_up, key_columns, no_old_row
+from scoda_stream.records.schemas.debezium_placeholders import ends_made_up, key_columns, no_old_row
+from scoda_stream.records.schemas.logical_types import members, typed
 
 _BASE64 = re.compile(r"(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/](?:[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]|[AQgw]==)")
 _MOST_DAYS = 3_000_000  # Past the year 9999; as seconds, early in 1970.

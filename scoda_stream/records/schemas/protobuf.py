@@ -15,7 +15,7 @@ from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import excerpt
 from scoda_stream.native.jit import Array
 from scoda_stream.records.schemas.contract import Document, Schema
-from scoda_stream.records.schemas.logical import Unreadable, decimal_of, moment
+from scoda_stream.records.schemas.logical_types import Unreadable, decimal_of, moment
 
 _MAIN = "scoda-record.proto"
 # Confluent's registry lets a schema import these without listing them as references.

@@ -8,7 +8,7 @@ from scoda_stream.files import columns
 from scoda_stream.files.columns import Role
 from scoda_stream.files.layout import Layout
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.reading import Reading
+from scoda_stream.files.read_result import Reading
 from scoda_stream.files.text import cells, sniffing
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.tables import read_table

@@ -13,6 +13,7 @@ from scoda_stream.native.jit import Array, Word, inline, kernel, u64
 from scoda_stream.native.keys import same_bytes
 from scoda_stream.records.events import check_size, parse_json
 from scoda_stream.records.scanner import Scanner
+from scoda_stream.records.schemas.connect_json import unwrap
 from scoda_stream.records.schemas.contract import (
     PREFIX_BYTES,
     Document,
@@ -23,7 +24,6 @@ from scoda_stream.records.schemas.contract import (
     needs_registry,
     prefix_of,
 )
-from scoda_stream.records.schemas.wrapper import unwrap
 
 _LENGTHS = np.array([PREFIX_BYTES.get(byte, 0) for byte in range(256)])
 

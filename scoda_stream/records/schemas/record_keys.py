@@ -12,10 +12,10 @@ from scoda_stream.errors import excerpt
 from scoda_stream.limits import MAX_ID_BYTES
 from scoda_stream.native.jit import Array
 from scoda_stream.records.events import parse_json
+from scoda_stream.records.schemas.connect_json import document_of
 from scoda_stream.records.schemas.contract import prefix_of
-from scoda_stream.records.schemas.framed import Framed
-from scoda_stream.records.schemas.logical import typed
-from scoda_stream.records.schemas.wrapper import document_of
+from scoda_stream.records.schemas.logical_types import typed
+from scoda_stream.records.schemas.registry_decoder import Framed
 
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f\udc80-\udcff]")
 _STARTS_JSON = np.isin(np.arange(256), list(b'{["'))
