@@ -14,7 +14,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Produ
 from confluent_kafka.admin import AclOperation, AdminClient
 
 from scoda_stream.errors import ScodaError
-from scoda_stream.kafka import oauth, refusals
+from scoda_stream.kafka import access_errors, oauth
 from scoda_stream.kafka.properties import CONSUMER_ONLY, PRODUCER_ONLY, without
 
 log = logging.getLogger(__name__)
@@ -122,7 +122,7 @@ class Cluster:
         if refusal := self._refusal():
             return UnavailableError(refusal)
         cause = self._redacted(self._last_error.str()) if self._last_error else "no answer"
-        advice = refusals.advice(self._last_error, self.properties)
+        advice = access_errors.advice(self._last_error, self.properties)
         return UnavailableError(f"Cannot reach Kafka at {self.address} ({cause}). {advice}")
 
     @contextmanager
@@ -140,8 +140,8 @@ class Cluster:
             error, action = KafkaError(KafkaError.TOPIC_AUTHORIZATION_FAILED), f"write to the topic {topic}"
         if error.code() in (KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._TIMED_OUT):
             return self.unavailable()
-        if error.code() in refusals.DENIED:
-            return refusals.missing_acl(error, action, self._groups)
+        if error.code() in access_errors.DENIED:
+            return access_errors.missing_acl(error, action, self._groups)
         return ScodaError(f"Could not {action}: {self._redacted(error.str())}.")
 
     def _connected(self) -> AdminClient:
@@ -154,7 +154,7 @@ class Cluster:
             except KafkaException:
                 admin.poll(0)  # The cause reaches only the error callback.
                 if refusal := self._refusal():
-                    raise refusals.RefusedError(refusal) from None
+                    raise access_errors.RefusedError(refusal) from None
                 if time.monotonic() > deadline:
                     raise self.unavailable() from None
 
@@ -185,10 +185,10 @@ class Cluster:
         return None
 
     def _redacted(self, text: str) -> str:
-        return refusals.redacted(text, self.properties)
+        return access_errors.redacted(text, self.properties)
 
     def _refusal(self) -> str | None:
-        cause = refusals.lasting_cause(self._last_error, self.properties) if self._last_error else None
+        cause = access_errors.lasting_cause(self._last_error, self.properties) if self._last_error else None
         return cause and f"Cannot connect to Kafka at {self.address}: {cause}."
 
     def _client(self, kind: Any, tuning: Mapping[str, Any], rules: Mapping[str, Any]) -> Any:

@@ -13,7 +13,7 @@ from typing import Self
 from confluent_kafka import OFFSET_END, Consumer, KafkaException, TopicPartition
 
 from scoda_stream.errors import ScodaError
-from scoda_stream.kafka import refusals
+from scoda_stream.kafka import access_errors
 from scoda_stream.kafka.cluster import Cluster
 
 log = logging.getLogger(__name__)
@@ -76,7 +76,7 @@ class Membership:
     def _poll(self) -> None:
         event = self._consumer.poll(0.05)
         if event is not None and (error := event.error()):
-            if error.fatal() or error.code() in refusals.DENIED or "JoinGroup failed" in error.str():
+            if error.fatal() or error.code() in access_errors.DENIED or "JoinGroup failed" in error.str():
                 raise KafkaException(error)
             log.debug("In the group %s: %s", self._group, error.str())
         if self._held is not None:

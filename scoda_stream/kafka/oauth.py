@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from scoda_stream.errors import ScodaError
-from scoda_stream.kafka.refusals import uses_oauth
+from scoda_stream.kafka.access_errors import uses_oauth
 
 log = logging.getLogger(__name__)
 Callback = Callable[[str | None], tuple[Any, ...]]

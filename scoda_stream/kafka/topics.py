@@ -11,8 +11,8 @@ from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
 from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.kafka.access_errors import DENIED
 from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster, UnavailableError
-from scoda_stream.kafka.refusals import DENIED
 
 _Answer = TypeVar("_Answer")
 _ATTEMPT_SECONDS = 5

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from scoda_stream.errors import ScodaError
+from scoda_stream.kafka.access_errors import RefusedError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
-from scoda_stream.kafka.refusals import RefusedError
 from scoda_stream.kafka.sending import Sender
 from scoda_stream.native.threads import call_with_timeout
 
