@@ -17,10 +17,10 @@ NODES = 10_000_000
 
 def restore(bootstrap, name):
     from scoda_stream.job.state import JobState
+    from scoda_stream.job.warmup import warm_up
     from scoda_stream.settings import Settings
     from scoda_stream.store.job_topics import Job
     from scoda_stream.store.snapshot_writer import SnapshotWriter
-    from scoda_stream.warmup import warm_up
 
     warm_up(Settings())
     writer, state = SnapshotWriter(cluster_at(bootstrap), Job(name), 4, 600), JobState(Settings())

@@ -79,7 +79,7 @@ class Settings:
             self._count("buffer", 0, MAX_NODES)
         if self.max_nodes is not None:
             self._count("max_nodes", 1, MAX_NODES)
-        self._refuse_idle_settings()
+        self._refuse_ignored_settings()
         counted = self.weighted or self.engine == "classic"
         object.__setattr__(self, "repeats", self.repeats or ("count" if counted else "ignore"))
 
@@ -89,7 +89,7 @@ class Settings:
 
     @property
     def slack(self) -> float:
-        """How far ahead of the stream one event may be and still be believed."""
+        """How many seconds ahead of the stream an event may be dated before it counts as an outlier."""
         return min(8 * (self.half_life or math.inf), (self.forget_after or math.inf) / 4)
 
     @cached_property
@@ -121,7 +121,7 @@ class Settings:
             return 40
         return 56 + (12 if self.half_life else 8) * self.sample + (100 + 24 * self.sample if self.refine else 0)
 
-    def _refuse_idle_settings(self) -> None:
+    def _refuse_ignored_settings(self) -> None:
         """A setting that would be ignored is more likely a misunderstanding."""
         sketch = self.engine == "sketch"
         self._needs("--engine classic (the sketch needs no shuffle)", not sketch or not self.buffer, "buffer")

@@ -18,7 +18,7 @@ STEPS = {
     "begun": (JobState, "unpublished"),
     "assignments": (CheckpointLog, "records"),
     "checkpoint": (RejectedTopic, "send"),
-    "rejects": (CheckpointLog, "located"),
+    "rejects": (CheckpointLog, "locate"),
     "manifest": (Transactions, "send_offsets"),
     "offsets": (Transactions, "_commit"),
     "committed": (CheckpointLog, "committed"),

@@ -18,7 +18,10 @@ class Changes(NamedTuple):
 
 
 class Engine(Protocol):
-    """Edges between dense node indexes in, labels out. A label is the index of the community's namesake."""
+    """Edges between dense node indexes in, labels out.
+
+    A label is the index of the node that a community is named after.
+    """
 
     @property
     def threshold(self) -> int:
@@ -29,7 +32,7 @@ class Engine(Protocol):
         """How many edges have changed a node."""
 
     @property
-    def losses(self) -> int:
+    def removals(self) -> int:
         """Roughly how many nodes may have gone since `changes` was last called."""
 
     @property

@@ -47,7 +47,9 @@ class Assignments:
 
     def update(self, indexes: Array, labels: Array) -> Array:
         """Set labels, in order, and return the ones that they replace."""
-        self.reserve(int(labels.max(initial=-1)) + 1)  # In a restore, a namesake may come after its members.
+        self.reserve(
+            int(labels.max(initial=-1)) + 1
+        )  # In a restore, the node that names a community may come after its members.
         replaced = np.empty(len(indexes), np.int32)
         _update(self.labels, self.sizes, self._counts, indexes, labels, replaced)
         return replaced

@@ -1,9 +1,9 @@
-"""The stream's own time, which no stray event can run away with.
+"""The stream's own time, which one wrong timestamp cannot move.
 
-The clock is the latest event time so far, with one exception. An event more than `slack` ahead of it is a
-suspect: it counts as happening now, and is remembered. If the clock comes near it, or a few suspects agree that
-the stream has jumped, it is given out again with its own time. The engine keeps a pair's best priority, so that
-ends exactly as if it had been believed at once.
+The clock is the latest event time so far, with one exception. An event more than `slack` ahead of the clock is an
+outlier: it is treated as happening now, and is remembered. If the clock later comes near its time, or several
+outliers show that the stream has really jumped, the event is applied again with its own time. The engine keeps a
+pair's best priority, so the sample ends as if the event had been believed at once.
 """
 
 import base64
@@ -16,65 +16,65 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.native.jit import Array, allocating_kernel
 from scoda_stream.records import frames
 
-WITNESSES = 4  # This many suspects move the clock...
-PATIENCE = 10_000  # ...if they come within this many events.
-_DAWN = -1e18  # The time before the first that is believed.
+OUTLIERS_FOR_A_JUMP = 4  # This many outliers move the clock...
+JUMP_WINDOW_EVENTS = 10_000  # ...if they come within this many events.
+_BEFORE_ANY_TIME = -1e18
 
 
 @dataclass(frozen=True)
 class Clock:
     slack: float
-    now: float = _DAWN
-    suspects: EdgeBatch = field(default_factory=EdgeBatch)
+    now: float = _BEFORE_ANY_TIME
+    outliers: EdgeBatch = field(default_factory=EdgeBatch)
     ages: tuple[int, ...] = ()
 
     def after(self, batch: EdgeBatch) -> tuple[Self, EdgeBatch, Array]:
         """The clock after the batch; the events to apply, with "times" and "clocks"; and their rows in the batch.
 
-        A negative row is a suspect of an earlier batch.
+        A negative row is an outlier of an earlier batch.
         """
-        events, earlier = EdgeBatch.concatenate([self.suspects, batch]), len(self.suspects)
+        events, earlier = EdgeBatch.concatenate([self.outliers, batch]), len(self.outliers)
         deletes = events.column("deletes")
         pairs = events.pair_hashes() if deletes.any() else np.zeros(len(events), np.uint64)
         ages = np.array(self.ages, np.int64)
-        rows, times, clocks, held, births = _schedule(
+        rows, times, clocks, held, arrivals = _schedule(
             events.columns["times"], deletes, pairs, ages, self.now, self.slack
         )
-        suspects, timed = events[held], events[rows]
+        outliers, timed = events[held], events[rows]
         later = replace(
             self,
             now=float(clocks[-1]),
-            suspects=EdgeBatch(suspects.ends.compact(), suspects.columns),
-            ages=tuple((len(events) - births).tolist()),
+            outliers=EdgeBatch(outliers.ends.compact(), outliers.columns),
+            ages=tuple((len(events) - arrivals).tolist()),
         )
         return later, EdgeBatch(timed.ends, {**timed.columns, "times": times, "clocks": clocks}), rows - earlier
 
     def saved(self) -> dict[str, Any]:
-        return {"now": self.now, "suspects": base64.b64encode(frames.pack(self.suspects)).decode(), "ages": self.ages}
+        return {"now": self.now, "suspects": base64.b64encode(frames.pack(self.outliers)).decode(), "ages": self.ages}
 
     def restored(self, saved: dict[str, Any]) -> Self:
-        suspects = frames.unpack(base64.b64decode(saved["suspects"]))
-        return replace(self, now=saved["now"], suspects=suspects, ages=tuple(saved["ages"]))
+        outliers = frames.unpack(base64.b64decode(saved["suspects"]))
+        return replace(self, now=saved["now"], outliers=outliers, ages=tuple(saved["ages"]))
 
 
 @allocating_kernel
 def _schedule(
     times: Array, deletes: Array, pairs: Array, ages: Array, now: float, slack: float
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """The first rows are the suspects, of these ages. Gives rows, times and clocks; then suspects and births."""
+    """The first rows are the outliers, of these ages. Gives rows, times and clocks; then outliers and arrivals."""
     rows, when, clocks = np.empty(2 * len(times), np.int64), np.empty(2 * len(times)), np.empty(2 * len(times))
-    held, births, holding, out = np.arange(WITNESSES), np.empty(WITNESSES, np.int64), len(ages), 0
+    held, arrivals, holding, out = np.arange(OUTLIERS_FOR_A_JUMP), np.empty(OUTLIERS_FOR_A_JUMP, np.int64), len(ages), 0
     for place in range(holding):
-        births[place] = holding - ages[place]
+        arrivals[place] = holding - ages[place]
     for row in range(len(ages), len(times)):
         kept = 0
         for place in range(holding):
-            if row - births[place] <= PATIENCE and not (deletes[row] and pairs[row] == pairs[held[place]]):
-                held[kept], births[kept], kept = held[place], births[place], kept + 1
+            if row - arrivals[place] <= JUMP_WINDOW_EVENTS and not (deletes[row] and pairs[row] == pairs[held[place]]):
+                held[kept], arrivals[kept], kept = held[place], arrivals[place], kept + 1
         holding, time = kept, now if deletes[row] else times[row]
         if time > now + slack:
-            held[holding], births[holding], holding = row, row, holding + 1
-            now = time = times[held].min() if holding == WITNESSES else now
+            held[holding], arrivals[holding], holding = row, row, holding + 1
+            now = time = times[held].min() if holding == OUTLIERS_FOR_A_JUMP else now
         now = max(now, time)
         rows[out], when[out], clocks[out], out = row, time, now, out + 1
         place = 0
@@ -83,6 +83,6 @@ def _schedule(
                 now = max(now, times[held[place]])
                 rows[out], when[out], clocks[out], out = held[place], times[held[place]], now, out + 1
                 holding -= 1
-                held[place], births[place], place = held[holding], births[holding], -1
+                held[place], arrivals[place], place = held[holding], arrivals[holding], -1
             place += 1
-    return rows[:out], when[:out], clocks[:out], held[:holding], births[:holding]
+    return rows[:out], when[:out], clocks[:out], held[:holding], arrivals[:holding]

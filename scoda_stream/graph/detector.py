@@ -60,7 +60,7 @@ class Detector:
         )
         self._state = GraphState(self._settings())
         self._caller = Caller()
-        self._settled = True
+        self._up_to_date = True
 
     def add(
         self,
@@ -84,27 +84,27 @@ class Detector:
                 raise ScodaError("Earlier edges had no weights. Give a weight from the first call on, if only 1.")
             self._state = GraphState(self._settings(weighted=True))
         when = now() if time is None and self._state.settings.timed else time
-        self._take(self._caller.batch(edges, targets, source, target, weight, when))
+        self._apply(self._caller.batch(edges, targets, source, target, weight, when))
 
     def remove(
         self, edges: Any, targets: Iterable[Any] | None = None, *, source: str | None = None, target: str | None = None
     ) -> None:
         """Delete edges, given as for `add`. A node that is left with none is gone."""
         batch = self._caller.batch(edges, targets, source, target)
-        self._take(EdgeBatch(batch.ends, {"deletes": np.ones(len(batch), np.bool_)}))
+        self._apply(EdgeBatch(batch.ends, {"deletes": np.ones(len(batch), np.bool_)}))
 
     def __len__(self) -> int:
         """The number of nodes."""
-        return self._read().assignments.nodes
+        return self._updated_state().assignments.nodes
 
     @property
     def threshold(self) -> int:
         """The D in use."""
-        return self._read().engine.threshold
+        return self._updated_state().engine.threshold
 
     def community(self, node: Hashable) -> Hashable:
         """The id of the node's community. An unknown node is a `KeyError`."""
-        state = self._read()
+        state = self._updated_state()
         index = state.table.find(self._caller.ids([node]))
         if index[0] < 0 or state.assignments.labels[index[0]] == NO_LABEL:
             raise KeyError(node)
@@ -113,7 +113,7 @@ class Detector:
     def labels(self) -> dict[Hashable, Hashable]:
         """Each node's community."""
         labels: dict[Hashable, Hashable] = {}
-        for nodes, communities in self._read().assignments.rows():
+        for nodes, communities in self._updated_state().assignments.rows():
             labels.update(zip(self._caller.nodes(nodes), self._caller.nodes(communities), strict=True))
         return labels
 
@@ -124,14 +124,14 @@ class Detector:
             members.setdefault(community, set()).add(node)
         return sorted(members.values(), key=len, reverse=True)
 
-    def _take(self, batch: EdgeBatch) -> None:
+    def _apply(self, batch: EdgeBatch) -> None:
         self._state.take(batch)
         self._state.wait()  # The caller may go on to change the arrays that it gave.
-        self._settled = False
+        self._up_to_date = False
 
-    def _read(self) -> GraphState:
-        if not self._settled:
+    def _updated_state(self) -> GraphState:
+        if not self._up_to_date:
             self._state.drain()
             self._state.settle()
-            self._settled = True
+            self._up_to_date = True
         return self._state

@@ -20,7 +20,7 @@ from scoda_stream.native.memory import grown, zeros
 from scoda_stream.native.threads import cores, in_parallel, split_for_threads
 
 _VACANT = TEXT  # The key of an index that is free: the empty text, which is no id.
-_AHEAD, _AT_ONCE = 16, 96
+_PREFETCH_DISTANCE, _IDS_AT_ONCE = 16, 96
 _CACHED_IDS = 1 << 19
 _SIZE, _FREE, _TEXT_USED, _SLOTS_USED, _FRESH, _LIMIT = range(6)
 
@@ -137,7 +137,7 @@ class IdTable:
 
     def _resolve(self, ids: Ids, indexes: Array, fresh: Array, first: int) -> int:
         table = self._slots, self._keys, self._text, self._free, self._counts, self._secrets
-        return _resolve(*table, ids.keys, ids.text, indexes, fresh, first, np.empty(_AT_ONCE, np.uint64))
+        return _resolve(*table, ids.keys, ids.text, indexes, fresh, first, np.empty(_IDS_AT_ONCE, np.uint64))
 
     def _make_room(self) -> None:
         self._keys = grown(self._keys, self.size + 1)
@@ -166,7 +166,7 @@ def _hash(key: Word, text: Array, secrets: Array) -> Word:
 
 
 @inline
-def _home(slots: Array, hashed: Word) -> tuple[Word, Word, Word]:
+def _bucket_and_tag(slots: Array, hashed: Word) -> tuple[Word, Word, Word]:
     """The first slot of the hash's bucket, the bits of a slot that hold a hash, and those of this hash."""
     low = u64(len(slots) - 1)
     bits = u64(0xFFFFFFFF) ^ low
@@ -174,15 +174,15 @@ def _home(slots: Array, hashed: Word) -> tuple[Word, Word, Word]:
 
 
 @inline
-def _vacancy(slots: Array, hashed: Word) -> Word:
-    bucket = _home(slots, hashed)[0]
+def _free_slot(slots: Array, hashed: Word) -> Word:
+    bucket = _bucket_and_tag(slots, hashed)[0]
     while slots[bucket + u64(15)]:
         bucket = (bucket + u64(16)) & u64(len(slots) - 1)
     return bucket + u64(trailing_zeros(match16(slots, bucket, 0xFFFFFFFF, 0)))
 
 
 @inline
-def _is(stored: Word, stored_text: Array, key: Word, text: Array) -> Word:
+def _same_id(stored: Word, stored_text: Array, key: Word, text: Array) -> Word:
     if not is_text(key):
         return stored == key
     (start, length), (stored_start, stored_length) = span(key), span(stored)
@@ -191,12 +191,12 @@ def _is(stored: Word, stored_text: Array, key: Word, text: Array) -> Word:
 
 @inline
 def _search(slots: Array, keys: Array, stored_text: Array, key: Word, text: Array, hashed: Word) -> Word:
-    bucket, bits, tag = _home(slots, hashed)
+    bucket, bits, tag = _bucket_and_tag(slots, hashed)
     while True:
         candidates = match16(slots, bucket, bits, tag)
         while candidates:
             index = i64(slots[bucket + u64(trailing_zeros(candidates))] & ~bits) - 1
-            if index >= 0 and _is(keys[index], stored_text, key, text):
+            if index >= 0 and _same_id(keys[index], stored_text, key, text):
                 return index
             candidates &= candidates - u64(1)
         if slots[bucket + u64(15)] == 0:
@@ -214,7 +214,7 @@ def _store(keys: Array, stored_text: Array, counts: Array, index: Word, key: Wor
 
 
 @inline
-def _claim(slots: Array, keys: Array, stored_text: Array, free: Array, counts: Array, key: Word) -> Word:
+def _new_index(slots: Array, keys: Array, stored_text: Array, free: Array, counts: Array, key: Word) -> Word:
     """An index for a new id, or -1 if something has to grow first."""
     if (
         counts[_SIZE] - counts[_FREE] >= counts[_LIMIT]
@@ -232,17 +232,17 @@ def _claim(slots: Array, keys: Array, stored_text: Array, free: Array, counts: A
 
 
 @inline
-def _guess(
+def _likely_indexes(
     slots: Array, keys: Array, stored_text: Array, secrets: Array, part: Array, text: Array, found: Array, hashes: Array
 ) -> None:
     """The likely index of each id. Each pass brings into the cache what the next will read."""
     for i in range(len(part)):
         hashes[i] = _hash(part[i], text, secrets)
-        prefetch(slots, _home(slots, hashes[i])[0])
+        prefetch(slots, _bucket_and_tag(slots, hashes[i])[0])
     for i in range(len(part)):
-        bucket, bits, tag = _home(slots, hashes[i])
-        lane = trailing_zeros(match16(slots, bucket, bits, tag) | u64(1 << 15))
-        found[i] = i64(slots[bucket + u64(lane)] & ~bits) - 1
+        bucket, bits, tag = _bucket_and_tag(slots, hashes[i])
+        place = trailing_zeros(match16(slots, bucket, bits, tag) | u64(1 << 15))
+        found[i] = i64(slots[bucket + u64(place)] & ~bits) - 1
         prefetch(keys, found[i])
     for i in range(len(part) if len(text) else 0):
         if found[i] >= 0 and is_text(part[i]):
@@ -269,17 +269,17 @@ def _resolve(
     """Fill `indexes` from `first` on, adding ids unless `fresh` is empty. Return how far that got."""
     for start in range(first, len(wanted), len(hashes)):
         part, found = wanted[start : start + len(hashes)], indexes[start : start + len(hashes)]
-        _guess(slots, keys, stored_text, secrets, part, text, found, hashes)
+        _likely_indexes(slots, keys, stored_text, secrets, part, text, found, hashes)
         for i in range(len(part)):
-            if found[i] >= 0 and _is(keys[u64(found[i])], stored_text, part[i], text):
+            if found[i] >= 0 and _same_id(keys[u64(found[i])], stored_text, part[i], text):
                 continue
             index = _search(slots, keys, stored_text, part[i], text, hashes[i])
             if index < 0 and len(fresh):
-                index = _claim(slots, keys, stored_text, free, counts, part[i])
+                index = _new_index(slots, keys, stored_text, free, counts, part[i])
                 if index < 0:
                     return start + i
                 _store(keys, stored_text, counts, index, part[i], text)
-                slots[_vacancy(slots, hashes[i])] = _home(slots, hashes[i])[2] | u64(index + 1)
+                slots[_free_slot(slots, hashes[i])] = _bucket_and_tag(slots, hashes[i])[2] | u64(index + 1)
                 fresh[counts[_FRESH]] = index
                 counts[_FRESH] += 1
             found[i] = index
@@ -300,15 +300,15 @@ def _id_at(keys: Array, text: Array, index: int, out: Array) -> int:
 @kernel
 def _rehash(slots: Array, keys: Array, text: Array, secrets: Array) -> None:
     for index in range(len(keys)):
-        if index + _AHEAD < len(keys):
-            prefetch(slots, _home(slots, _hash(keys[index + _AHEAD], text, secrets))[0])
+        if index + _PREFETCH_DISTANCE < len(keys):
+            prefetch(slots, _bucket_and_tag(slots, _hash(keys[index + _PREFETCH_DISTANCE], text, secrets))[0])
         if keys[index] != u64(_VACANT):
             hashed = _hash(keys[index], text, secrets)
-            slots[_vacancy(slots, hashed)] = _home(slots, hashed)[2] | u64(index + 1)
+            slots[_free_slot(slots, hashed)] = _bucket_and_tag(slots, hashed)[2] | u64(index + 1)
 
 
 @kernel
 def _place(keys: Array, stored_text: Array, counts: Array, indexes: Array, wanted: Array, text: Array) -> None:
     for i in range(len(indexes)):
-        prefetch(keys, indexes[min(i + _AHEAD, len(indexes) - 1)])
+        prefetch(keys, indexes[min(i + _PREFETCH_DISTANCE, len(indexes) - 1)])
         _store(keys, stored_text, counts, indexes[i], wanted[i], text)

@@ -22,7 +22,7 @@ from scoda_stream.native.threads import SerialWorker
 from scoda_stream.settings import Settings
 
 log = logging.getLogger(__name__)
-_WORTH_A_THREAD = 1 << 13  # Edges in a batch.
+_MIN_EDGES_FOR_A_THREAD = 1 << 13  # Edges in a batch.
 
 
 class GraphState:
@@ -43,7 +43,7 @@ class GraphState:
     @property
     def has_many_removed_nodes(self) -> bool:
         """Whether so many nodes may have gone that their memory should be reused before more arrive."""
-        return self.engine.losses > max(1 << 16, self.table.size // 2)
+        return self.engine.removals > max(1 << 16, self.table.size // 2)
 
     def apply(self, batch: EdgeBatch) -> None:
         """Add all of the batch, or none of it if that would pass the node limit.
@@ -52,11 +52,11 @@ class GraphState:
         """
         if not (count := len(batch)):
             return
-        batch, clock = self._completed(batch), self.clock
+        batch, clock = self._with_needed_columns(batch), self.clock
         if clock:
             clock, batch, _ = clock.after(batch)
-        work = partial(self._feed, batch, *self._interned(batch))
-        if count >= _WORTH_A_THREAD:
+        work = partial(self._apply_to_engine, batch, *self._intern(batch))
+        if count >= _MIN_EDGES_FOR_A_THREAD:
             self._worker.add(work)
         else:
             self.wait()
@@ -82,20 +82,20 @@ class GraphState:
         self.wait()
         for changes in self.engine.changes(self.assignments.labels):
             self._assign(changes)
-        self._settled()
+        self._release_ids()
 
-    def _settled(self) -> None:
+    def _release_ids(self) -> None:
         self.assignments.release_unused()
 
     def _assign(self, changes: Changes) -> Array:
         return self.assignments.update(changes.indexes, changes.labels)
 
-    def _interned(self, batch: EdgeBatch) -> tuple[Array, Array, Array]:
+    def _intern(self, batch: EdgeBatch) -> tuple[Array, Array, Array]:
         """The indexes of the ends; and those of new nodes, with their fingerprints."""
         ends, fresh = self.table.intern(batch.ends)
         return ends, fresh, self.table.ids(fresh).fingerprints()
 
-    def _feed(self, batch: EdgeBatch, ends: Array, fresh: Array, fingerprints: Array) -> None:
+    def _apply_to_engine(self, batch: EdgeBatch, ends: Array, fresh: Array, fingerprints: Array) -> None:
         if len(fresh):
             self.engine.admit(fresh, fingerprints)
         self.engine.apply(ends, self._columns(batch))
@@ -105,7 +105,7 @@ class GraphState:
             return batch.columns
         return {**batch.columns, "fingerprints": batch.ends.fingerprints().reshape(-1, 2)}
 
-    def _completed(self, batch: EdgeBatch) -> EdgeBatch:
+    def _with_needed_columns(self, batch: EdgeBatch) -> EdgeBatch:
         """The batch with the columns that the settings need."""
         if self.settings.engine == "classic" and batch.columns.get("deletes", np.False_).any():
             raise ScodaError("The classic engine cannot delete an edge. Use --engine sketch.")

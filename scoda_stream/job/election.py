@@ -10,7 +10,7 @@ from scoda_stream.store.job_topics import Job, election_group
 
 
 class Election(Membership):
-    """The winner holds partition 0 of the rejected topic: with no other partition, a newcomer is dealt nothing."""
+    """The winner holds partition 0 of the rejected topic: with no other partition, a newcomer is assigned nothing."""
 
     def __init__(self, cluster: Cluster, job: Job) -> None:
         super().__init__(cluster, election_group(cluster, job), job.rejected)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
-from scoda_stream.job.relayed import check_notes, note
+from scoda_stream.job.relay_header import check_relay_settings, settings_header
 from scoda_stream.kafka import groups, topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.membership import Share
@@ -41,7 +41,7 @@ class Forwarder:
         starts, ends = (topics.offsets(self._cluster, self._target.name, [0], at) for at in ("start", "stable"))
         with Reading(self._cluster, self._target.name, {0: max(starts[0], ends[0] - 8)}, self.group) as reading:
             for records in reading.until(ends):
-                check_notes(self._settings, records)
+                check_relay_settings(self._settings, records)
 
     def begin(self) -> None:
         """Abort whatever this process has left open."""
@@ -54,7 +54,7 @@ class Forwarder:
     def commit(self, edges: EdgeBatch, rejects: Sequence[Rejected], offsets: Mapping[int, int], share: Share) -> None:
         # By pair, so that a pair's events keep their order whichever relay has its input partition next.
         frames = {place: as_frames(part) for place, part in edges.by_pair(self._target.partitions)}
-        out, headers = self._out, [note(self._settings)]
+        out, headers = self._out, [settings_header(self._settings)]
 
         def write() -> None:
             out.send_offsets(self._source, offsets, share.credentials)

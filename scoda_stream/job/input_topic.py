@@ -40,7 +40,9 @@ class InputTopic:
     def resumed(self, stored: Input | None) -> Mapping[int, int]:
         """The checkpoint's offsets, if they are of this very topic."""
         if stored and stored.topic_id and self.topic.id and stored.topic_id != self.topic.id:
-            self._gap(f"The topic {self.topic.name} was deleted and made anew, so the job's offsets mean nothing")
+            self._lose_input(
+                f"The topic {self.topic.name} was deleted and made anew, so the job's offsets mean nothing"
+            )
             return {}
         return stored.offsets if stored else {}
 
@@ -52,9 +54,9 @@ class InputTopic:
             start, wanted, end = starts[partition], stored[partition], ends[partition]
             place = f"{self.topic.name}[{partition}]"
             if wanted < start:
-                self._gap(f"{place} has lost offsets {wanted:,} to {start - 1:,} before they were read")
+                self._lose_input(f"{place} has lost offsets {wanted:,} to {start - 1:,} before they were read")
             elif wanted > end:
-                self._gap(f"{place} ends at offset {end:,}, though it had been read up to {wanted:,}")
+                self._lose_input(f"{place} ends at offset {end:,}, though it had been read up to {wanted:,}")
             else:
                 starts[partition] = wanted
         return Reading(self._cluster, self.topic.name, starts, self._group)
@@ -89,7 +91,7 @@ class InputTopic:
         log.info("%s now has %d partitions.", found.name, found.partitions)
         return added
 
-    def _gap(self, what: str) -> None:
+    def _lose_input(self, what: str) -> None:
         if not self._skip_lost:
             raise ScodaError(
                 f"{what}. To keep the graph and go on from what the topic holds, pass --on-lost-input=continue. "

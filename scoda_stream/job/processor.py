@@ -48,7 +48,9 @@ class Processor:
         self._offsets = dict(source.reading.positions)  # Of what has been applied, not of what has been read.
         self._changed_at = self._held_since = math.inf
         self._snapshot_at = time.monotonic()
-        if writer.last and (writer.last.summary.settings != state.settings.stored() or writer.emptied or topic.gaps):
+        if writer.last and (
+            writer.last.summary.settings != state.settings.stored() or writer.communities_recreated or topic.gaps
+        ):
             self._changed_at = self._snapshot_at
         metrics.observe_snapshot(state, writer.last)
 
@@ -65,7 +67,7 @@ class Processor:
             except (TooManyNodesError, OffsetLostError) as error:
                 halt = error
             if ends and not halt:
-                self._metrics.health.insist()
+                self._metrics.health.fail_if_stalled()
                 finished = reached(self._offsets, ends)
         if finished:
             self._drain()

@@ -60,18 +60,18 @@ class Relay:
         with Membership(self.cluster, self._out.group, self.topic) as membership:
             while not self._waiter.pause("running" if membership.share else "joining", 0.05):
                 if (share := membership.share) is not self._finished:
-                    self._take_turn(share, ends)
+                    self._relay_assignment(share, ends)
                 if ends and reached(starts | (self._out.committed(list(ends)) or {}), ends):
                     break
         counts = (f"{self.metrics.values[name]:,.0f}" for name in ("relay_forwarded_edges_total", "relay_edges_total"))
         log.info("Forwarded %s of %s edges to %s.", *counts, self.target)
 
-    def _take_turn(self, share: Share | None, ends: Mapping[int, int] | None) -> None:
-        """After any upset, what was not committed is dropped, and read again from the group's offsets."""
+    def _relay_assignment(self, share: Share | None, ends: Mapping[int, int] | None) -> None:
+        """After any failure, what was not committed is dropped, and read again from the group's offsets."""
         try:
             if share and share.partitions and (topic := self._input()):
                 self.metrics.values["relay_partitions"] = len(share.partitions)
-                self._hold(topic, share, ends)
+                self._relay_partitions(topic, share, ends)
         except (FencedError, OverdueError, StuckError, OffsetLostError, UnavailableError) as error:
             if isinstance(error, UnavailableError) and (ends or self.stop.is_set()):
                 raise
@@ -80,7 +80,7 @@ class Relay:
         self.metrics.values.update(relay_partitions=0, lag_records=0)
         self.metrics.changed_at = math.inf
 
-    def _hold(self, topic: InputTopic, share: Share, ends: Mapping[int, int] | None) -> None:
+    def _relay_partitions(self, topic: InputTopic, share: Share, ends: Mapping[int, int] | None) -> None:
         self._out.begin()
         if (stored := self._out.committed(sorted(share.partitions))) is None:
             return
@@ -99,7 +99,7 @@ class Relay:
             while not share.ended and not self.stop.is_set() and not (ends and reached(offsets, ends)):
                 offsets = self._forward(topic, source, thinner, share, offsets)
                 if ends:
-                    self.metrics.health.insist()
+                    self.metrics.health.fail_if_stalled()
 
     def _forward(
         self, topic: InputTopic, source: Source, thinner: Thinner | None, share: Share, offsets: dict[int, int]

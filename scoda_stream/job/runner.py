@@ -57,7 +57,7 @@ class JobRunner:
         self.cluster.connect()
         while not self.stop.is_set():
             try:
-                if self._turn(until_end):
+                if self._run_once(until_end):
                     return
             except (FencedError, StuckError, OffsetLostError) as error:
                 log.warning("%s", error)
@@ -69,7 +69,7 @@ class JobRunner:
             self.stop.wait(1)
             gc.collect()  # The old state must go before the next is restored.
 
-    def _turn(self, until_end: bool) -> bool:
+    def _run_once(self, until_end: bool) -> bool:
         """Whether the end of the input was reached."""
         if not (found := self._waiter.for_topic(self.cluster, self.topic)):
             return False
@@ -82,7 +82,7 @@ class JobRunner:
                 if not (found := self._waiter.for_topic(self.cluster, self.topic, STANDING_BY)):
                     return False
                 topic, writer = InputTopic(self.cluster, found, self.job.group, self.skip_lost_input), open_output()
-            return not self.stop.is_set() and self._lead(topic, writer, election, until_end)
+            return not self.stop.is_set() and self._run_as_processor(topic, writer, election, until_end)
 
     def _stand_by(self, election: Election) -> bool:
         """Wait to be elected, and return whether another process held the job meanwhile."""
@@ -94,13 +94,13 @@ class JobRunner:
                 told = True
         return told
 
-    def _lead(self, topic: InputTopic, writer: SnapshotWriter, election: Election, until_end: bool) -> bool:
+    def _run_as_processor(self, topic: InputTopic, writer: SnapshotWriter, election: Election, until_end: bool) -> bool:
         self._waiter.pause("taking over")
         self._check(topic, last := writer.take_over())
         self.metrics.values["takeovers_total"] += 1
         with topic.open(topic.resumed(last.summary.input if last else None)) as reading:
             self.metrics.values["input_gaps_total"] += topic.gaps
-            state = self._restore(writer, last) if last else self._begin(topic)
+            state = self._restore(writer, last) if last else self._new_state(topic)
             if self.stop.is_set():
                 return False
             processor = Processor(state, topic, self._source(reading), writer, self.timing, self.metrics)
@@ -139,7 +139,7 @@ class JobRunner:
             if self._waiter.pause("restoring"):
                 return state
         state.resume(last.summary.scalars)
-        if writer.emptied:
+        if writer.communities_recreated:
             state.republish()
         log.info(
             "Restored snapshot %d in %.2f s: %s edges, %s nodes, D = %d.",
@@ -148,7 +148,7 @@ class JobRunner:
         )
         return state
 
-    def _begin(self, topic: InputTopic) -> JobState:
+    def _new_state(self, topic: InputTopic) -> JobState:
         state = JobState(self.settings)
         if isinstance(state.engine, Classic) and not state.engine.threshold:
             with topic.open({}) as reading:

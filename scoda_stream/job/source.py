@@ -13,7 +13,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.alarm import RejectionAlarm
-from scoda_stream.job.relayed import check_notes
+from scoda_stream.job.relay_header import check_relay_settings
 from scoda_stream.job.stamps import stamped
 from scoda_stream.kafka.reading import Message, Reading
 from scoda_stream.kafka.registry import (
@@ -68,7 +68,7 @@ class Source:
         count, good, size, halt, deadline = 0, 0, 0, None, time.monotonic() + _BATCH_SECONDS
         while size < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
             records = self._undecoded or self.reading.poll(0.02)
-            done, (edges, counts, bad), halt = self._decode_leading(records)
+            done, (edges, counts, bad), halt = self._decode_until_error(records)
             self._undecoded = records[done:]
             parts.append(edges)
             rejects += [Rejected(records[place], error) for place, error in bad.items()]
@@ -85,7 +85,7 @@ class Source:
             for records in self.reading.until(ends):
                 yield self._decode(self.reading.split(records, ends)[0]).edges
 
-    def _decode_leading(self, records: list[Message]) -> tuple[int, Decoded, ScodaError | None]:
+    def _decode_until_error(self, records: list[Message]) -> tuple[int, Decoded, ScodaError | None]:
         """How many of the records can be passed, what those hold, and why the input cannot go on after them."""
         try:
             decoded = self._decode(records)
@@ -103,17 +103,17 @@ class Source:
         return first, Decoded(decoded.edges[: int(counts.sum())], counts, {}), halt
 
     def _decode(self, records: list[Message]) -> Decoded:
-        values = self._framed(list(map(Message.value, records)), records, VALUE_HEADER)
+        values = self._with_header_ids(list(map(Message.value, records)), records, VALUE_HEADER)
         edges, counts, rejects = self._decoder.decode(
-            values, lambda: self._framed(list(map(Message.key, records)), records, KEY_HEADER)
+            values, lambda: self._with_header_ids(list(map(Message.key, records)), records, KEY_HEADER)
         )
-        check_notes(self._settings, [records[place] for place in self._decoder.frames])
+        check_relay_settings(self._settings, [records[place] for place in self._decoder.frames])
         if not self._registry:
             framed = [place for place in rejects if header_id(records[place].headers(), VALUE_HEADER)]
             rejects |= {place: needs_registry() for place in framed}
         return Decoded(stamped(edges, records, counts, self._stamps), counts, rejects)
 
-    def _framed(self, parts: list[bytes | None], records: list[Message], header: str) -> list[bytes | None]:
+    def _with_header_ids(self, parts: list[bytes | None], records: list[Message], header: str) -> list[bytes | None]:
         return with_header_ids(parts, records, header) if self._registry else parts
 
 

@@ -95,7 +95,7 @@ class JobState(GraphState):
         in_parallel([partial(self.table.reindex), partial(self.engine.resume, scalars, fingerprints)])
         self._committed = self.engine.moves, len(self.table)
 
-    def _settled(self) -> None:
+    def _release_ids(self) -> None:
         """The ids of nodes that have gone are kept until their tombstones are committed."""
 
     def _assign(self, changes: Changes) -> Array:

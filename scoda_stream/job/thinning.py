@@ -20,19 +20,19 @@ def can_thin(settings: Settings) -> bool:
 
 
 class PartialSketch(GraphState):
-    def matters(self, batch: EdgeBatch) -> Array:
-        events, rows = self._completed(batch), np.arange(len(batch))
+    def changes_a_list(self, batch: EdgeBatch) -> Array:
+        events, rows = self._with_needed_columns(batch), np.arange(len(batch))
         if not self.clock:
             return self._offer(events)
         self.clock, events, rows = self.clock.after(events)
         taken = self._offer(events)
-        # The processor has its own clock, so it must judge a doubted time for itself.
+        # The processor has its own clock, so it must judge a time far in the future for itself.
         taken |= events.columns["times"] != batch.column("times")[rows.clip(min=0)]
         return np.bincount(rows[taken & (rows >= 0)], minlength=len(batch)) > 0
 
     def _offer(self, events: EdgeBatch) -> Array:
         assert isinstance(self.engine, Sketch)
-        ends, fresh, fingerprints = self._interned(events)
+        ends, fresh, fingerprints = self._intern(events)
         self.engine.admit(fresh, fingerprints)
         return self.engine.offer(ends, self._columns(events))
 
@@ -45,7 +45,7 @@ class Thinner:
 
     def thinned(self, batch: EdgeBatch) -> EdgeBatch:
         try:
-            return batch[self._sketch.matters(batch)] if len(batch) else batch
+            return batch[self._sketch.changes_a_list(batch)] if len(batch) else batch
         except TooManyNodesError:
             self._sketch = PartialSketch(self._sketch.settings)
             return batch

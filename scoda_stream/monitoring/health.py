@@ -25,7 +25,7 @@ class Health:
         stalled = time.monotonic() > self._deadline
         return not stalled, f"stalled while {self.phase}" if stalled else self.phase
 
-    def insist(self) -> None:
+    def fail_if_stalled(self) -> None:
         """For a run that is meant to end: give up rather than wait for ever."""
         if not self.alive()[0]:
             raise ScodaError(f"No input arrived for {STALL_SECONDS:g} s, short of the topic's end. Check the brokers.")

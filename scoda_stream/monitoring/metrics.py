@@ -54,8 +54,8 @@ class InputMetrics:
     def __init__(self, registry: CollectorRegistry, more: Mapping[str, str]) -> None:
         self.health = Health()
         self.changed_at = math.inf
-        self._meanings = {**_INPUT, **more}
-        self.values: dict[str, float] = dict.fromkeys(self._meanings, 0)
+        self._help = {**_INPUT, **more}
+        self.values: dict[str, float] = dict.fromkeys(self._help, 0)
         self.rejects = Counter(dict.fromkeys(REASONS, 0))
         Info("scoda_build", "The running release.", registry=registry).info({"version": version("scoda-stream")})
         ProcessCollector(registry=registry)
@@ -75,7 +75,7 @@ class InputMetrics:
             "healthy": self.health.alive()[0],
             "standby": self.health.phase == STANDING_BY,
         }
-        for name, meaning in self._meanings.items():
+        for name, meaning in self._help.items():
             kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
             yield kind(f"scoda_{name}", meaning, value=live.get(name, self.values[name]))
         rejects = CounterMetricFamily("scoda_rejected_records", "Records rejected by this process.", labels=["reason"])
@@ -92,7 +92,7 @@ class RelayMetrics(InputMetrics):
 class Metrics(InputMetrics):
     def __init__(self, registry: CollectorRegistry) -> None:
         super().__init__(registry, _PROCESSOR)
-        self._counted = 0, 0
+        self._last_counts = 0, 0
         self.batch_seconds = Histogram(
             "scoda_batch_duration_seconds",
             "Time to look up a batch's node ids and hand it to the engine. A large batch is then applied on another "
@@ -125,9 +125,9 @@ class Metrics(InputMetrics):
         self.changed_at = changed_at
 
     def observe_snapshot(self, state: GraphState, manifest: Manifest | None) -> None:
-        edges, moves = state.edges - self._counted[0], state.engine.moves - self._counted[1]
+        edges, moves = state.edges - self._last_counts[0], state.engine.moves - self._last_counts[1]
         if edges > 0:
-            self._counted, self.values["moved_edges_ratio"] = (
+            self._last_counts, self.values["moved_edges_ratio"] = (
                 (state.edges, state.engine.moves),
                 min(1, moves / edges),
             )

@@ -1,1 +1,4 @@
-"""What every kernel is built from: the compiler's settings, machine instructions, memory, id keys."""
+"""What kernels share: compiling and caching, vector instructions, hashes, growing arrays and threads.
+
+It may import only `cache`, `errors` and `limits`. Editing any file here recompiles every kernel.
+"""

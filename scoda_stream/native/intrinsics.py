@@ -66,12 +66,12 @@ class _Code:
         value = value if item.width == 64 else self.build.trunc(value, item)
         return self.pick(self.build.insert_element(like, value, _I32(0)), like, [0] * like.type.count)
 
-    def pick(self, first: Any, second: Any, width: list[int]) -> Any:
-        return self.build.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(width)), width))
+    def pick(self, first: Any, second: Any, places: list[int]) -> Any:
+        return self.build.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(places)), places))
 
-    def mask(self, width: Any) -> Any:
-        bits = self.build.bitcast(width, ir.IntType(width.type.count))
-        return bits if width.type.count == 64 else self.build.zext(bits, _I64)
+    def mask(self, flags: Any) -> Any:
+        bits = self.build.bitcast(flags, ir.IntType(flags.type.count))
+        return bits if flags.type.count == 64 else self.build.zext(bits, _I64)
 
 
 @_instruction(types.void, None, types.int64)
@@ -125,13 +125,13 @@ def match64(code: _Code, _bytes: Any, at: Any, value: Any) -> Any:
     return code.mask(code.build.icmp_unsigned("==", row, code.spread(value, row)))
 
 
-# The rows below have as many items as the tuple `width`: a tuple's length is part of its type, so kernels are
+# The rows below have as many items as the tuple `width` has: a tuple's length is part of its type, so kernels are
 # compiled for each width, and a row is handled in a few vector instructions.
 
 
 def _row_comparison(operator: str) -> Any:
     @_instruction(types.uint64, None, None, types.int64, types.int64)
-    def compare(code: _Code, _rows: Any, _lanes: Any, row: Any, value: Any) -> Any:
+    def compare(code: _Code, _rows: Any, _width: Any, row: Any, value: Any) -> Any:
         items = code.build.load(code.row(row, code.vector(len(code.types[1]))), align=1)
         return code.mask(code.build.icmp_signed(operator, items, code.spread(value, items)))
 
@@ -143,14 +143,14 @@ items_below = _row_comparison("<")
 
 
 @_instruction(types.void, None, None, types.int64, types.int64)
-def fill_row(code: _Code, _rows: Any, _lanes: Any, row: Any, value: Any) -> Any:
+def fill_row(code: _Code, _rows: Any, _width: Any, row: Any, value: Any) -> Any:
     kind = code.vector(len(code.types[1]))
     code.build.store(code.spread(value, ir.Constant(kind, None)), code.row(row, kind), 1)
     return code.context.get_dummy_value()
 
 
 @_instruction(types.void, None, None, types.int64, types.int64, types.int64, types.int64)
-def shift_in(code: _Code, _rows: Any, _lanes: Any, row: Any, first: Any, last: Any, value: Any) -> Any:
+def shift_in(code: _Code, _rows: Any, _width: Any, row: Any, first: Any, last: Any, value: Any) -> Any:
     """Put `value` at item `first` of a row, moving the items from there up by one and dropping item `last`."""
     build, width = code.build, len(code.types[1])
     address = code.row(row, code.vector(width))

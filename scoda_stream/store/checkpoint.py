@@ -1,9 +1,10 @@
 """The checkpoint: tables of rows, as a log of chunks in the state topic. docs/formats.md has the bytes.
 
-A snapshot appends the rows that changed. Once a quarter of the log is stale, it also appends twice as many
-rows from a sweep that laps the table. A chunk whose rows the sweep has all passed since is tombstoned, and a
-restore starts after it. So a snapshot costs in proportion to its changes, and the log stays under about twice
-the table's size whether or not the broker has compacted it.
+A snapshot appends the rows that changed, which makes their older copies stale. Once a quarter of the log is stale,
+each snapshot also rewrites some unchanged rows, twice as many as changed. This sweep goes through the table in
+order, and starts again at its end. Once it has rewritten all the rows of a chunk, that chunk is deleted with a
+tombstone, and a restore starts after it. So a snapshot costs in proportion to its changes, and the log stays under
+about twice the table's size whether or not the broker has compacted it.
 """
 
 import struct
@@ -23,7 +24,7 @@ from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
 from scoda_stream.native.threads import SerialWorker
 from scoda_stream.store.job_topics import Job
-from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, Mark, TableLog
+from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, SweepPosition, TableLog
 
 CHUNK_BYTES = 512 << 10
 _HEADER = struct.Struct("<4sI")  # Magic and version, CRC-32 of the rest.
@@ -44,13 +45,13 @@ class Table(Protocol):
 class _Body(msgspec.Struct):
     table: str
     number: int
-    expires: Mark
+    expires: SweepPosition
     columns: dict[str, tuple[str, memoryview]]
 
 
 class _Chunk(NamedTuple):
     cost: int
-    expires: Mark
+    expires: SweepPosition
     offset: int
 
 
@@ -59,35 +60,35 @@ class _Log:
     """One table's live chunks, oldest first."""
 
     first: int = 0
-    mark: Mark = (0, 0)
+    mark: SweepPosition = (0, 0)
     chunks: tuple[_Chunk, ...] = ()
 
-    def swept(self, unsaved: Array) -> "_Log":
+    def with_rewrites(self, unsaved: Array) -> "_Log":
         """Flag the sweep's next rows, if it is due."""
-        (lap, row), rows, changed = self.mark, len(unsaved), int(np.count_nonzero(unsaved))
+        (sweep, row), rows, changed = self.mark, len(unsaved), int(np.count_nonzero(unsaved))
         stale = sum(chunk.cost for chunk in self.chunks) + changed - rows
         if 4 * stale <= rows or (rows and not changed):
             return self
         budget = 2 * (changed + _CHUNK_COST)
         if changed + budget >= rows:
             unsaved[:] = True
-            return replace(self, mark=(lap + 2, 0))
+            return replace(self, mark=(sweep + 2, 0))
         unsaved[row : row + budget] = True
-        return replace(self, mark=(lap, row + budget) if row + budget < rows else (lap + 1, 0))
+        return replace(self, mark=(sweep, row + budget) if row + budget < rows else (sweep + 1, 0))
 
-    def expiry(self, indexes: Array) -> Mark:
+    def expiry(self, indexes: Array) -> SweepPosition:
         """Where the sweep will stand once it has rewritten all of these rows."""
-        (lap, row), after = self.mark, int(indexes[-1]) + 1
-        return (lap, after) if indexes[0] >= row else (lap + 1, min(row, after))
+        (sweep, row), after = self.mark, int(indexes[-1]) + 1
+        return (sweep, after) if indexes[0] >= row else (sweep + 1, min(row, after))
 
 
 class CheckpointLog:
-    """Call `records`, write them, then `located`; and `committed` once their transaction has."""
+    """Call `records`, write them, then `locate`; and `committed` once their transaction has."""
 
     def __init__(self, cluster: Cluster, job: Job, partition: int) -> None:
         self._cluster, self._job, self.partition = cluster, job, partition
         self._logs: dict[str, _Log] = {}
-        self._draft: dict[str, _Log] = {}
+        self._uncommitted: dict[str, _Log] = {}
         self._written = 0
 
     def restore(self, checkpoint: Checkpoint, tables: Mapping[str, Table]) -> Iterator[None]:
@@ -112,34 +113,36 @@ class CheckpointLog:
         """Keys and values that bring the log up to date."""
         self._written = 0
         for name, table in tables.items():
-            log = self._logs.get(name, _Log()).swept(table.unsaved)
+            log = self._logs.get(name, _Log()).with_rewrites(table.unsaved)
             first, chunks = log.first, deque(log.chunks)
             while chunks and chunks[0].expires <= log.mark:
                 yield f"{name}/{first}".encode(), None
                 chunks.popleft()
                 first, self._written = first + 1, self._written + 1
-            for indexes, columns in _pieces(table):
+            for indexes, columns in _unsaved_chunks(table):
                 body = _Body(name, first + len(chunks), log.expiry(indexes), columns)
-                yield f"{name}/{body.number}".encode(), _sealed(body)
-                # Until `located`, the offset is the record's place in this snapshot, made negative.
+                yield f"{name}/{body.number}".encode(), _encode_chunk(body)
+                # Until `locate`, the offset is the record's place in this snapshot, made negative.
                 chunks.append(_Chunk(len(indexes) + _CHUNK_COST, body.expires, ~self._written))
                 self._written += 1
-            self._draft[name] = _Log(first, log.mark, tuple(chunks))
+            self._uncommitted[name] = _Log(first, log.mark, tuple(chunks))
 
-    def located(self, end: int) -> Checkpoint:
+    def locate(self, end: int) -> Checkpoint:
         """The manifest's part, given where the records ended. We are the only writer, so they are adjacent."""
-        for name, log in self._draft.items():
+        for name, log in self._uncommitted.items():
             chunks = (
                 chunk._replace(offset=end - self._written + ~chunk.offset) if chunk.offset < 0 else chunk
                 for chunk in log.chunks
             )
-            self._draft[name] = replace(log, chunks=tuple(chunks))
-        start = min([end, *(log.chunks[0].offset for log in self._draft.values() if log.chunks)])
-        tables = {name: TableLog(log.first, log.first + len(log.chunks), log.mark) for name, log in self._draft.items()}
+            self._uncommitted[name] = replace(log, chunks=tuple(chunks))
+        start = min([end, *(log.chunks[0].offset for log in self._uncommitted.values() if log.chunks)])
+        tables = {
+            name: TableLog(log.first, log.first + len(log.chunks), log.mark) for name, log in self._uncommitted.items()
+        }
         return Checkpoint(self.partition, start, end, tables)
 
     def committed(self) -> None:
-        self._logs = dict(self._draft)
+        self._logs = dict(self._uncommitted)
 
     def _read(self, checkpoint: Checkpoint) -> Iterator[tuple[int, _Body]]:
         start, end = {self.partition: checkpoint.start}, {self.partition: checkpoint.end}
@@ -148,18 +151,18 @@ class CheckpointLog:
                 for records in reading.until(end):
                     for record in records:
                         if (value := record.value()) is not None and record.key() != KEY:
-                            yield record.offset() or 0, self._opened(value, record.offset())
+                            yield record.offset() or 0, self._decode_chunk(value, record.offset())
         except OffsetLostError:
             raise DamagedError(self._job, f"has lost records from {self._job.state}") from None
 
-    def _opened(self, value: bytes, offset: int | None) -> _Body:
+    def _decode_chunk(self, value: bytes, offset: int | None) -> _Body:
         body = memoryview(value)[_HEADER.size :]
         if value[: _HEADER.size] != _HEADER.pack(_MAGIC, zlib.crc32(body)):
             raise DamagedError(self._job, f"has a damaged chunk at {self._job.state}[{self.partition}] offset {offset}")
         return msgspec.msgpack.decode(body, type=_Body)
 
 
-def _pieces(table: Table) -> Iterator[tuple[Array, dict[str, tuple[str, memoryview]]]]:
+def _unsaved_chunks(table: Table) -> Iterator[tuple[Array, dict[str, tuple[str, memoryview]]]]:
     """The unsaved rows, as many at a time as fit in a chunk."""
     count = 1024
     for indexes in marked(table.unsaved):
@@ -172,6 +175,6 @@ def _pieces(table: Table) -> Iterator[tuple[Array, dict[str, tuple[str, memoryvi
                 indexes = indexes[len(rows) :]
 
 
-def _sealed(body: _Body) -> bytes:
+def _encode_chunk(body: _Body) -> bytes:
     packed = msgspec.msgpack.encode(body)
     return _HEADER.pack(_MAGIC, zlib.crc32(packed)) + packed

@@ -18,7 +18,7 @@ from scoda_stream.store.job_topics import Job
 
 VERSION = 1
 KEY = b"manifest"
-Mark = tuple[int, int]  # A lap of the checkpoint's sweep, and a row.
+SweepPosition = tuple[int, int]  # How many times the checkpoint's sweep has been through a table, and its next row.
 
 
 class DamagedError(ScodaError):
@@ -34,7 +34,7 @@ class TableLog(msgspec.Struct, frozen=True):
 
     first: int = 0
     next: int = 0
-    mark: Mark = (0, 0)
+    mark: SweepPosition = (0, 0)
 
 
 class Checkpoint(msgspec.Struct, frozen=True):

@@ -46,7 +46,7 @@ class SnapshotWriter:
         self._log = CheckpointLog(cluster, job, min(1, state.partitions - 1))
         self.last: Manifest | None = None
         self._committed_at = -math.inf
-        self.emptied = False  # Whether the communities topic was made anew, and has to be filled.
+        self.communities_recreated = False  # Whether the communities topic was made anew, and has to be filled.
         self.timeout_used = 0.0
         self.capacity = _NODES_A_SECOND * timeout / 4  # How many changed nodes a snapshot can safely take.
 
@@ -86,7 +86,7 @@ class SnapshotWriter:
             out.flush()
             ends = topics.offsets(self._cluster, job.communities, self._partitions, "end")
             (end,) = topics.offsets(self._cluster, job.state, [chunks.partition], "end").values()
-            checkpoint = chunks.located(end)
+            checkpoint = chunks.locate(end)
             written = Manifest(job_id, number, time.time(), summary, ends, checkpoint, self._topic_id)
             out.send(job.state, manifest.encode(written), manifest.KEY, partition=0)
             out.send_offsets(summary.input.topic, summary.input.offsets, group)
@@ -117,7 +117,7 @@ class SnapshotWriter:
                 "Delete that topic: the job will fill it again from its checkpoint."
             )
         log.warning("The topic %s is empty, so every node will be published again.", topic)
-        self.emptied = True
+        self.communities_recreated = True
 
     def _has_assignments(self) -> bool:
         starts, ends = (

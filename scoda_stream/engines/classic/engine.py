@@ -23,7 +23,7 @@ from scoda_stream.native.threads import in_parallel, split_for_threads
 _COMMUNITY = (1 << 32) - 1
 _CHANGED = 1 << 32
 _DEGREE_SHIFT = 33
-_AHEAD, _PIECE = 64, 1 << 16
+_PREFETCH_DISTANCE, _EDGES_AT_ONCE = 64, 1 << 16
 
 
 class Classic:
@@ -31,7 +31,7 @@ class Classic:
 
     def __init__(self, threshold: int | str, buffer: int | None, seed: int, threads: int = 1) -> None:
         self.threshold = threshold if isinstance(threshold, int) else 0
-        self.moves = self.losses = self._size = 0
+        self.moves = self.removals = self._size = 0
         self.reservoir = Reservoir(1000 * MAX_NODES if buffer is None else buffer, seed)
         self._statistic = str(threshold)
         self._waiting: list[Array] = []
@@ -116,24 +116,26 @@ class Classic:
         if len(ends):
             self._nodes[self._size] = self.threshold << _DEGREE_SHIFT  # The next index is lent out as the spare.
             edges, parts = ends.view(np.uint64), split_for_threads(len(ends) // 2, self._threads)
-            self.moves += sum(in_parallel([partial(self._update_share, edges[part]) for part in parts]))
+            self.moves += sum(in_parallel([partial(self._update_on_thread, edges[part]) for part in parts]))
             self._final[self._size // 8] &= ~(1 << self._size % 8) & 255
 
-    def _update_share(self, edges: Array) -> int:
-        moves, live = 0, np.empty(2 * min(len(edges), _PIECE), np.uint32)
-        for start in range(0, len(edges), _PIECE):
-            count = _sift(self._final, edges[start : start + _PIECE].view(np.uint32), self._size, live)
+    def _update_on_thread(self, edges: Array) -> int:
+        moves, live = 0, np.empty(2 * min(len(edges), _EDGES_AT_ONCE), np.uint32)
+        for start in range(0, len(edges), _EDGES_AT_ONCE):
+            count = _skip_final_nodes(
+                self._final, edges[start : start + _EDGES_AT_ONCE].view(np.uint32), self._size, live
+            )
             moves += _update(self._nodes, self._final, live[:count], self.threshold)
         return moves
 
 
 @kernel
-def _sift(final: Array, ends: Array, spare: int, live: Array) -> int:
+def _skip_final_nodes(final: Array, ends: Array, spare: int, live: Array) -> int:
     """Copy the edges that can change anything, with one `spare` final node standing in for all the others."""
     count = u64(0)
     for i in range(0, len(ends), 2):
-        prefetch(final, ends[u64(min(i + _AHEAD, len(ends) - 2))] >> 3)
-        prefetch(final, ends[u64(min(i + _AHEAD, len(ends) - 2) + 1)] >> 3)
+        prefetch(final, ends[u64(min(i + _PREFETCH_DISTANCE, len(ends) - 2))] >> 3)
+        prefetch(final, ends[u64(min(i + _PREFETCH_DISTANCE, len(ends) - 2) + 1)] >> 3)
         u, v = i64(ends[u64(i)]), i64(ends[u64(i + 1)])
         u_final, v_final = final[u64(u >> 3)] >> (u & 7) & 1, final[u64(v >> 3)] >> (v & 7) & 1
         live[count], live[count + u64(1)] = u + (spare - u) * u_final, v + (spare - v) * v_final
@@ -147,7 +149,7 @@ def _update(nodes: Array, final: Array, ends: Array, threshold: int) -> int:
     moves, last = 0, len(ends) - 2
     step, full = u64(1 << _DEGREE_SHIFT), u64(threshold) << u64(_DEGREE_SHIFT)
     for i in range(0, len(ends), 2):
-        ahead = u64(min(i + _AHEAD, last))
+        ahead = u64(min(i + _PREFETCH_DISTANCE, last))
         prefetch(nodes, ends[ahead])
         prefetch(nodes, ends[ahead + u64(1)])
         u, v = ends[u64(i)], ends[u64(i + 1)]

@@ -65,7 +65,7 @@ class Refined(Sketch):
 
     def _communities(self, order: Array, numbers: Array, previous: Array) -> Array:
         warm = self._coarse and self._labelled
-        groups = _separated(previous) if warm else numbers[self._fragments()[order]]
+        groups = _warm_start(previous) if warm else numbers[self._scoda_labels()[order]]
         graph = modularity.union_of_lists(self.lists.neighbours, self.lists.width, order, numbers)
         penalty = self._settings.resolution / max(1, len(graph.targets))
         modularity.move(graph, groups, penalty, 0.0)
@@ -75,13 +75,13 @@ class Refined(Sketch):
         modularity.connect(graph, groups, pieces)
         return pieces
 
-    def _fragments(self) -> Array:
+    def _scoda_labels(self) -> Array:
         pinned = isinstance(self._settings.threshold, int)
         threshold = self.threshold if pinned else min(self.threshold, _START_THRESHOLD)
         return self.labels(np.arange(self.lists.size, dtype=np.int32), threshold)
 
 
-def _separated(previous: Array) -> Array:
+def _warm_start(previous: Array) -> Array:
     """The last communities, and one for each new node."""
     size = len(previous)
     groups = np.where(previous == NO_LABEL, size + np.arange(size, dtype=np.uint32), previous.view(np.uint32))

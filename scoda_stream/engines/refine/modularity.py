@@ -56,12 +56,12 @@ def union_of_lists(neighbours: Array, width: tuple[int, ...], order: Array, numb
 
 
 @inline
-def _tally(graph: Graph, u: Word, groups: Array, links: Array, met: Array, count: Word) -> Word:
-    """Add u's edges to `links` by group, listing new groups in `met` from `count` on; return the new count."""
+def _sum_links(graph: Graph, u: Word, groups: Array, links: Array, adjacent: Array, count: Word) -> Word:
+    """Add u's edges to `links` by group, listing new groups in `adjacent` from `count` on; return the new count."""
     for edge in range(u64(graph.starts[u]), u64(graph.starts[u + 1])):
         prefetch(groups, graph.targets[min(edge + u64(32), u64(len(graph.targets) - 1))])
         group = u64(groups[u64(graph.targets[edge])])
-        met[u64(count)] = group
+        adjacent[u64(count)] = group
         count += links[group] == 0
         links[group] += graph.weights[edge] if len(graph.weights) else np.float32(1)
     return count
@@ -87,7 +87,7 @@ def move(graph: Graph, groups: Array, penalty: float, inertia: float) -> None:
     spare, spares = np.empty(size, np.int32), 0
     for group in range(size):
         spare[spares], spares = group, spares + (totals[group] == 0)
-    links, met = np.zeros(size, np.float32), np.empty(size + 1, np.int32)
+    links, adjacent = np.zeros(size, np.float32), np.empty(size + 1, np.int32)
     waiting, again = np.ones(size, np.bool_), True
     while again:
         again = False
@@ -95,16 +95,20 @@ def move(graph: Graph, groups: Array, penalty: float, inertia: float) -> None:
             if not waiting[u] or not graph.strengths[u]:
                 continue
             waiting[u] = False
-            count, home, cost = _tally(graph, u, groups, links, met, 0), groups[u], penalty * graph.strengths[u]
+            count, home, cost = (
+                _sum_links(graph, u, groups, links, adjacent, 0),
+                groups[u],
+                penalty * graph.strengths[u],
+            )
             totals[home] -= graph.strengths[u]
             best, most = home, links[home] * (1 + inertia) - cost * totals[home] + 1e-9 * graph.strengths[u]
             if most < 0 and spares:
                 best, most = spare[spares - 1], 0.0
             for place in range(count):
-                group = u64(met[place])
-                pull = links[group] * (1 - inertia)
-                if pull > most and pull - cost * totals[group] > most:
-                    best, most = met[place], pull - cost * totals[group]
+                group = u64(adjacent[place])
+                attraction = links[group] * (1 - inertia)
+                if attraction > most and attraction - cost * totals[group] > most:
+                    best, most = adjacent[place], attraction - cost * totals[group]
                 links[group] = 0
             if best != home:
                 spares -= totals[best] == 0
@@ -121,13 +125,13 @@ def subdivide(graph: Graph, groups: Array, penalty: float) -> Array:
     """Parts of groups, grown from single nodes: the pieces in which a group can be taken apart."""
     size = len(groups)
     parts, totals, alone = np.arange(size, dtype=np.int32), graph.strengths.copy(), np.ones(size, np.bool_)
-    links, met = np.zeros(size, np.float32), np.empty(size + 1, np.int32)
+    links, adjacent = np.zeros(size, np.float32), np.empty(size + 1, np.int32)
     for u in range(size):
         if not alone[u]:
             continue
         best, most = u, 0.0
-        for place in range(_tally(graph, u, parts, links, met, 0)):
-            part = met[place]
+        for place in range(_sum_links(graph, u, parts, links, adjacent, 0)):
+            part = adjacent[place]
             gain = links[part] - penalty * graph.strengths[u] * totals[part]
             if gain > most and groups[part] == groups[u]:
                 best, most = part, gain
@@ -146,16 +150,16 @@ def merge(graph: Graph, groups: Array, count: int) -> Graph:
         following[u], heads[groups[u]] = heads[groups[u]], u
     # Pages that stay unwritten take no memory.
     targets, weights = np.empty(len(graph.targets), np.int32), np.empty(len(graph.targets), np.float32)
-    starts, links, met = np.zeros(count + 1, np.int64), np.zeros(count, np.float32), np.empty(count + 1, np.int32)
+    starts, links, adjacent = np.zeros(count + 1, np.int64), np.zeros(count, np.float32), np.empty(count + 1, np.int32)
     at = 0
     for group in range(count):
         u, found = heads[group], 0
         while u >= 0:
-            u, found = following[u], _tally(graph, u, groups, links, met, found)
+            u, found = following[u], _sum_links(graph, u, groups, links, adjacent, found)
         for place in range(found):
-            if met[place] != group:
-                targets[at], weights[at], at = met[place], links[met[place]], at + 1
-            links[met[place]] = 0
+            if adjacent[place] != group:
+                targets[at], weights[at], at = adjacent[place], links[adjacent[place]], at + 1
+            links[adjacent[place]] = 0
         starts[group + 1] = at
     return Graph(starts, targets[:at], weights[:at], _totals(graph, groups)[:count])
 

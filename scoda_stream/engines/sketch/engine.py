@@ -33,8 +33,8 @@ class Sketch:
         self._settings = settings
         self._priority = Priority(settings.seed, settings.repeats == "count", settings.half_life)
         self._forgetting = Forgetting(settings.forget_after) if settings.forget_after else None
-        self.lists = Lists(settings.sample, self._priority.dtype, self._priority.coarseness, settings.threads)
-        self.moves = self.losses = 0
+        self.lists = Lists(settings.sample, self._priority.dtype, self._priority.dropped_bits, settings.threads)
+        self.moves = self.removals = 0
 
     @property
     def threshold(self) -> int:
@@ -56,7 +56,7 @@ class Sketch:
             return
         for run, new in self._forgetting.runs(columns["clocks"]):
             if new:
-                self.losses += self.lists.forget(self._forgetting.is_old(self._forgetting.seen[: self.lists.size]))
+                self.removals += self.lists.forget(self._forgetting.is_old(self._forgetting.seen[: self.lists.size]))
             ticks = self._forgetting.ticks(columns["times"][run])
             recent = np.flatnonzero(~self._forgetting.is_old(ticks))
             part, rest = _rows(ends, columns, run.start + recent)
@@ -70,7 +70,7 @@ class Sketch:
         deletes = columns.get("deletes", _NONE)
         taken = self.lists.offer(ends, self._priority.of(columns), deletes)
         self.moves += int(np.count_nonzero(taken))
-        self.losses += int(np.count_nonzero(deletes))
+        self.removals += int(np.count_nonzero(deletes))
         return taken
 
     def drain(self) -> None:
@@ -79,9 +79,9 @@ class Sketch:
     def changes(self, labels: Array) -> Iterator[Changes]:
         before = self.threshold
         changed, present = self.take_changed()
-        stale = self._stale() if self.threshold == before else None
+        stale = self._stale_labels() if self.threshold == before else None
         stale = np.ones(self.lists.size, np.bool_) if stale is None else stale
-        self.lists.relabel[:] = False
+        self.lists.reordered[:] = False
         stale |= present == (labels[: len(present)] == NO_LABEL)
         for indexes in marked(stale):
             found = np.where(present[indexes], self.labels(indexes, self.threshold), NO_LABEL)
@@ -93,7 +93,7 @@ class Sketch:
         """Which indexes changed since the last call, and which are nodes. Also brings D up to date."""
         changed, wanted = self.lists.take_changed(), self._settings.threshold
         self.lists.threshold = wanted if isinstance(wanted, int) else capped_threshold(self.lists.histogram, wanted)
-        self.losses = 0
+        self.removals = 0
         return changed, self.lists.present()
 
     def labels(self, indexes: Array, threshold: int) -> Array:
@@ -135,14 +135,14 @@ class Sketch:
         taken = self.offer(ends, {**columns, "weights": np.where(columns["weights"] == 0, 1, columns["weights"])})
         return np.bincount(rows, taken) > 0
 
-    def _stale(self) -> Array | None:
+    def _stale_labels(self) -> Array | None:
         """The nodes whose label may have changed; None if it is cheaper to read them all."""
         lists = self.lists
-        if np.count_nonzero(lists.relabel) * 4 * (self.threshold + 1) > lists.size:
+        if np.count_nonzero(lists.reordered) * 4 * (self.threshold + 1) > lists.size:
             return None
         stale, stack = np.zeros(lists.size, np.bool_), np.empty((1 << 14, 2), np.int64)
         state = lists.neighbours, lists.width, lists.ranks, self.threshold
-        return stale if walks.flag_followers(*state, np.flatnonzero(lists.relabel), stale, stack) else None
+        return stale if walks.flag_dependent_nodes(*state, np.flatnonzero(lists.reordered), stale, stack) else None
 
 
 _ONE, _NONE = np.ones(1), np.zeros(0, np.bool_)

@@ -14,18 +14,20 @@ from scoda_stream.native.threads import in_parallel, split_for_threads
 
 
 class Lists:
-    def __init__(self, sample: int, priority_type: DTypeLike, coarseness: int, threads: int = 1) -> None:
+    """`changed` flags nodes whose stored state has changed, and `reordered` those whose first D slots have."""
+
+    def __init__(self, sample: int, priority_type: DTypeLike, dropped_bits: int, threads: int = 1) -> None:
         self.width, self._threads = (0,) * sample, threads
         self.size = self.threshold = 0  # The threshold is the one that labels were last read with.
         self.histogram = np.zeros(sample + 1, np.int64)  # Of filled slots, as of `take_changed`; [0] is not kept.
         # Side by side, so that a short row is one line of the cache.
         row = np.dtype([("priorities", priority_type, (sample,)), ("neighbours", np.int32, (sample,))], align=True)
         self._rows = zeros(1024, row)
-        self._blank = int(np.iinfo(self._priorities.dtype).max)
-        self._ranks, self._filled, self._marks = zeros(0, np.uint64), zeros(0, np.uint8), zeros(0, np.uint8)
-        self._changed, self._relabel = zeros(0, np.bool_), zeros(0, np.bool_)
-        self._touched, self._cutoff_bytes = zeros(0, np.uint8), zeros(0, np.int8)
-        self._coarseness, self._saturated = coarseness, False
+        self._empty_priority = int(np.iinfo(self._priorities.dtype).max)
+        self._ranks, self._filled, self._flags = zeros(0, np.uint64), zeros(0, np.uint8), zeros(0, np.uint8)
+        self._changed, self._reordered = zeros(0, np.bool_), zeros(0, np.bool_)
+        self._changed_bits, self._cutoff_bytes = zeros(0, np.uint8), zeros(0, np.int8)
+        self._dropped_bits, self._mostly_refusing = dropped_bits, False
 
     @property
     def nbytes(self) -> int:
@@ -49,65 +51,73 @@ class Lists:
         return self._changed[: self.size]
 
     @property
-    def relabel(self) -> Array:
-        return self._relabel[: self.size]
+    def reordered(self) -> Array:
+        return self._reordered[: self.size]
 
     def admit(self, indexes: Array, ranks: Array) -> None:
         self._unpack(
             indexes, np.zeros(len(indexes), np.uint8), np.empty(0, self._priorities.dtype), np.empty(0, np.int32)
         )
-        self._ranks[indexes], self._marks[indexes] = ranks, 0
-        self._changed[indexes] = self._relabel[indexes] = True
+        self._ranks[indexes], self._flags[indexes] = ranks, 0
+        self._changed[indexes] = self._reordered[indexes] = True
 
     def offer(self, ends: Array, priorities: Array, deletes: Array) -> Array:
         """Which edges changed a list. `deletes` may be empty for none."""
         threads = len(split_for_threads(len(priorities), self._threads))
-        offer = partial(self._offer_share, ends.view(np.uint32), priorities, deletes, threads)
+        offer = partial(self._offer_on_thread, ends.view(np.uint32), priorities, deletes, threads)
         taken: Array = np.logical_or.reduce(in_parallel([partial(offer, share) for share in range(threads)]))
         if len(deletes):
-            self._cutoff_bytes[ends[deletes.repeat(2)]] = slots.OPEN
-        self._saturated = 2 * int(np.count_nonzero(taken)) < len(taken)
+            self._cutoff_bytes[ends[deletes.repeat(2)]] = slots.NO_CUTOFF
+        self._mostly_refusing = 2 * int(np.count_nonzero(taken)) < len(taken)
         return taken
 
-    def _offer_share(self, ends: Array, priorities: Array, deletes: Array, threads: int, share: int) -> Array:
-        # Once most edges are turned away, a byte a node does that without a visit to the lists.
-        cutoff_bytes = self._cutoff_bytes if self._saturated and not len(deletes) else self._cutoff_bytes[:0]
+    def _offer_on_thread(self, ends: Array, priorities: Array, deletes: Array, threads: int, share: int) -> Array:
+        # Once most edges are refused, one byte for each node refuses them without a cache miss on its list.
+        cutoff_bytes = self._cutoff_bytes if self._mostly_refusing and not len(deletes) else self._cutoff_bytes[:0]
         chosen, taken = np.empty(len(ends), np.uint32), np.zeros(len(priorities), np.bool_)
-        count = slots.shortlist(ends, priorities, cutoff_bytes, self._coarseness, share, threads, chosen)
-        nodes = self._priorities, self.neighbours, self.width, self._ranks, self._marks, self._touched, self._relabel
+        count = slots.select_ends(ends, priorities, cutoff_bytes, self._dropped_bits, share, threads, chosen)
+        nodes = (
+            self._priorities,
+            self.neighbours,
+            self.width,
+            self._ranks,
+            self._flags,
+            self._changed_bits,
+            self._reordered,
+        )
         edges = ends, priorities, deletes, chosen[:count], taken
-        slots.offer(*nodes, self.threshold, cutoff_bytes, self._coarseness, self._blank, *edges)
+        slots.offer(*nodes, self.threshold, cutoff_bytes, self._dropped_bits, self._empty_priority, *edges)
         return taken
 
     def forget(self, old: Array) -> int:
         """Remove these nodes with all their edges. Return how many were still there."""
-        gone = old & ((self.neighbours[: self.size, 0] != slots.EMPTY) | (self._marks[: self.size] != 0))
+        gone = old & ((self.neighbours[: self.size, 0] != slots.EMPTY) | (self._flags[: self.size] != 0))
         if count := int(np.count_nonzero(gone)):
-            state = self._priorities, self.neighbours, self.width, self._marks, self._changed, self._relabel
-            slots.scrub(*state, gone, self._blank)
-            self._cutoff_bytes[: self.size] = slots.OPEN
+            state = self._priorities, self.neighbours, self.width, self._flags, self._changed, self._reordered
+            slots.remove_nodes(*state, gone, self._empty_priority)
+            self._cutoff_bytes[: self.size] = slots.NO_CUTOFF
         return count
 
     def take_changed(self) -> Array:
-        touched = self._touched[: self.size // 8 + 1]
-        changed: Array = np.unpackbits(touched, count=self.size, bitorder="little").view(np.bool_)
+        changed_bits = self._changed_bits[: self.size // 8 + 1]
+        changed: Array = np.unpackbits(changed_bits, count=self.size, bitorder="little").view(np.bool_)
         changed |= self.changed
-        self.changed[:], touched[:] = False, 0
+        self.changed[:], changed_bits[:] = False, 0
         for indexes in marked(changed):
             slots.recount(self.neighbours, self.width, indexes, self._filled, self.histogram)
         return changed
 
     def present(self) -> Array:
-        """Which indexes are nodes: those with an edge in any list, and the bare ones. After `take_changed`."""
-        marks = self._marks[: self.size]
-        present: Array = (self._filled[: self.size] | marks & slots.BARE) != 0
+        """Which indexes have an edge in any list, or are kept without edges. Call `take_changed` first."""
+        marks = self._flags[: self.size]
+        present: Array = (self._filled[: self.size] | marks & slots.KEPT_WITHOUT_EDGES) != 0
         if marks[~present].any():
             slots.flag_listed(self.neighbours, present)
         return present
 
     def dump(self, indexes: Array) -> Columns:
         filled = self._filled[indexes]
-        columns = {"filled": filled, "marks": self._marks[indexes]}
+        columns = {"filled": filled, "marks": self._flags[indexes]}
         for name, rows in (("priorities", self._priorities), ("neighbours", self.neighbours)):
             columns[name] = np.empty(int(filled.sum()), rows.dtype)
             slots.pack(rows, indexes, filled, columns[name])
@@ -115,7 +125,7 @@ class Lists:
 
     def load(self, indexes: Array, columns: Columns) -> None:
         self._unpack(indexes, columns["filled"], columns["priorities"], columns["neighbours"])
-        self._filled[indexes], self._marks[indexes] = columns["filled"], columns["marks"]
+        self._filled[indexes], self._flags[indexes] = columns["filled"], columns["marks"]
 
     def resume(self, ranks: Iterable[tuple[slice, Array]]) -> None:
         for block, values in ranks:
@@ -124,14 +134,18 @@ class Lists:
 
     def _unpack(self, indexes: Array, filled: Array, priorities: Array, neighbours: Array) -> None:
         self.reserve(int(indexes.max(initial=-1)) + 1)
-        self._cutoff_bytes[indexes] = slots.OPEN
+        self._cutoff_bytes[indexes] = slots.NO_CUTOFF
         rows = self._priorities, self.neighbours, self.width
-        slots.unpack(*rows, indexes, filled, (priorities, neighbours), self._blank)
+        slots.unpack(*rows, indexes, filled, (priorities, neighbours), self._empty_priority)
 
     def reserve(self, size: int) -> None:
         if size > self.size:
             self.size, self._rows = size, grown(self._rows, size)
-            self._touched, self._cutoff_bytes = grown(self._touched, size // 8 + 1), grown(self._cutoff_bytes, size)
-            self._ranks, self._filled, self._marks, self._changed, self._relabel = (
-                grown(column, size) for column in (self._ranks, self._filled, self._marks, self._changed, self._relabel)
+            self._changed_bits, self._cutoff_bytes = (
+                grown(self._changed_bits, size // 8 + 1),
+                grown(self._cutoff_bytes, size),
+            )
+            self._ranks, self._filled, self._flags, self._changed, self._reordered = (
+                grown(column, size)
+                for column in (self._ranks, self._filled, self._flags, self._changed, self._reordered)
             )

@@ -17,8 +17,8 @@ from scoda_stream.engines.contract import Columns
 from scoda_stream.native.jit import Array, Word, inline, kernel, u64
 from scoda_stream.native.keys import mix, pair_hash
 
-_STEPS = 1 << 20  # Priorities are whole numbers of these to a unit of the logarithm.
-_FAR = float(1 << 61)
+_STEPS_PER_UNIT = 1 << 20  # Priorities are whole numbers of these to a unit of the logarithm.
+_MAX_AGE = float(1 << 61)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Priority:
         return np.dtype(np.int64 if self.half_life else np.int32)
 
     @property
-    def coarseness(self) -> int:
+    def dropped_bits(self) -> int:
         """How many low bits to drop, so that a byte tells the usual priorities apart. Under decay none can."""
         return 17 if self.count else 24
 
@@ -47,10 +47,10 @@ class Priority:
         logs = np.log(-np.log(((hashes >> 12) + 0.5) / (1 << 52)))
         if self.count and "weights" in columns:
             logs -= np.log(columns["weights"])
-        priorities: Array = np.rint(logs * _STEPS).astype(self.dtype)
+        priorities: Array = np.rint(logs * _STEPS_PER_UNIT).astype(self.dtype)
         if self.half_life:
-            ages = columns["times"] * (_STEPS * math.log(2) / self.half_life)
-            priorities -= np.rint(ages.clip(-_FAR, _FAR)).astype(np.int64)
+            ages = columns["times"] * (_STEPS_PER_UNIT * math.log(2) / self.half_life)
+            priorities -= np.rint(ages.clip(-_MAX_AGE, _MAX_AGE)).astype(np.int64)
         return priorities
 
 

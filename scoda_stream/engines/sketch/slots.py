@@ -11,12 +11,14 @@ from scoda_stream.native.intrinsics import fill_row, items_below, items_equal, p
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 
 EMPTY = -1
-RowWidth: TypeAlias = tuple[int, ...]  # Its length is k.
-# A node's marks. BARE: it is known even with an empty list. TRIMMED: its list lost a slot while full, so other
-# lists may hold edges of its that its own does not.
-BARE, TRIMMED = 1, 2
-OPEN = 127  # The bar that every edge passes.
-_AHEAD = 32
+RowWidth: TypeAlias = tuple[
+    int, ...
+]  # A tuple of k zeros. Its length is part of its type, so kernels are compiled for each k.
+# A node's flags.
+KEPT_WITHOUT_EDGES = 1  # It stays a node even while its list is empty, as after a self-loop.
+LOST_A_SLOT = 2  # An edge was removed from its full list, so other lists may hold edges of its that its own does not.
+NO_CUTOFF = 127  # The cutoff byte of a list that any edge may enter.
+_PREFETCH_DISTANCE = 32
 
 
 @inline
@@ -42,36 +44,39 @@ def _place(
 
 @inline
 def _remove(
-    priorities: Array, neighbours: Array, width: RowWidth, marks: Array, u: Word, slot: Word, blank: Word
+    priorities: Array, neighbours: Array, width: RowWidth, flags: Array, u: Word, slot: Word, empty_priority: Word
 ) -> None:
     last = len(width) - 1
     if neighbours[u, last] != EMPTY:
-        marks[u] |= TRIMMED
+        flags[u] |= LOST_A_SLOT
     for at in range(slot, last):
         priorities[u, at], neighbours[u, at] = priorities[u, at + 1], neighbours[u, at + 1]
-    priorities[u, last], neighbours[u, last] = blank, EMPTY
+    priorities[u, last], neighbours[u, last] = empty_priority, EMPTY
 
 
 @inline
-def _grade(priority: Word, coarseness: Word) -> Word:
-    """A priority in one byte. The order is kept, though many priorities share a grade."""
-    return max(-128, min(OPEN, i64(priority) >> coarseness))
+def _priority_byte(priority: Word, dropped_bits: Word) -> Word:
+    """A priority in one byte. The order is kept, though many priorities share a byte."""
+    return max(-128, min(NO_CUTOFF, i64(priority) >> dropped_bits))
 
 
 @kernel
-def shortlist(
-    ends: Array, offered: Array, cutoff_bytes: Array, coarseness: int, share: int, shares: int, chosen: Array
+def select_ends(
+    ends: Array, offered: Array, cutoff_bytes: Array, dropped_bits: int, share: int, shares: int, chosen: Array
 ) -> int:
     """List the ends that one of `shares` threads has to look at, and return how many.
 
-    A node's bar is no lower than the grade of the last priority in its list. With no `cutoff_bytes`, every end passes.
+    A node's cutoff byte is at least the `_priority_byte` of the last priority in its list, so an edge with a higher
+    byte cannot enter. If `cutoff_bytes` is empty, every end is listed.
     """
     count = 0
     for i in range(len(ends)):
         u = i64(ends[u64(i)])
         wanted = (u >> 9 & 63) * shares >> 6 == share  # In runs, so that no two threads write to one line of bits.
         if len(cutoff_bytes):
-            wanted &= (_grade(offered[u64(i) >> u64(1)], coarseness) <= cutoff_bytes[u64(u)]) | (u == ends[u64(i ^ 1)])
+            wanted &= (_priority_byte(offered[u64(i) >> u64(1)], dropped_bits) <= cutoff_bytes[u64(u)]) | (
+                u == ends[u64(i ^ 1)]
+            )
         chosen[u64(count)] = i
         count += wanted
     return count
@@ -83,53 +88,53 @@ def offer(
     neighbours: Array,
     width: RowWidth,
     ranks: Array,
-    marks: Array,
-    touched: Array,
-    relabel: Array,
+    flags: Array,
+    changed_bits: Array,
+    reordered: Array,
     threshold: int,
     cutoff_bytes: Array,
-    coarseness: int,
-    blank: int,
+    dropped_bits: int,
+    empty_priority: int,
     ends: Array,
     offered: Array,
     deletes: Array,
     chosen: Array,
     taken: Array,
 ) -> None:
-    """Offer edges to their `chosen` ends, or delete them there. Flag in `taken` those that were not for nothing.
+    """Offer edges to their `chosen` ends, or delete them there. Flag in `taken` those that changed a list.
 
-    `touched` has a bit for each node that changes: a byte each would be one more miss in the cache. `relabel`
+    `changed_bits` has a bit for each node that changes: a byte each would be one more miss in the cache. `reordered`
     flags the nodes whose first `threshold` slots change, and those that are pushed out of them.
     """
     for place in range(len(chosen)):
-        later = ends[chosen[u64(min(place + _AHEAD, len(chosen) - 1))]]
+        later = ends[chosen[u64(min(place + _PREFETCH_DISTANCE, len(chosen) - 1))]]
         prefetch(priorities, later)
         prefetch(neighbours, later)
         end = u64(chosen[u64(place)])
         u, v, edge = i64(ends[end]), i64(ends[end ^ u64(1)]), end >> u64(1)
         delete = len(deletes) > 0 and deletes[edge]
         if delete or u == v:
-            slot, before = _find(neighbours, width, u, v), marks[u]
+            slot, before = _find(neighbours, width, u, v), flags[u]
             if u == v:
-                marks[u] = before & ~BARE if delete else before | BARE
+                flags[u] = before & ~KEPT_WITHOUT_EDGES if delete else before | KEPT_WITHOUT_EDGES
             elif slot < len(width):
-                _remove(priorities, neighbours, width, marks, u, slot, blank)
-                relabel[u] = relabel[v] = True
-            changes = delete or marks[u] != before
+                _remove(priorities, neighbours, width, flags, u, slot, empty_priority)
+                reordered[u] = reordered[v] = True
+            changes = delete or flags[u] != before
         else:
             first, last = _place(priorities, neighbours, width, ranks, u, v, offered[edge])
             changes = first <= last
             if changes:
                 if first < threshold:
                     pushed = neighbours[u64(u), u64(threshold - 1)]
-                    relabel[u64(u)] = relabel[u64(u if pushed == EMPTY else pushed)] = True
+                    reordered[u64(u)] = reordered[u64(u if pushed == EMPTY else pushed)] = True
                 shift_in(priorities, width, u, first, last, offered[edge])
                 shift_in(neighbours, width, u, first, last, v)
         if changes:
-            touched[u64(u >> 3)] |= 1 << (u & 7)
+            changed_bits[u64(u >> 3)] |= 1 << (u & 7)
             taken[edge] = True
         if len(cutoff_bytes):
-            cutoff_bytes[u64(u)] = _grade(priorities[u64(u), u64(len(width) - 1)], coarseness)
+            cutoff_bytes[u64(u)] = _priority_byte(priorities[u64(u), u64(len(width) - 1)], dropped_bits)
 
 
 @kernel
@@ -143,15 +148,15 @@ def recount(neighbours: Array, width: RowWidth, indexes: Array, filled: Array, h
 
 
 @kernel
-def scrub(
+def remove_nodes(
     priorities: Array,
     neighbours: Array,
     width: RowWidth,
-    marks: Array,
+    flags: Array,
     changed: Array,
-    relabel: Array,
+    reordered: Array,
     gone: Array,
-    blank: int,
+    empty_priority: int,
 ) -> None:
     """Empty the lists of the nodes that are `gone`, and take those nodes out of all others."""
     k = len(width)
@@ -159,12 +164,12 @@ def scrub(
         for slot in range(k - 1, -1, -1):
             v = neighbours[u, slot]
             if v != EMPTY and (gone[u] or gone[u64(v)]):
-                _remove(priorities, neighbours, width, marks, u, slot, blank)
-                changed[u] = relabel[u] = True
+                _remove(priorities, neighbours, width, flags, u, slot, empty_priority)
+                changed[u] = reordered[u] = True
                 if not gone[u] and neighbours[u, 0] == EMPTY:
-                    marks[u] |= BARE  # It had a recent edge, though not one that it sampled.
+                    flags[u] |= KEPT_WITHOUT_EDGES  # It had a recent edge, though not one that it sampled.
         if gone[u]:
-            marks[u], changed[u] = 0, True
+            flags[u], changed[u] = 0, True
 
 
 @kernel
@@ -188,7 +193,13 @@ def pack(rows: Array, indexes: Array, filled: Array, packed: Array) -> None:
 
 @kernel
 def unpack(
-    priorities: Array, neighbours: Array, width: RowWidth, indexes: Array, filled: Array, packed: Word, blank: int
+    priorities: Array,
+    neighbours: Array,
+    width: RowWidth,
+    indexes: Array,
+    filled: Array,
+    packed: Word,
+    empty_priority: int,
 ) -> None:
     """The inverse of `pack`, from the packed priorities and neighbours."""
     at = 0
@@ -196,7 +207,7 @@ def unpack(
         prefetch(priorities, indexes[min(place + 8, len(indexes) - 1)])
         prefetch(neighbours, indexes[min(place + 8, len(indexes) - 1)])
         row = u64(indexes[place])
-        fill_row(priorities, width, row, blank)
+        fill_row(priorities, width, row, empty_priority)
         fill_row(neighbours, width, row, EMPTY)
         for slot in range(filled[place]):
             priorities[row, slot], neighbours[row, slot] = packed[0][u64(at + slot)], packed[1][u64(at + slot)]

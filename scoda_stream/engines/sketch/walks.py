@@ -42,12 +42,12 @@ def read_labels(
 
 
 @kernel
-def flag_followers(
-    neighbours: Array, width: RowWidth, ranks: Array, threshold: int, relabel: Array, stale: Array, stack: Array
+def flag_dependent_nodes(
+    neighbours: Array, width: RowWidth, ranks: Array, threshold: int, reordered: Array, stale: Array, stack: Array
 ) -> bool:
-    """Flag in `stale` each node whose walk meets a relabel node or its neighbour. False if `stack` is too small."""
+    """Flag in `stale` each node whose walk meets a reordered node or its neighbour. False if `stack` is too small."""
     k = len(width)
-    for node in relabel:
+    for node in reordered:
         for place in range(-1, threshold):
             origin = i64(node if place < 0 else neighbours[node, place])
             if origin == EMPTY:

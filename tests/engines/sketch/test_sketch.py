@@ -64,14 +64,14 @@ def test_labels_updated_after_a_few_edges_equal_those_read_afresh(threshold, deg
 
 
 @pytest.mark.parametrize("settings", [{}, {"repeats": "count"}, {"repeats": "count", "forget_after": 9000}])
-def test_edges_turned_away_by_a_node_s_bar_would_have_changed_nothing(settings):
+def test_edges_turned_away_by_a_node_s_cutoff_would_have_changed_nothing(settings):
     edges, times = np.random.default_rng(2).integers(0, 200, (30_000, 2)), np.arange(30_000)
     edges[10_000:22_000] //= 2  # The upper half of the nodes goes quiet.
     whole, cut = Detector(sample=4, **settings), Detector(sample=4, **settings)
     for detector, pieces in ((whole, 1), (cut, 30)):
         for half in np.array_split(times, 2):
             for part in np.array_split(half, pieces):
-                detector._state.engine.lists._saturated &= detector is cut
+                detector._state.engine.lists._mostly_refusing &= detector is cut
                 detector.add(edges[part], time=part)
             detector.remove(edges[:5000])
 

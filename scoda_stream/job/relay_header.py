@@ -1,4 +1,4 @@
-"""The note on a relay's frames that says which settings they were thinned for."""
+"""The header on a relay's frames that says which settings they were thinned for."""
 
 from collections.abc import Sequence
 
@@ -11,13 +11,13 @@ from scoda_stream.settings import Settings, disagreement
 HEADER = "scoda.relay"
 
 
-def note(settings: Settings) -> tuple[str, bytes]:
+def settings_header(settings: Settings) -> tuple[str, bytes]:
     return HEADER, msgspec.json.encode(settings.fixed())
 
 
-def check_notes(settings: Settings, records: Sequence[Message]) -> None:
+def check_relay_settings(settings: Settings, records: Sequence[Message]) -> None:
     """Refuse frames from which a relay may have dropped edges that matter under these settings."""
-    ours = note(settings)
+    ours = settings_header(settings)
     for record in records:
         for header in record.headers() or ():
             if header[0] == HEADER and header != ours and (differ := disagreement(settings.fixed(), _read(header[1]))):
