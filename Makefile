@@ -1,5 +1,6 @@
 # Needs only make and Python 3.11 or later. Choose an interpreter with `make PYTHON=python3.12 ...`.
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.15
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
@@ -27,14 +28,9 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# Resolved in an empty environment, so that nothing installed by hand gets pinned.
+# PYTHON must be the oldest supported version here.
 constraints: check-python
-	@set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
-	$(PYTHON) -m venv "$$scratch"; \
-	"$$scratch/bin/pip" --disable-pip-version-check install --quiet --no-compile --editable ".[dev,bench]"; \
-	echo "# Written by 'make constraints'." > "$$scratch/pins"; \
-	"$$scratch/bin/pip" freeze --exclude-editable >> "$$scratch/pins"; \
-	cp "$$scratch/pins" constraints.txt
+	@set -e; pins=$$($(PYTHON) .ci/pin.py $(NEWEST_PYTHON)); echo "$$pins" > constraints.txt
 
 check-python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
