@@ -1,4 +1,4 @@
-"""`scoda broker`."""
+"""`scoda broker`: run a single-node Kafka on loopback."""
 
 import logging
 from pathlib import Path

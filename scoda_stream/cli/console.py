@@ -1,4 +1,4 @@
-"""Logs, progress and signals: what a command shares with the terminal that runs it."""
+"""Logging, progress bars and signal handling for the commands."""
 
 import json
 import logging
@@ -10,20 +10,20 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 
 
-class _Plain(logging.Formatter):
+class _TextFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
         return level + super().format(record)
 
 
-class _Json(logging.Formatter):
+class _JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
-        entry = {"time": moment, "level": record.levelname.lower(), "logger": record.name}
+        timestamp = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        entry = {"time": timestamp, "level": record.levelname.lower(), "logger": record.name}
         return json.dumps(entry | {"message": super().format(record)})
 
 
-class _Stderr(logging.Handler):
+class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, because a progress bar replaces sys.stderr while it is drawn.
         sys.stderr.write(self.format(record) + "\n")
@@ -31,8 +31,8 @@ class _Stderr(logging.Handler):
 
 def log_to_stderr(as_json: bool = False) -> logging.Logger:
     """Send the package's log to stderr, one line an event."""
-    handler = _Stderr()
-    handler.setFormatter(_Json() if as_json else _Plain())
+    handler = _StderrHandler()
+    handler.setFormatter(_JsonFormatter() if as_json else _TextFormatter())
     log = logging.getLogger("scoda_stream")
     log.handlers = [handler]
     log.setLevel(logging.INFO)
@@ -68,12 +68,12 @@ def stop_on_signals() -> threading.Event:
     """
     stop = threading.Event()
 
-    def handle(number: int, _frame: object) -> None:
+    def handle(signal_number: int, _frame: object) -> None:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         # Set from another thread: the interrupted code may hold the event's lock.
         threading.Thread(target=stop.set).start()
 
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, handle)
+    for signal_number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal_number != signal.SIGHUP or signal.getsignal(signal_number) != signal.SIG_IGN:
+            signal.signal(signal_number, handle)
     return stop

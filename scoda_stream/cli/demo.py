@@ -1,3 +1,5 @@
+"""`scoda demo`: run the whole pipeline on a local broker."""
+
 import itertools
 import logging
 from collections.abc import Iterator
@@ -33,7 +35,7 @@ def command(file: Path | None, stay: bool, port: int, settings: Settings, fields
     from scoda_stream.local.demo import Demo
     from scoda_stream.local.jars import broker_class_path
 
-    edges = _begun(EdgeFile(file, fields, layout=layout)) if file else None
+    edges = _read_first_batch_now(EdgeFile(file, fields, layout=layout)) if file else None
     with progress_bar("Downloading Kafka") as progress:
         broker_class_path(progress)
     with LocalBroker() as broker:
@@ -41,15 +43,15 @@ def command(file: Path | None, stay: bool, port: int, settings: Settings, fields
         demo = Demo(broker.bootstrap, settings, stop_on_signals())
         if stay:
             log.info("Open this address in a browser. Press Ctrl-C to stop.")
-            # Their lines would scroll the address away.
+            # Quieten these loggers, whose lines would scroll the address off the screen.
             logging.getLogger("scoda_stream.job.processor").setLevel(logging.WARNING)
             logging.getLogger("scoda_stream.query").setLevel(logging.ERROR)
         for line in demo.stay(edges, port) if stay else demo.run(edges):
             click.echo(line)
 
 
-def _begun(edges: "EdgeFile") -> Iterator["EdgeBatch"]:
-    """The batches, with the first already read, so that a wrong file fails before Kafka is fetched and started."""
+def _read_first_batch_now(edges: "EdgeFile") -> Iterator["EdgeBatch"]:
+    """Return all batches, but read the first now, so that a bad file fails before Kafka is downloaded and started."""
     batches = iter(edges)
     first = list(itertools.islice(batches, 1))
     log.info("Reading %s as %s.", edges.name, edges.description)

@@ -1,3 +1,5 @@
+"""`scoda detect`: detect communities in a file, with no broker."""
+
 import logging
 from pathlib import Path
 
@@ -34,14 +36,14 @@ def command(file: Path, settings: Settings, fields: Fields, layout: Layout, outp
             state.take(batch)
         state.drain()
         state.settle()
-    found = state.assignments
-    write_rows(found.rows(), output)
+    assignments = state.assignments
+    write_rows(assignments.rows(), output)
     file_options.log_detected(edges)
     log.info(
         "%s edges, %s nodes, %s communities, the largest of %s nodes; D = %d.",
-        *(f"{count:,}" for count in (state.edges, found.nodes, found.communities, found.largest)),
+        *(f"{count:,}" for count in (state.edges, assignments.nodes, assignments.communities, assignments.largest)),
         state.engine.threshold,
     )
-    # "Alone" takes in pairs: plain SCoDA leaves a sparse graph in ones and twos.
-    if not settings.refine and 2 * found.sizes[found.sizes <= 2].sum() > found.nodes:
+    # Count pairs as well as single nodes, because plain SCoDA breaks a sparse graph into both.
+    if not settings.refine and 2 * assignments.sizes[assignments.sizes <= 2].sum() > assignments.nodes:
         log.info("Most nodes are alone or in pairs. For larger communities, try --refine fine or --refine coarse.")

@@ -23,16 +23,17 @@ COMMANDS = {
 }
 
 
-def _read_environment(command: click.Command) -> None:
+def _set_envvar_names(command: click.Command) -> None:
+    """Let each option of the command and its subcommands be set by a SCODA_ environment variable."""
     for option in command.params:
         if isinstance(option, click.Option):
             name = next(flag for flag in option.opts if flag.startswith("--"))
             option.envvar = "SCODA_" + name[2:].upper().replace("-", "_")
     for subcommand in getattr(command, "commands", {}).values():
-        _read_environment(subcommand)
+        _set_envvar_names(subcommand)
 
 
-class _Commands(click.Group):
+class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -40,7 +41,7 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"scoda_stream.cli.{cmd_name}").command
-        _read_environment(command)
+        _set_envvar_names(command)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -48,7 +49,7 @@ class _Commands(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(package_name="scoda-stream")
 def scoda() -> None:
     """Live community detection for graphs that arrive as edge events on Kafka.
@@ -60,7 +61,8 @@ def scoda() -> None:
 def main() -> None:
     # No command does linear algebra, and BLAS's idle threads would spin on the cores that we use.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # Imports, and each list of records, would wake the collector for nothing.
+    # Collect less often: imports and lists of records allocate many objects but leave few cycles.
+    gc.set_threshold(50_000)
     from scoda_stream.cli.console import log_to_stderr
 
     log = log_to_stderr()
@@ -70,4 +72,4 @@ def main() -> None:
         log.error("%s", error)
         sys.exit(1)
     finally:
-        gc.freeze()  # Spares collections of all of numba's objects on the way out.
+        gc.freeze()  # Stop the garbage collector from scanning all of numba's objects at exit.

@@ -40,10 +40,10 @@ def bundle(argument: str, build: Callable[..., Any], *options: click.Option, als
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
-        def call(**given: Any) -> Any:
+        def call(**values: Any) -> Any:
             names = [*also, *(option.name for option in options if option.name)]
-            bundled = build(**{name: given.pop(name) for name in names})
-            return command(**given, **{argument: bundled})
+            bundled = build(**{name: values.pop(name) for name in names})
+            return command(**values, **{argument: bundled})
 
         call.__click_params__ = [*getattr(command, "__click_params__", []), *reversed(options)]  # type: ignore[attr-defined]
         return call
@@ -51,29 +51,29 @@ def bundle(argument: str, build: Callable[..., Any], *options: click.Option, als
     return decorate
 
 
-def _cluster(
+def _build_cluster(
     brokers: str | None, property: tuple[str, ...], properties_file: Path | None, oauth_callback: str | None
 ) -> "Cluster":
     from scoda_stream.kafka.cluster import Cluster
     from scoda_stream.kafka.oauth import load_callback
     from scoda_stream.kafka.properties import client_properties
 
-    hook = {"oauth_cb": load_callback(oauth_callback)} if oauth_callback else {}
-    return Cluster({**client_properties(brokers, property, properties_file), **hook})
+    oauth_properties = {"oauth_cb": load_callback(oauth_callback)} if oauth_callback else {}
+    return Cluster({**client_properties(brokers, property, properties_file), **oauth_properties})
 
 
-def _job(topic: str | None, name: str | None) -> object:
+def _build_job(topic: str | None, name: str | None) -> object:
     from scoda_stream.store.job_topics import Job
 
-    if not (chosen := name or topic):
+    if not (job_name := name or topic):
         raise click.UsageError("Name the job with -t TOPIC or --name NAME.")
-    return Job(chosen)
+    return Job(job_name)
 
 
-def _settings(**given: Any) -> Settings:
-    fields = click.get_current_context().params
-    settings = Settings(**given, weighted=fields.get("weight") is not None)
-    if fields.get("time") is not None and not settings.timed:
+def _build_settings(**values: Any) -> Settings:
+    params = click.get_current_context().params
+    settings = Settings(**values, weighted=params.get("weight") is not None)
+    if params.get("time") is not None and not settings.timed:
         log.warning("--time has no effect on the communities without --half-life or --forget-after.")
     return settings
 
@@ -84,7 +84,7 @@ def _number_or_word(text: str) -> int | str:
 
 cluster = bundle(
     "cluster",
-    _cluster,
+    _build_cluster,
     click.Option(["-b", "--brokers"], metavar="HOST:PORT", help="Bootstrap brokers, separated by commas."),
     click.Option(["-X", "--property"], multiple=True, metavar="NAME=VALUE", help="A Kafka client property."),
     click.Option(["-F", "--properties-file"], type=FILE, help="A file of Kafka client properties."),
@@ -93,7 +93,7 @@ cluster = bundle(
 topic = click.option("-t", "--topic", required=True, help="The topic of edges.")
 job = bundle(
     "job",
-    _job,
+    _build_job,
     click.Option(["-t", "--topic"], help="The job's input topic."),
     click.Option(["--name"], help="The job's name, if it is not that of its input topic."),
 )
@@ -107,7 +107,7 @@ fields = bundle(
 )
 settings = bundle(
     "settings",
-    _settings,
+    _build_settings,
     click.Option(["--engine"], type=click.Choice(["sketch", "classic"]), default=Settings.engine),
     click.Option(
         ["--threshold"],
@@ -153,11 +153,12 @@ log_format = click.option(
     default="text",
     is_eager=True,
     expose_value=False,
-    callback=lambda _context, _option, chosen: log_to_stderr(as_json=chosen == "json"),
+    callback=lambda _context, _option, value: log_to_stderr(as_json=value == "json"),
 )
 
 
 def monitoring(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --metrics-port, --metrics-host and --log-format to a command."""
     port = click.option("--metrics-port", type=PORT, help="Serve /metrics, /healthz and /readyz on this port.")
     return port(
         click.option("--metrics-host", default="127.0.0.1", help="The address to serve them on.")(log_format(command))

@@ -1,3 +1,5 @@
+"""`scoda produce`: send a file's edges to a topic."""
+
 import logging
 import shlex
 from collections.abc import Mapping
@@ -45,23 +47,23 @@ def command(
     from scoda_stream.files.reader import EdgeFile
     from scoda_stream.kafka.producer import BatchProducer
 
-    total = 0
+    edges_read = 0
 
-    def count(batch: "EdgeBatch") -> "EdgeBatch":
-        nonlocal total
-        total += len(batch)
+    def count_edges(batch: "EdgeBatch") -> "EdgeBatch":
+        nonlocal edges_read
+        edges_read += len(batch)
         return batch
 
     with progress_bar(f"Sending to {topic}") as report:
-        # A shuffle reads everything before it sends anything: each is half of the bar.
-        share = 1 if no_shuffle else 2
-        edges = EdgeFile(file, fields, lambda done, size: report(done, size and share * size), layout)
+        # A shuffle reads everything before it sends anything, so reading and sending each get half of the bar.
+        phases = 1 if no_shuffle else 2
+        edges = EdgeFile(file, fields, lambda done, size: report(done, size and phases * size), layout)
         producer = BatchProducer(cluster, topic, record_format, partitions or -1)
         try:
-            for batch in edges if no_shuffle else shuffled(map(count, edges), seed):
+            for batch in edges if no_shuffle else shuffled(map(count_edges, edges), seed):
                 (producer.send_in_order if no_shuffle else producer.send)(batch)
-                if total:
-                    report(total + producer.edges, 2 * total)
+                if edges_read:
+                    report(edges_read + producer.edges, 2 * edges_read)
         except ScodaError as error:
             if not producer.edges:
                 raise
@@ -70,14 +72,18 @@ def command(
         producer.flush()
     file_options.log_detected(edges)
     log.info("Sent %s edges to %s in %s records.", f"{producer.edges:,}", topic, f"{producer.records:,}")
-    _hint(edges.unused, fields, record_format)
+    _log_hints(edges.unused, fields, record_format)
 
 
-def _hint(unused: Mapping[str, str], fields: Fields, record_format: str) -> None:
+def _log_hints(unused: Mapping[str, str], fields: Fields, record_format: str) -> None:
+    """Point out columns that were not sent, and the flags that `scoda run` needs for those that were."""
     for flag, column in unused.items():
         log.info("The file seems to have a %s too. To send it, pass --%s %s.", flag, flag, shlex.quote(column))
     if fields.source or fields.target:
         log.info("The records have the usual fields, so `scoda run` needs no --source or --target.")
     if sent := [flag for flag in ("weight", "time") if getattr(fields, flag)]:
-        flags = (f"--{flag} {place if record_format == 'text' else flag}" for place, flag in enumerate(sent, 3))
+        flags = (
+            f"--{flag} {column_number if record_format == 'text' else flag}"
+            for column_number, flag in enumerate(sent, 3)
+        )
         log.info("To use what was sent, give `scoda run` %s.", " ".join(flags))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from scoda_stream.job.source import Records
 
 
-def _records(fields: Fields, on_bad_record: str, registry: str | None) -> "Records":
+def _build_records(fields: Fields, on_bad_record: str, registry: str | None) -> "Records":
     from scoda_stream.job.source import Records
     from scoda_stream.kafka.registry import SchemaRegistry
 
@@ -20,8 +20,9 @@ def _records(fields: Fields, on_bad_record: str, registry: str | None) -> "Recor
 
 
 def records(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options for reading records, and pass them to the command as one `records` argument."""
     on_bad_record = click.Option(["--on-bad-record"], type=click.Choice(["reject", "fail"]), default="reject")
     registry = click.Option(
         ["--registry"], metavar="URL", help="A schema registry, for Avro, Protobuf and JSON Schema."
     )
-    return options.fields(options.bundle("records", _records, on_bad_record, registry, also=["fields"])(command))
+    return options.fields(options.bundle("records", _build_records, on_bad_record, registry, also=["fields"])(command))

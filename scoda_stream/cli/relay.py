@@ -1,3 +1,5 @@
+"""`scoda relay`: decode and thin a topic of edges for one processor."""
+
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
     from scoda_stream.job.source import Records
     from scoda_stream.kafka.cluster import Cluster
 
-DEFAULT_NODES = 2_000_000
+DEFAULT_MAX_NODES = 2_000_000
 
 
 @click.command("relay")
@@ -52,10 +54,10 @@ def command(
 
     registry, job = CollectorRegistry(), Job(name or to)
     metrics = RelayMetrics(registry)
-    # Refinement and the buffer are the processor's affair. A classic processor cannot be given weights.
+    # Only the processor refines and buffers edges, so turn both off here. A classic processor cannot be given weights.
     settings = replace(
         settings,
-        max_nodes=settings.max_nodes or DEFAULT_NODES,
+        max_nodes=settings.max_nodes or DEFAULT_MAX_NODES,
         refine=None,
         resolution=Settings.resolution,
         buffer=0 if settings.engine == "classic" else None,

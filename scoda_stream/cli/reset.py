@@ -1,3 +1,5 @@
+"""`scoda reset`: delete what a job has stored, so that it starts over."""
+
 import logging
 import sys
 from typing import TYPE_CHECKING
@@ -25,10 +27,12 @@ def command(cluster: "Cluster", job: "Job", yes: bool) -> None:
     """
     from scoda_stream.store.reset import reset, stored_topics
 
-    if not (found := stored_topics(cluster, job)):
+    if not (topic_names := stored_topics(cluster, job)):
         raise ScodaError(f"There is no job {job.name} at {cluster.address}. Check -t and --name.")
     if not yes:
-        question = f"Delete {', '.join(found)} at {cluster.address}? Only edges still in the input will come back."
+        question = (
+            f"Delete {', '.join(topic_names)} at {cluster.address}? Only edges still in the input will come back."
+        )
         click.echo(f"{question} [y/N] ", err=True, nl=False)
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             raise ScodaError("Nothing was deleted. Answer y, or pass --yes.")

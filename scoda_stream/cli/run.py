@@ -1,3 +1,5 @@
+"""`scoda run`: detect communities in a topic of edges."""
+
 from typing import TYPE_CHECKING
 
 import click

@@ -1,3 +1,5 @@
+"""`scoda score`: score communities against the truth or the graph."""
+
 import json
 import logging
 from pathlib import Path

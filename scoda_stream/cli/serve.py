@@ -1,3 +1,5 @@
+"""`scoda serve`: serve the latest snapshot over HTTP, with a web page."""
+
 from typing import TYPE_CHECKING
 
 import click

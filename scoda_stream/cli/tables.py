@@ -12,14 +12,14 @@ from scoda_stream.files.escapes import tsv_cell
 Row = Mapping[str, object]
 
 
-def as_of(snapshot: int, time: float) -> str:
+def describe_snapshot(snapshot: int, time: float) -> str:
     return f"Snapshot {snapshot}, {datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
-def show(rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> None:
-    """All of the rows at once. JSON has each row's every field."""
+def print_rows(rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> None:
+    """Print all the rows at once. JSON output has every field of a row, not only `columns`."""
     if as_json or not sys.stdout.isatty():
-        sys.stdout.buffer.writelines(_line(row, columns, as_json) for row in rows)
+        sys.stdout.buffer.writelines(_encode_line(row, columns, as_json) for row in rows)
         sys.stdout.buffer.flush()
         return
     from rich import box
@@ -27,28 +27,28 @@ def show(rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> None:
     from rich.table import Column, Table
     from rich.text import Text
 
-    heads = (Column(name, justify="right" if name == "size" else "left", overflow="fold") for name in columns)
-    table = Table(*heads, box=box.SIMPLE_HEAD, show_edge=False)
+    table_columns = (Column(name, justify="right" if name == "size" else "left", overflow="fold") for name in columns)
+    table = Table(*table_columns, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
         table.add_row(*map(Text, _cells(row, columns)))  # As Text, an id is never read as markup.
     if table.row_count:
         Console().print(table)
 
 
-def stream(rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> None:
-    """Each row as it comes."""
+def print_rows_live(rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> None:
+    """Print each row as soon as it arrives."""
     if aligned := sys.stdout.isatty() and not as_json:
         click.secho("".join(f"{name:20} " for name in columns), bold=True)
     for row in rows:
         if aligned:
             click.echo("".join(f"{cell or '-':20} " for cell in _cells(row, columns)))
         else:
-            click.echo(_line(row, columns, as_json), nl=False)
+            click.echo(_encode_line(row, columns, as_json), nl=False)
 
 
 def _cells(row: Row, columns: Sequence[str]) -> list[str]:
     return ["" if row[name] is None else tsv_cell(str(row[name])) for name in columns]
 
 
-def _line(row: Row, columns: Sequence[str], as_json: bool) -> bytes:
+def _encode_line(row: Row, columns: Sequence[str], as_json: bool) -> bytes:
     return (msgspec.json.encode(row) if as_json else "\t".join(_cells(row, columns)).encode()) + b"\n"

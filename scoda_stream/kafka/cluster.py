@@ -1,4 +1,4 @@
-"""The connection to a cluster: the clients' settings, and failures put into words."""
+"""The connection to a cluster: it creates the clients, and turns their failures into readable errors."""
 
 import logging
 import re
@@ -24,32 +24,34 @@ REQUEST_SECONDS = 30
 
 _CONSUMER_TUNING = {
     "fetch.wait.max.ms": 100,
-    "fetch.queue.backoff.ms": 10,  # The default second's pause on a full queue cuts throughput tenfold.
+    # The default pauses for a second when the queue is full, which cuts throughput tenfold.
+    "fetch.queue.backoff.ms": 10,
     "max.partition.fetch.bytes": 4 << 20,
     "queued.max.messages.kbytes": 32 << 10,
 }
-_CONSUMER_RULES = {
+_CONSUMER_REQUIRED = {
     "isolation.level": "read_committed",
     "enable.auto.commit": False,
     "enable.auto.offset.store": False,
     "enable.partition.eof": True,
-    "auto.offset.reset": "error",  # The default skips to the end in silence.
+    "auto.offset.reset": "error",  # The default would silently skip to the end of the partition.
 }
 _PRODUCER_TUNING = {
     "linger.ms": 20,
     "queue.buffering.max.kbytes": 32 << 10,
     "delivery.report.only.error": True,
 }
-_PRODUCER_RULES = {
+_PRODUCER_REQUIRED = {
     "enable.idempotence": True,
-    "partitioner": "murmur2_random",  # Java's choice, so that joins with Java clients line up.
+    # Java's partitioner, so that a key lands in the same partition as it does from a Java client.
+    "partitioner": "murmur2_random",
 }
-# What a producer reports once something else has gone wrong.
-_SYMPTOMS = (KafkaError._FATAL, KafkaError._STATE, KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT)
+# A producer reports these after some other failure, so they do not name the real cause.
+_SECONDARY_ERRORS = (KafkaError._FATAL, KafkaError._STATE, KafkaError._PURGE_QUEUE, KafkaError._PURGE_INFLIGHT)
 
 
 class _Producer(Producer):
-    """Unlike its base, it takes weak references."""
+    """A producer that can be held in a `WeakSet`, which the client's own class cannot."""
 
     def flush(self, timeout: float = -1) -> int:
         try:
@@ -59,36 +61,44 @@ class _Producer(Producer):
             raise KafkaException(KafkaError(KafkaError._FATAL)) from None
 
 
-_NOT_FOR = {AdminClient: (CONSUMER_ONLY, PRODUCER_ONLY), Consumer: (PRODUCER_ONLY,), _Producer: (CONSUMER_ONLY,)}
+_INAPPLICABLE_PROPERTIES = {
+    AdminClient: (CONSUMER_ONLY, PRODUCER_ONLY),
+    Consumer: (PRODUCER_ONLY,),
+    _Producer: (CONSUMER_ONLY,),
+}
 
 
 class UnavailableError(ScodaError):
-    """The cluster did not answer. It may later."""
+    """The cluster did not answer. Trying again later may succeed."""
 
 
 class Cluster:
-    """Makes clients from our tuning, then the user's properties, then the settings that safety needs."""
+    """Creates the clients for one cluster, and explains their errors.
+
+    A client's settings start from our tuning. The user's properties override that, and the settings that correctness
+    requires override both.
+    """
 
     def __init__(self, properties: Mapping[str, Any]) -> None:
-        self.properties = oauth.completed(properties)
+        self.properties = oauth.with_oauth_defaults(properties)
         self.address = str(self.properties.get("bootstrap.servers", ""))
         self._last_error: KafkaError | None = None
-        self._groups: set[str] = set()
+        self._group_ids: set[str] = set()
         self._producers: weakref.WeakSet[Producer] = weakref.WeakSet()
-        self._undelivered: set[str] = set()
+        self._failed_topics: set[str] = set()
         self._admin: AdminClient | None = None
-        self._connecting = threading.Lock()  # In Python 3.11, cached_property has one lock for all clusters.
-        self._tokens = oauth.Tokens(properties["oauth_cb"]) if "oauth_cb" in properties else None
+        self._admin_lock = threading.Lock()  # In Python 3.11, cached_property has one lock for all clusters.
+        self._tokens = oauth.TokenCache(properties["oauth_cb"]) if "oauth_cb" in properties else None
 
     def __repr__(self) -> str:
         return f"Cluster({self.address!r})"  # The properties may hold secrets.
 
     @property
     def admin(self) -> AdminClient:
-        """A client that has reached the cluster."""
-        with self._connecting:
+        """The shared admin client. The first use connects it, and raises if the cluster cannot be reached."""
+        with self._admin_lock:
             if self._admin is None:
-                self._admin = self._connected()
+                self._admin = self._connect_admin()
             return self._admin
 
     def connect(self) -> None:
@@ -96,19 +106,22 @@ class Cluster:
         self.admin.poll(0)
 
     def consumer(self, group: str, **tuning: Any) -> Consumer:
-        self._groups.add(self.properties.get("group.id", group))
-        consumer: Consumer = self._client(Consumer, {**_CONSUMER_TUNING, "group.id": group, **tuning}, _CONSUMER_RULES)
+        """Create a consumer. `group` is used unless the user has set `group.id`."""
+        self._group_ids.add(self.properties.get("group.id", group))
+        consumer: Consumer = self._create_client(
+            Consumer, {**_CONSUMER_TUNING, "group.id": group, **tuning}, _CONSUMER_REQUIRED
+        )
         return consumer
 
     def producer(self, on_delivery: Callable[[Any, Message], None] | None = None, **tuning: Any) -> Producer:
-        def delivered(error: KafkaError | None, record: Message) -> None:
+        def report_delivery(error: KafkaError | None, record: Message) -> None:
             if error:
-                self._undelivered.add(str(record.topic()))
+                self._failed_topics.add(str(record.topic()))
             if on_delivery:
                 on_delivery(error, record)
 
-        tuning = {**_PRODUCER_TUNING, **tuning, "on_delivery": delivered}
-        producer: Producer = self._client(_Producer, tuning, _PRODUCER_RULES)
+        tuning = {**_PRODUCER_TUNING, **tuning, "on_delivery": report_delivery}
+        producer: Producer = self._create_client(_Producer, tuning, _PRODUCER_REQUIRED)
         self._producers.add(producer)
         return producer
 
@@ -119,10 +132,11 @@ class Cluster:
         return future.result()
 
     def unavailable(self) -> UnavailableError:
-        if refusal := self._refusal():
+        """Build the error for a cluster that does not answer, with the last known cause and what to check."""
+        if refusal := self._refusal_message():
             return UnavailableError(refusal)
         cause = self._redacted(self._last_error.str()) if self._last_error else "no answer"
-        advice = access_errors.advice(self._last_error, self.properties)
+        advice = access_errors.connection_advice(self._last_error, self.properties)
         return UnavailableError(f"Cannot reach Kafka at {self.address} ({cause}). {advice}")
 
     @contextmanager
@@ -134,18 +148,21 @@ class Cluster:
             raise self.explain(failure.args[0], action) from None
 
     def explain(self, error: KafkaError, action: str) -> ScodaError:
-        if error.code() in _SYMPTOMS:
+        """Build a readable error from the client's. `action` completes the sentence "Could not ..."."""
+        if error.code() in _SECONDARY_ERRORS:
             error = self._fatal_error() or error
-        if error.code() in (*_SYMPTOMS, KafkaError.TOPIC_AUTHORIZATION_FAILED) and (topic := self._unwritable(action)):
+        if error.code() in (*_SECONDARY_ERRORS, KafkaError.TOPIC_AUTHORIZATION_FAILED) and (
+            topic := self._find_unwritable_topic(action)
+        ):
             error, action = KafkaError(KafkaError.TOPIC_AUTHORIZATION_FAILED), f"write to the topic {topic}"
         if error.code() in (KafkaError._TRANSPORT, KafkaError._ALL_BROKERS_DOWN, KafkaError._TIMED_OUT):
             return self.unavailable()
-        if error.code() in access_errors.DENIED:
-            return access_errors.missing_acl(error, action, self._groups)
+        if error.code() in access_errors.AUTHORIZATION_ERRORS:
+            return access_errors.missing_acl_error(error, action, self._group_ids)
         return ScodaError(f"Could not {action}: {self._redacted(error.str())}.")
 
-    def _connected(self) -> AdminClient:
-        admin: AdminClient = self._client(AdminClient, {}, {})
+    def _connect_admin(self) -> AdminClient:
+        admin: AdminClient = self._create_client(AdminClient, {}, {})
         deadline = time.monotonic() + CONNECT_SECONDS
         while True:
             try:
@@ -153,13 +170,16 @@ class Cluster:
                 return admin
             except KafkaException:
                 admin.poll(0)  # The cause reaches only the error callback.
-                if refusal := self._refusal():
+                if refusal := self._refusal_message():
                     raise access_errors.RefusedError(refusal) from None
                 if time.monotonic() > deadline:
                     raise self.unavailable() from None
 
     def _fatal_error(self) -> KafkaError | None:
-        """Only polling a producer tells what stopped it, and which records it has dropped."""
+        """Return the error that stopped one of our producers, if any.
+
+        A producer reports that error, and the records that it dropped, only when it is polled.
+        """
         try:
             for producer in list(self._producers):
                 producer.poll(0.1)
@@ -168,10 +188,13 @@ class Cluster:
             return cause
         return None
 
-    def _unwritable(self, action: str) -> str | None:
-        """A transaction with one forbidden topic drops the records of all, so ask the broker which it was."""
-        names = sorted(self._undelivered.union(re.findall(r"^write to the topic (\S+)", action)))
-        self._undelivered = set()
+    def _find_unwritable_topic(self, action: str) -> str | None:
+        """Return the topic that this user may not write to, among those where a write has failed.
+
+        One forbidden topic makes a transaction drop the records of all its topics, so we ask the broker which it was.
+        """
+        names = sorted(self._failed_topics.union(re.findall(r"^write to the topic (\S+)", action)))
+        self._failed_topics = set()
         if not names:
             return None
         requests = self.admin.describe_topics(
@@ -187,23 +210,27 @@ class Cluster:
     def _redacted(self, text: str) -> str:
         return access_errors.redacted(text, self.properties)
 
-    def _refusal(self) -> str | None:
-        cause = access_errors.lasting_cause(self._last_error, self.properties) if self._last_error else None
+    def _refusal_message(self) -> str | None:
+        """Describe the last connection error if retrying cannot fix it. Otherwise return None."""
+        cause = (
+            access_errors.permanent_connection_problem(self._last_error, self.properties) if self._last_error else None
+        )
         return cause and f"Cannot connect to Kafka at {self.address}: {cause}."
 
-    def _client(self, kind: Any, tuning: Mapping[str, Any], rules: Mapping[str, Any]) -> Any:
-        quiet = {} if "debug" in self.properties else {"log_level": 2}
-        common = {"client.id": "scoda-stream", "reconnect.backoff.max.ms": 2000, **quiet}
-        theirs = without(self.properties, *_NOT_FOR[kind])
-        theirs.pop("transactional.id", None)
-        ours = {"allow.auto.create.topics": False, "error_cb": self._note}
+    def _create_client(self, client_class: Any, tuning: Mapping[str, Any], required: Mapping[str, Any]) -> Any:
+        log_settings = {} if "debug" in self.properties else {"log_level": 2}
+        common = {"client.id": "scoda-stream", "reconnect.backoff.max.ms": 2000, **log_settings}
+        user_properties = without(self.properties, *_INAPPLICABLE_PROPERTIES[client_class])
+        user_properties.pop("transactional.id", None)
+        fixed = {"allow.auto.create.topics": False, "error_cb": self._remember_error}
         if self._tokens:
-            # Asked first, because the client would hide the callback's failure behind a ten-second wait.
+            # Fetch a token now. If the callback failed inside the client, the user would see only a ten-second wait.
             self._tokens.current(self.properties.get("sasl.oauthbearer.config"))
-            ours["oauth_cb"] = self._tokens.refresh
+            fixed["oauth_cb"] = self._tokens.refresh
         with self.trying_to("set up the Kafka client from -X and -F"):
-            return kind({**common, **tuning, **theirs, **rules, **ours})
+            return client_class({**common, **tuning, **user_properties, **required, **fixed})
 
-    def _note(self, error: KafkaError) -> None:
+    def _remember_error(self, error: KafkaError) -> None:
+        """Keep the latest error, but do not let the vague "all brokers down" replace a more specific one."""
         if error.code() != KafkaError._ALL_BROKERS_DOWN or self._last_error is None:
             self._last_error = error

@@ -28,10 +28,10 @@ class EdgeProducer:
 
     def __init__(self, brokers: str, topic: str, properties: Mapping[str, Any] | None = None) -> None:
         self._producer = BatchProducer(Cluster({**(properties or {}), "bootstrap.servers": brokers}), topic, "packed")
-        self._waiting: list[tuple[bytes, bytes, float, float, bool]] = []
+        self._pending: list[tuple[bytes, bytes, float, float, bool]] = []
         self._failure: ScodaError | None = None
         self._lock, self._closed = threading.Lock(), threading.Event()
-        threading.Thread(target=self._linger, name="scoda-producer", daemon=True).start()
+        threading.Thread(target=self._send_periodically, name="scoda-producer", daemon=True).start()
         atexit.register(self.close)
 
     def __enter__(self) -> Self:
@@ -41,7 +41,10 @@ class EdgeProducer:
         self.close()
 
     def send(self, source: NodeId, target: NodeId, *, weight: float = 1, time: Any = None) -> None:
-        """`time` is an epoch number, ISO 8601 text or a datetime; by default, when the frame is sent."""
+        """Send one edge.
+
+        `time` is an epoch number, ISO 8601 text or a datetime, and defaults to the time of sending.
+        """
         self._add(id_bytes(source), id_bytes(target), weight_of(weight), math.nan if time is None else time_of(time))
 
     def delete(self, source: NodeId, target: NodeId) -> None:
@@ -60,14 +63,14 @@ class EdgeProducer:
         """Send whatever `Detector.add` takes."""
         batch = Caller().batch(edges, targets, source, target, weight, time)
         with self._lock:
-            self._check()
-            self._send_waiting()
+            self._raise_if_unusable()
+            self._send_pending()
             self._producer.send_in_order(batch)
 
     def flush(self) -> None:
         """Wait until everything is delivered."""
         with self._lock:
-            self._send_waiting()
+            self._send_pending()
             self._producer.flush()
             if self._failure:
                 raise self._failure
@@ -79,29 +82,31 @@ class EdgeProducer:
 
     def _add(self, source: bytes, target: bytes, weight: float, time: float, delete: bool = False) -> None:
         with self._lock:
-            self._check()
-            self._waiting.append((source, target, weight, time, delete))
-            if len(self._waiting) >= _FRAME_EDGES:
-                self._send_waiting()
+            self._raise_if_unusable()
+            self._pending.append((source, target, weight, time, delete))
+            if len(self._pending) >= _FRAME_EDGES:
+                self._send_pending()
 
-    def _check(self) -> None:
+    def _raise_if_unusable(self) -> None:
         if self._failure or self._closed.is_set():
             raise self._failure or ScodaError("This EdgeProducer is closed. Make a new one.")
 
-    def _send_waiting(self) -> None:
-        events, self._waiting = self._waiting, []
+    def _send_pending(self) -> None:
+        """Send the buffered events as one batch, without the columns that hold only defaults. Needs the lock."""
+        events, self._pending = self._pending, []
         if events:
             batch = EdgeBatch(Ids.parse(*joined([end for event in events for end in event[:2]])))
-            for place, name in enumerate(("weights", "times", "deletes"), 2):
-                column = np.array([event[place] for event in events])
+            for position, name in enumerate(("weights", "times", "deletes"), 2):
+                column = np.array([event[position] for event in events])
                 if not np.array_equal(column, np.full(len(events), MISSING[name]), equal_nan=name == "times"):
                     batch.columns[name] = column
             self._producer.send_in_order(batch)
 
-    def _linger(self) -> None:
+    def _send_periodically(self) -> None:
+        """Send partly filled batches from a background thread, keeping any error for the caller's next call."""
         while not self._closed.wait(_LINGER_SECONDS):
             with self._lock:
                 try:
-                    self._send_waiting()
+                    self._send_pending()
                 except ScodaError as error:
                     self._failure = error

@@ -6,7 +6,7 @@ from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster
 
-_ASK_AGAIN = (
+_RETRIABLE_ERRORS = (
     KafkaError._TIMED_OUT,
     KafkaError.UNSTABLE_OFFSET_COMMIT,
     KafkaError.NOT_COORDINATOR,
@@ -16,23 +16,27 @@ _ASK_AGAIN = (
 
 
 def group_of(cluster: Cluster, default_group: str, role: str) -> str:
-    """The group for one role, such as the election. It starts with the user's `group.id`, if there is one."""
+    """Return the group id for one role, such as the election. It starts with the user's `group.id`, if set."""
     return f"{cluster.properties.get('group.id', default_group)}-{role}"
 
 
 def committed_offsets(cluster: Cluster, group: str, topic: str, partitions: Sequence[int]) -> dict[int, int] | None:
-    """The group's offsets; None while a transaction that would move them is open."""
+    """Return the group's committed offset for each partition that has one.
+
+    None means that the caller should ask again: a transaction that would move the offsets is still open, or the
+    coordinator did not answer.
+    """
     consumer = Cluster({**cluster.properties, "group.id": group}).consumer(group)
     with consumer, cluster.trying_to(f"read the offsets of the group {group}"):
         try:
-            places = consumer.committed([TopicPartition(topic, number) for number in partitions], 2)
+            committed = consumer.committed([TopicPartition(topic, number) for number in partitions], 2)
         except KafkaException as failure:
-            if failure.args[0].code() in _ASK_AGAIN:
+            if failure.args[0].code() in _RETRIABLE_ERRORS:
                 return None
             raise
-    if any(place.error for place in places):
+    if any(entry.error for entry in committed):
         return None
-    return {place.partition: place.offset for place in places if place.offset >= 0}
+    return {entry.partition: entry.offset for entry in committed if entry.offset >= 0}
 
 
 def delete(cluster: Cluster, group: str) -> bool:

@@ -1,4 +1,4 @@
-"""Java's properties files, and Java clients' settings put into librdkafka's terms."""
+"""Reading Java properties files, and translating Java clients' settings into librdkafka's."""
 
 import logging
 import re
@@ -8,11 +8,11 @@ from pathlib import Path
 from scoda_stream.errors import ScodaError
 
 log = logging.getLogger(__name__)
-_LINE = re.compile(r"((?:\\.|[^\\=:\s])+)(?:\s*[=:]\s*|\s+)(.*)")
+_PROPERTY_LINE = re.compile(r"((?:\\.|[^\\=:\s])+)(?:\s*[=:]\s*|\s+)(.*)")
 _ESCAPES = {"t": "\t", "n": "\n", "r": "\r", "f": "\f"}
 _JAAS_OPTION = re.compile(r"""(\w+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'|([^\s;"']+))""")
 _PEM_BLOCK = re.compile(r"-----BEGIN ([A-Z ]+)-----(.*?)-----END \1-----", re.S)
-_JAVA_STORES = (b"\xfe\xed\xfe\xed", b"\xce\xce\xce\xce")
+_JKS_MAGIC_NUMBERS = (b"\xfe\xed\xfe\xed", b"\xce\xce\xce\xce")
 _INLINE_PEM = {
     "ssl.truststore.certificates": "ssl.ca.pem",
     "ssl.keystore.certificate.chain": "ssl.certificate.pem",
@@ -28,91 +28,95 @@ _JAVA_ONLY = re.compile(
 
 
 def parse(text: str, file: Path) -> dict[str, str]:
-    """As `java.util.Properties` reads it, except that a name with no separator is an error."""
+    """Parse the text as `java.util.Properties` does, except that a name with no separator is an error."""
     properties = {}
     for number, line in _logical_lines(text):
-        if not (found := _LINE.fullmatch(line)):
+        if not (match := _PROPERTY_LINE.fullmatch(line)):
             raise ScodaError(f"{file} line {number} has no '='. Write it as name=value.")
-        properties[_unescape(found[1])] = _unescape(found[2].rstrip() if "\\ " not in found[2] else found[2])
+        properties[_unescape(match[1])] = _unescape(match[2].rstrip() if "\\ " not in match[2] else match[2])
     return properties
 
 
-def translate(given: Mapping[str, str]) -> dict[str, str]:
-    """The same settings for librdkafka. Its own names pass unchanged."""
-    properties = dict(given)
+def translate(original: Mapping[str, str]) -> dict[str, str]:
+    """Return the equivalent librdkafka settings. Names that are already librdkafka's pass through unchanged."""
+    properties = dict(original)
     if properties.get("sasl.mechanism") == "AWS_MSK_IAM":
         properties["sasl.mechanism"] = "OAUTHBEARER"
     if "sasl.jaas.config" in properties:
-        properties |= _login(properties.pop("sasl.jaas.config"))
+        properties |= _jaas_credentials(properties.pop("sasl.jaas.config"))
     if properties.get("ssl.endpoint.identification.algorithm") == "":
         properties["ssl.endpoint.identification.algorithm"] = "none"
-    for java, ours in _INLINE_PEM.items():
-        if java in properties:
-            properties[ours] = _rewrapped(properties.pop(java))
-    _truststore(properties)
-    _keystore(properties)
+    for java_name, librdkafka_name in _INLINE_PEM.items():
+        if java_name in properties:
+            properties[librdkafka_name] = _rewrap_pem(properties.pop(java_name))
+    _translate_truststore(properties)
+    _translate_keystore(properties)
     if ignored := [name for name in properties if _JAVA_ONLY.fullmatch(name)]:
         log.info("Ignoring properties that only Java clients have: %s.", ", ".join(ignored))
     return {name: value for name, value in properties.items() if name not in ignored}
 
 
 def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
-    first, line = 0, ""
+    """Yield each property with its first line's number, joining continued lines and skipping comments."""
+    first_line_number, line = 0, ""
     for number, part in enumerate([*text.split("\n"), ""], 1):
         part = part.lstrip()
         if not line and part[:1] in ("", "#", "!"):
             continue
-        first, line = first if line else number, line + part
+        first_line_number, line = first_line_number if line else number, line + part
         if (len(part) - len(part.rstrip("\\"))) % 2:
             line = line[:-1]
         else:
-            yield first, line
+            yield first_line_number, line
             line = ""
 
 
 def _unescape(text: str) -> str:
-    def character(found: re.Match[str]) -> str:
-        return chr(int(found[1][1:], 16)) if len(found[1]) > 1 else _ESCAPES.get(found[1], found[1])
+    """Resolve backslash escapes. Java writes UTF-16 units, so surrogate pairs are joined afterwards."""
+
+    def character(match: re.Match[str]) -> str:
+        return chr(int(match[1][1:], 16)) if len(match[1]) > 1 else _ESCAPES.get(match[1], match[1])
 
     units = re.sub(r"\\(u[0-9a-fA-F]{4}|.)", character, text)
     return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
-def _login(jaas: str) -> dict[str, str]:
+def _jaas_credentials(jaas: str) -> dict[str, str]:
+    """Return the librdkafka properties for the login that `sasl.jaas.config` describes."""
     options = {name: _unescape(double or single) or bare for name, double, single, bare in _JAAS_OPTION.findall(jaas)}
     if re.match(r"\s*\S*(Plain|Scram)LoginModule\s", jaas) and {"username", "password"} <= options.keys():
         return {"sasl.username": options["username"], "sasl.password": options["password"]}
     if re.match(r"\s*\S*(OAuthBearer|IAM)LoginModule\s", jaas):
-        return {}  # The token comes from --oauth-callback, which is asked for if it is missing.
+        return {}  # The token comes from --oauth-callback. A later check asks for that flag if it is missing.
     raise ScodaError(
         'sasl.jaas.config needs a PlainLoginModule or a ScramLoginModule with username="..." and password="...". '
         "For other logins, set librdkafka's sasl.* properties."
     )
 
 
-def _rewrapped(pem: str) -> str:
-    """Continuation lines lose the line breaks that OpenSSL needs."""
+def _rewrap_pem(pem: str) -> str:
+    """Restore the line breaks that OpenSSL needs, which are lost when PEM text is written inside a property."""
     return "".join(
         "\n".join([f"-----BEGIN {kind}-----", *re.findall(".{1,64}", "".join(body.split())), f"-----END {kind}-----\n"])
         for kind, body in _PEM_BLOCK.findall(pem)
     )
 
 
-def _store_kind(name: str, path: str) -> str:
-    """By content, because Java's default type, JKS, opens PKCS12 files too."""
+def _detect_store_type(name: str, path: str) -> str:
+    """Tell JKS, PEM and PKCS12 apart by content. The declared type is no guide: Java's JKS opens PKCS12 too."""
     try:
         content = Path(path).read_bytes()
     except OSError as error:
         raise ScodaError(f"Cannot read {name} {path}: {error.strerror}.") from None
-    return "JKS" if content.startswith(_JAVA_STORES) else "PEM" if b"-----BEGIN " in content else "PKCS12"
+    return "JKS" if content.startswith(_JKS_MAGIC_NUMBERS) else "PEM" if b"-----BEGIN " in content else "PKCS12"
 
 
-def _truststore(properties: dict[str, str]) -> None:
+def _translate_truststore(properties: dict[str, str]) -> None:
     properties.pop("ssl.truststore.type", None)
     properties.pop("ssl.truststore.password", None)
     if not (path := properties.pop("ssl.truststore.location", None)):
         return
-    if (kind := _store_kind("ssl.truststore.location", path)) != "PEM":
+    if (kind := _detect_store_type("ssl.truststore.location", path)) != "PEM":
         raise ScodaError(
             f"The truststore {path} is {kind}, and this client needs PEM. Run: keytool -list -rfc -keystore {path} "
             "> ca.pem, and set ssl.truststore.location=ca.pem."
@@ -120,11 +124,11 @@ def _truststore(properties: dict[str, str]) -> None:
     properties["ssl.ca.location"] = path
 
 
-def _keystore(properties: dict[str, str]) -> None:
+def _translate_keystore(properties: dict[str, str]) -> None:
     properties.pop("ssl.keystore.type", None)
     if not (path := properties.get("ssl.keystore.location")):
         return
-    kind = _store_kind("ssl.keystore.location", path)
+    kind = _detect_store_type("ssl.keystore.location", path)
     if kind == "JKS":
         raise ScodaError(
             f"The keystore {path} is JKS, which only Java reads. Run: keytool -importkeystore -srckeystore {path} "

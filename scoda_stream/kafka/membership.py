@@ -1,8 +1,8 @@
-"""A share of a topic's partitions, dealt by Kafka's group protocol.
+"""Membership of a consumer group, through which Kafka assigns a topic's partitions to processes.
 
-It elects a job's processor, and divides the input among relays. The member never fetches: whoever holds a
-share reads it with a consumer of their own. So a rebalance cannot fall in the middle of a batch, and a long
-snapshot does not look like a death.
+It elects a job's processor, and divides the input among relays. The member itself never fetches records: the process
+reads its assigned partitions with a separate consumer. So a rebalance cannot interrupt a batch, and a long snapshot
+does not make the group think that the process has died.
 """
 
 import logging
@@ -22,13 +22,17 @@ _TUNING = {
     "heartbeat.interval.ms": 500,
     "topic.metadata.refresh.interval.ms": 5000,
 }
-# Under the default strategy, a holder loses its partitions whenever another member joins.
-_RULES = {"group.protocol": "classic", "partition.assignment.strategy": "cooperative-sticky"}
+# Under the default strategy, every member loses its partitions whenever another member joins.
+_REQUIRED_SETTINGS = {"group.protocol": "classic", "partition.assignment.strategy": "cooperative-sticky"}
 
 
 @dataclass(eq=False)
 class Share:
-    """Partitions held without a break. The broker takes offsets with `credentials` only while that lasts."""
+    """One assignment of partitions to this member. Any change to the partitions sets `ended`.
+
+    `credentials` is the consumer's group metadata. The broker accepts offsets sent with it only while the assignment
+    lasts.
+    """
 
     partitions: frozenset[int]
     credentials: object = None
@@ -36,71 +40,73 @@ class Share:
 
 
 class Membership:
-    """Joins on entering its block, and leaves at the end. `share` is None while the group has not answered."""
+    """A context manager that joins the group on entry, polls it from a thread, and leaves it on exit."""
 
     def __init__(self, cluster: Cluster, group: str, topic: str) -> None:
-        self._cluster = Cluster({**cluster.properties, **_RULES, "group.id": group})
+        self._cluster = Cluster({**cluster.properties, **_REQUIRED_SETTINGS, "group.id": group})
         self._group, self._topic = group, topic
-        self._share: Share | None = None
-        self._held: frozenset[int] | None = None
+        self._assignment: Share | None = None
+        self._partitions: frozenset[int] | None = None
         self._failure: ScodaError | None = None
-        self._leave = threading.Event()
-        self._thread = threading.Thread(target=self._attend, name="scoda-membership", daemon=True)
+        self._leaving = threading.Event()
+        self._thread = threading.Thread(target=self._poll_until_leaving, name="scoda-membership", daemon=True)
 
     def __enter__(self) -> Self:
         self._consumer = self._cluster.consumer(self._group, **_TUNING)
-        self._consumer.subscribe([self._topic], self._assigned, self._revoked, self._lost)
+        self._consumer.subscribe([self._topic], self._on_assign, self._on_revoke, self._on_lost)
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._leave.set()
-        self._thread.join(5)  # With the brokers away, there is nobody to take leave of.
+        self._leaving.set()
+        self._thread.join(5)  # Leaving cannot finish while the brokers are unreachable, so limit the wait.
 
     @property
     def share(self) -> Share | None:
+        """The current assignment, or None while the group has made none. Raises if the membership has failed."""
         if self._failure:
             raise self._failure
-        return self._share
+        return self._assignment
 
-    def _attend(self) -> None:
+    def _poll_until_leaving(self) -> None:
         try:
-            while not self._leave.is_set():
+            while not self._leaving.is_set():
                 self._poll()
         except KafkaException as failure:
             self._failure = self._cluster.explain(failure.args[0], f"join the group {self._group}")
         finally:
-            self._end()
+            self._end_assignment()
             self._consumer.close()
 
     def _poll(self) -> None:
         event = self._consumer.poll(0.05)
         if event is not None and (error := event.error()):
-            if error.fatal() or error.code() in access_errors.DENIED or "JoinGroup failed" in error.str():
+            if error.fatal() or error.code() in access_errors.AUTHORIZATION_ERRORS or "JoinGroup failed" in error.str():
                 raise KafkaException(error)
             log.debug("In the group %s: %s", self._group, error.str())
-        if self._held is not None:
-            # The client cannot give up a partition between polls, so these credentials go with these partitions.
-            share = self._share or Share(self._held)
-            share.credentials = self._consumer.consumer_group_metadata()
-            self._share = share
+        if self._partitions is not None:
+            # The assignment changes only during a poll, so this group metadata belongs to these partitions.
+            assignment = self._assignment or Share(self._partitions)
+            assignment.credentials = self._consumer.consumer_group_metadata()
+            self._assignment = assignment
 
-    def _assigned(self, consumer: Consumer, places: list[TopicPartition]) -> None:
-        consumer.incremental_assign([TopicPartition(place.topic, place.partition, OFFSET_END) for place in places])
-        consumer.pause(places)
-        self._hold((self._held or frozenset()) | {place.partition for place in places})
+    def _on_assign(self, consumer: Consumer, changed: list[TopicPartition]) -> None:
+        """Accept the partitions, but pause them, because this consumer must not fetch."""
+        consumer.incremental_assign([TopicPartition(each.topic, each.partition, OFFSET_END) for each in changed])
+        consumer.pause(changed)
+        self._set_partitions((self._partitions or frozenset()) | {each.partition for each in changed})
 
-    def _revoked(self, consumer: Consumer, places: list[TopicPartition]) -> None:
-        self._hold((self._held or frozenset()) - {place.partition for place in places})
+    def _on_revoke(self, consumer: Consumer, changed: list[TopicPartition]) -> None:
+        self._set_partitions((self._partitions or frozenset()) - {each.partition for each in changed})
 
-    def _lost(self, consumer: Consumer, places: list[TopicPartition]) -> None:
-        self._hold(None)
+    def _on_lost(self, consumer: Consumer, changed: list[TopicPartition]) -> None:
+        self._set_partitions(None)
 
-    def _hold(self, partitions: frozenset[int] | None) -> None:
-        if partitions != self._held:
-            self._end()
-        self._held = partitions
+    def _set_partitions(self, partitions: frozenset[int] | None) -> None:
+        if partitions != self._partitions:
+            self._end_assignment()
+        self._partitions = partitions
 
-    def _end(self) -> None:
-        if self._share:
-            self._share.ended, self._share = True, None
+    def _end_assignment(self) -> None:
+        if self._assignment:
+            self._assignment.ended, self._assignment = True, None

@@ -14,32 +14,35 @@ from scoda_stream.kafka.access_errors import uses_oauth
 
 log = logging.getLogger(__name__)
 Callback = Callable[[str | None], tuple[Any, ...]]
-_YEAR = 365 * 86400
+_YEAR_SECONDS = 365 * 86400
 
 
 def load_callback(name: str) -> Callback:
-    """The function that `module:function` names. The working directory is searched last."""
+    """Import the function that `module:function` names. The working directory is searched last."""
     sys.path.append(str(Path.cwd()))
     try:
-        found: Callback = pkgutil.resolve_name(name)
+        callback: Callback = pkgutil.resolve_name(name)
     except (ImportError, AttributeError, ValueError) as error:
         raise ScodaError(f"Cannot load --oauth-callback {name}: {error}. Write it as module:function.") from None
-    if not callable(found):
+    if not callable(callback):
         raise ScodaError(f"--oauth-callback {name} is not a function. Write it as module:function.")
-    return found
+    return callback
 
 
-def completed(properties: Mapping[str, Any]) -> dict[str, Any]:
-    """The properties with what a callback implies; without one, the client would wait for a token for ever."""
+def with_oauth_defaults(properties: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the properties, with the protocol and mechanism that an OAuth callback implies.
+
+    OAUTHBEARER with no source of tokens is an error, because the client would wait for a token for ever.
+    """
     if "oauth_cb" in properties:
         return {"security.protocol": "SASL_SSL", "sasl.mechanism": "OAUTHBEARER", **properties}
-    built_in = {"sasl.oauthbearer.method", "enable.sasl.oauthbearer.unsecure.jwt"} & properties.keys()
-    if uses_oauth(properties) and not built_in:
+    built_in_token_sources = {"sasl.oauthbearer.method", "enable.sasl.oauthbearer.unsecure.jwt"} & properties.keys()
+    if uses_oauth(properties) and not built_in_token_sources:
         raise ScodaError("OAUTHBEARER needs tokens. Pass --oauth-callback, or set sasl.oauthbearer.method=oidc.")
     return dict(properties)
 
 
-class Tokens:
+class TokenCache:
     """Shares one token among a cluster's clients for the first half of its life."""
 
     def __init__(self, callback: Callback) -> None:
@@ -49,6 +52,7 @@ class Tokens:
         self._lock = threading.Lock()
 
     def current(self, config: str | None) -> tuple[Any, ...]:
+        """Return the cached token, first fetching a new one if half of its life has passed."""
         with self._lock:
             if time.time() >= self._renew_at:
                 self._token = self._fetch(config)
@@ -56,7 +60,10 @@ class Tokens:
             return self._token
 
     def refresh(self, config: str | None) -> tuple[Any, ...]:
-        """For the client, which swallows a failure and asks again later."""
+        """The callback given to the Kafka client.
+
+        It logs a failure, because the client retries without reporting it.
+        """
         try:
             return self.current(config)
         except ScodaError as error:
@@ -67,9 +74,9 @@ class Tokens:
         try:
             token = self._callback(config)
         except Exception as error:
-            # Only the type: the message of an HTTP library's error often quotes the request.
+            # Show only the exception's type: an HTTP library's message often quotes the request, and so its secrets.
             raise ScodaError(f"The OAuth callback raised {type(error).__name__}. Call it alone to see why.") from None
         match token:
-            case (str(text), int(expiry) | float(expiry), *rest) if 0 < expiry - time.time() < 100 * _YEAR:
+            case (str(text), int(expiry) | float(expiry), *rest) if 0 < expiry - time.time() < 100 * _YEAR_SECONDS:
                 return (text, float(expiry), *rest)
         raise ScodaError("The OAuth callback must return (token, expiry), with a future expiry in epoch seconds.")

@@ -12,40 +12,42 @@ from scoda_stream.records.encoder import ENCODERS
 
 
 class BatchProducer:
-    """Makes the topic if need be, and deals batches over its partitions in turn."""
+    """Sends batches of edges to a topic, which it creates if it is missing."""
 
     def __init__(self, cluster: Cluster, topic: str, record_format: str, partitions: int = -1) -> None:
         self._cluster, self._topic, self._encode = cluster, topic, ENCODERS[record_format]
-        self._count = topics.ensure(cluster, topic, partitions).partitions
-        self._partitions = itertools.cycle(range(self._count))
+        self._partition_count = topics.ensure(cluster, topic, partitions).partitions
+        self._round_robin = itertools.cycle(range(self._partition_count))
         tuning: dict[str, Any] = {"message.timeout.ms": 60_000}
         self._sender = Sender(cluster, **tuning)
         self.edges = self.records = 0
 
     def send_in_order(self, edges: EdgeBatch) -> None:
         """Send each pair's events to one partition, where they keep their order."""
-        for partition, part in edges.by_pair(self._count):
+        for partition, part in edges.by_pair(self._partition_count):
             self.send(part, partition)
 
     def send(self, edges: EdgeBatch, partition: int | None = None) -> None:
+        """Send the edges to `partition`, or by default to all partitions in turn."""
         records = self._encode(edges)
-        # Short runs, so that a consumer of all partitions sees nearly the order in which edges were sent.
-        run = 1 + 1000 * len(records) // (len(edges) + 1)
+        # Change partition about every 1,000 edges, so that a consumer of all partitions sees nearly the order in
+        # which the edges were sent.
+        chunk_size = 1 + 1000 * len(records) // (len(edges) + 1)
         with self._cluster.trying_to(f"write to the topic {self._topic}"):
-            for start in range(0, len(records), run):
-                place = next(self._partitions) if partition is None else partition
-                self._sender.send_all(self._topic, records[start : start + run], partition=place)
-                self._check()
+            for start in range(0, len(records), chunk_size):
+                destination = next(self._round_robin) if partition is None else partition
+                self._sender.send_all(self._topic, records[start : start + chunk_size], partition=destination)
+                self._raise_if_undelivered()
         self.edges += len(edges)
         self.records += len(records)
 
     def flush(self) -> None:
-        """Wait until all is delivered; a `ScodaError` if any record was not."""
+        """Wait until every record is delivered, and raise `ScodaError` if one was not."""
         with self._cluster.trying_to(f"write to the topic {self._topic}"):
             self._sender.flush()
-        self._check()
+        self._raise_if_undelivered()
 
-    def _check(self) -> None:
+    def _raise_if_undelivered(self) -> None:
         if self._sender.failure:
             cause = self._cluster.explain(self._sender.failure[0], f"write to the topic {self._topic}")
             raise ScodaError(f"{cause} Some edges were not delivered: send them again once that is mended.")

@@ -1,4 +1,4 @@
-"""Reading chosen partitions from chosen offsets, and knowing where they end."""
+"""Reading chosen partitions of a topic from chosen offsets, and tracking how far each has been read."""
 
 import logging
 import time
@@ -15,9 +15,9 @@ __all__ = ["Message", "OffsetLostError", "Reading", "reached"]
 
 log = logging.getLogger(__name__)
 STALL_SECONDS = 60
-# Longer lists of records fall out of the cache; shorter ones cost more calls.
-_MOST_RECORDS, _MOST_BYTES = 3000, 4 << 20
-_LASTING = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._BAD_COMPRESSION, KafkaError._BAD_MSG)
+# Larger polls no longer fit in the CPU cache, and smaller ones need more calls.
+_MAX_POLL_RECORDS, _MAX_POLL_BYTES = 3000, 4 << 20
+_PERMANENT_ERRORS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._BAD_COMPRESSION, KafkaError._BAD_MSG)
 
 
 class OffsetLostError(ScodaError):
@@ -25,7 +25,7 @@ class OffsetLostError(ScodaError):
 
 
 def reached(offsets: Mapping[int, int], ends: Mapping[int, int]) -> bool:
-    """Whether each partition stands at or past its end. One with no offset stands at 0."""
+    """Whether every partition has been read up to its offset in `ends`. A missing offset counts as 0."""
     return all(offsets.get(partition, 0) >= end for partition, end in ends.items())
 
 
@@ -40,7 +40,7 @@ class Reading:
         self._cluster, self.topic = cluster, topic
         self.consumer = cluster.consumer(group, **tuning)
         self.positions: dict[int, int] = {}
-        self._count = 8
+        self._poll_size = 8
         with cluster.trying_to(f"read the topic {topic}"):
             self.consumer.list_topics(topic, timeout=STALL_SECONDS)  # Saves a second's wait for the leaders.
         self.add(starts)
@@ -52,26 +52,27 @@ class Reading:
         self.consumer.close()
 
     def add(self, starts: Mapping[int, int]) -> None:
+        """Start reading these partitions too, each from the given offset."""
         self.positions.update(starts)
         if starts:
             self.consumer.incremental_assign([TopicPartition(self.topic, *start) for start in starts.items()])
 
     def poll(self, seconds: float) -> list[Message]:
-        """Some records; none proves nothing."""
+        """Return the next records. An empty list does not mean that the end has been reached."""
         with self._cluster.trying_to(f"read the topic {self.topic}"):
-            records = self.consumer.consume(self._count, seconds)
+            records = self.consumer.consume(self._poll_size, seconds)
         if any(map(Message.error, records)):
-            records = [record for record in records if not self._handle(record)]
-        places = [TopicPartition(self.topic, partition) for partition in self.positions]
-        for place in self.consumer.position(places):
-            self._advance(place.partition, place.offset)
+            records = [record for record in records if not self._handle_event(record)]
+        topic_partitions = [TopicPartition(self.topic, partition) for partition in self.positions]
+        for position in self.consumer.position(topic_partitions):
+            self._advance(position.partition, position.offset)
         if records:
-            size = 1 + max(len(records[0]), len(records[len(records) // 2]), len(records[-1]))
-            self._count = max(1, min(_MOST_RECORDS, _MOST_BYTES // size, 4 * self._count))
+            record_bytes = 1 + max(len(records[0]), len(records[len(records) // 2]), len(records[-1]))
+            self._poll_size = max(1, min(_MAX_POLL_RECORDS, _MAX_POLL_BYTES // record_bytes, 4 * self._poll_size))
         return records
 
     def lag(self) -> int:
-        """Offsets not read yet, as of the last fetch."""
+        """Return the number of offsets not read yet, as of the last fetch."""
         watermarks = self.consumer.get_watermark_offsets
         return sum(
             max(0, watermarks(TopicPartition(self.topic, partition), cached=True)[1] - offset)
@@ -79,7 +80,7 @@ class Reading:
         )
 
     def until(self, ends: Mapping[int, int]) -> Iterator[list[Message]]:
-        """Records up to `ends`, and perhaps some beyond."""
+        """Yield lists of records until every partition has reached `ends`. Some records may lie beyond `ends`."""
         deadline = time.monotonic() + STALL_SECONDS
         while not reached(self.positions, ends):
             before = dict(self.positions)
@@ -93,7 +94,7 @@ class Reading:
                 )
 
     def split(self, records: list[Any], ends: Mapping[int, int]) -> tuple[list[Message], list[Message]]:
-        """Records that have been read, as those before `ends` and those beyond."""
+        """Divide polled records into those before `ends` and those at or beyond it."""
         if all(self.positions[partition] <= end for partition, end in ends.items()):
             return records, []
         parts: tuple[list[Message], list[Message]] = [], []
@@ -104,16 +105,17 @@ class Reading:
     def _advance(self, partition: int, offset: int) -> None:
         self.positions[partition] = max(self.positions[partition], offset)
 
-    def _handle(self, event: Any) -> bool:
-        """Deal with an event of the client's; False for an ordinary record."""
+    def _handle_event(self, event: Any) -> bool:
+        """Handle an error or an end-of-partition event and return True. Return False for an ordinary record."""
         if (error := event.error()) is None:
             return False
         if error.code() == KafkaError._PARTITION_EOF:
             self._advance(event.partition(), event.offset())
         elif error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE):
             raise OffsetLostError(f"{self.topic}[{event.partition()}] no longer holds the offset to read next.")
-        elif error.fatal() or error.code() in _LASTING:
+        elif error.fatal() or error.code() in _PERMANENT_ERRORS:
             raise self._cluster.explain(error, f"read the topic {self.topic}")
-        elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:  # Assigned partitions need no group.
+        # Partitions that we assign ourselves can be read without access to the group.
+        elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
             log.warning("Reading %s: %s", self.topic, error.str())
         return True

@@ -1,4 +1,4 @@
-"""A schema registry, and the ids that name its schemas in a record's headers."""
+"""The client for a schema registry, and the schema ids that records carry in their headers."""
 
 import logging
 import re
@@ -16,21 +16,25 @@ from scoda_stream.records.schemas.contract import Schema
 log = logging.getLogger(__name__)
 KEY_HEADER, VALUE_HEADER = "__key_schema_id", "__value_schema_id"
 _URL = re.compile(r"(https?://)(?:(.*)@)?([^@/\s]+[^@\s]*)", re.DOTALL)
-_NO_SUCH_SCHEMA, _LAST_ID = 40403, (1 << 31) - 1
+_NO_SUCH_SCHEMA, _MAX_SCHEMA_ID = 40403, (1 << 31) - 1
 Pause = Callable[[float], bool]
-_TIMEOUT_SECONDS, _LONGEST_PAUSE, _REMINDER_SECONDS = 4, 5, 60
+_TIMEOUT_SECONDS, _MAX_PAUSE_SECONDS, _REMINDER_SECONDS = 4, 5, 60
 
 
 class StoppedError(Exception):
     """The process was told to stop while it waited for the registry."""
 
 
-class _DownError(Exception):
-    """The registry may answer later."""
+class _RegistryDownError(Exception):
+    """The registry did not answer. Trying again later may succeed."""
 
 
 class SchemaRegistry:
-    """`urls` is one URL, or several of one registry between commas, with `user:password@` if it needs a login."""
+    """Fetches schemas by id.
+
+    `urls` is one URL, or several URLs of the same registry separated by commas. A URL includes `user:password@` if
+    the registry needs a login.
+    """
 
     def __init__(self, urls: str) -> None:
         parts = [_URL.fullmatch(url) for url in re.split(r",\s*(?=https?://)", urls.strip())]
@@ -46,46 +50,51 @@ class SchemaRegistry:
         try:
             self._client = self._library.SchemaRegistryClient(settings | login)
         except ValueError as error:
-            raise ScodaError(f"Cannot use --registry {self.address}: {self._masked(error)}.") from None
+            raise ScodaError(f"Cannot use --registry {self.address}: {self._masked_message(error)}.") from None
 
     def __repr__(self) -> str:
         return f"SchemaRegistry({self.address!r})"
 
     def schema(self, schema_id: int | UUID, pause: Pause) -> Schema | None:
-        """Tried for as long as the registry is down. `pause(seconds)` waits, and returns whether to stop."""
-        reminder, seconds = 0.0, 0.25
+        """Return the schema, or None if the registry does not have it.
+
+        The request is retried for as long as the registry is down. Between attempts, `pause(seconds)` waits. If it
+        returns True, `StoppedError` is raised.
+        """
+        next_warning_at, seconds = 0.0, 0.25
         while True:
             try:
                 return self._fetch(schema_id)
-            except _DownError as error:
-                if time.monotonic() >= reminder:
+            except _RegistryDownError as error:
+                if time.monotonic() >= next_warning_at:
                     log.warning("%s Retrying; no record is skipped meanwhile.", error)
-                    reminder = time.monotonic() + _REMINDER_SECONDS
+                    next_warning_at = time.monotonic() + _REMINDER_SECONDS
             if pause(seconds):
                 raise StoppedError
-            seconds = min(2 * seconds, _LONGEST_PAUSE)
+            seconds = min(2 * seconds, _MAX_PAUSE_SECONDS)
 
     def _fetch(self, schema_id: int | UUID) -> Schema | None:
         if isinstance(schema_id, UUID):
-            found = self._ask(lambda: self._client.get_schema_by_guid(str(schema_id)))
+            found = self._request(lambda: self._client.get_schema_by_guid(str(schema_id)))
         else:
-            found = self._ask(lambda: self._client.get_schema(schema_id)) if schema_id <= _LAST_ID else None
+            found = self._request(lambda: self._client.get_schema(schema_id)) if schema_id <= _MAX_SCHEMA_ID else None
         if found is None:
             return None
         references: dict[str, str] = {}
-        self._gather(found, references, set())
+        self._collect_references(found, references, set())
         return Schema(found.schema_type or "AVRO", found.schema_str, references)
 
-    def _gather(self, schema: Any, texts: dict[str, str], seen: set[str]) -> None:
+    def _collect_references(self, schema: Any, texts: dict[str, str], seen: set[str]) -> None:
+        """Add the text of every schema that `schema` refers to, directly or not, with dependencies first."""
         for reference in schema.references or ():
             if reference.name not in seen:
                 seen.add(reference.name)
-                imported = self._imported(reference)
-                self._gather(imported, texts, seen)
-                texts[reference.name] = imported.schema_str
+                referenced = self._fetch_reference(reference)
+                self._collect_references(referenced, texts, seen)
+                texts[reference.name] = referenced.schema_str
 
-    def _imported(self, reference: Any) -> Any:
-        found = self._ask(lambda: self._client.get_version(reference.subject, reference.version, deleted=True))
+    def _fetch_reference(self, reference: Any) -> Any:
+        found = self._request(lambda: self._client.get_version(reference.subject, reference.version, deleted=True))
         if found is None:
             raise ScodaError(
                 f"The schema registry at {self.address} lacks version {reference.version} of "
@@ -93,21 +102,22 @@ class SchemaRegistry:
             )
         return found.schema
 
-    def _ask(self, request: Callable[[], Any], probing: bool = False) -> Any:
-        """The answer, or None for "not found"."""
+    def _request(self, request: Callable[[], Any], is_probe: bool = False) -> Any:
+        """Return the result of `request()`, or None if the registry says "not found"."""
         try:
             return request()
         except self._library.SchemaRegistryError as error:
             status, code = error.http_status_code, error.error_code
         except Exception as error:  # The client lets through whatever its HTTP library raises.
-            raise self._down(self._masked(error)) from None
+            raise self._down_error(self._masked_message(error)) from None
         if status >= 500 or status in (408, 429):
-            raise self._down(f"HTTP {status}")
+            raise self._down_error(f"HTTP {status}")
         if code == _NO_SUCH_SCHEMA:
             return None
-        if status == 404 and not probing:
-            # A wrong URL gives the same status as a registry that knows no GUIDs. Ask what any registry answers.
-            self._ask(lambda: self._client.get_schema(_LAST_ID), probing=True)
+        if status == 404 and not is_probe:
+            # A 404 means either a wrong URL or a registry that does not support GUIDs. To tell which, send a request
+            # that every registry understands.
+            self._request(lambda: self._client.get_schema(_MAX_SCHEMA_ID), is_probe=True)
             return None
         if status in (401, 403):
             raise ScodaError(
@@ -116,10 +126,11 @@ class SchemaRegistry:
             )
         raise ScodaError(f"{self.address} does not answer as a schema registry (HTTP {status}). Check --registry.")
 
-    def _down(self, cause: str) -> "_DownError":
-        return _DownError(f"The schema registry at {self.address} does not answer ({cause}).")
+    def _down_error(self, cause: str) -> "_RegistryDownError":
+        return _RegistryDownError(f"The schema registry at {self.address} does not answer ({cause}).")
 
-    def _masked(self, error: Exception) -> str:
+    def _masked_message(self, error: Exception) -> str:
+        """Return the error's message as one short line, with the user name and password hidden."""
         text = " ".join(str(error).split()) or type(error).__name__
         for secret in filter(None, (self._login or "").split(":", 1)[::-1]):
             text = text.replace(secret, "***")
@@ -127,16 +138,20 @@ class SchemaRegistry:
 
 
 def with_header_ids(parts: list[bytes | None], records: Sequence[Message], header: str) -> list[bytes | None]:
-    """Keys or values, with a schema id that came in a header put in front, where the other framings have it."""
+    """Prefix each key or value with the schema id from its record's header, where the other framings put it."""
     if not any(headers := list(map(Message.headers, records))):
         return parts
-    alike = headers.count(headers[0]) == len(headers)
-    ids = [header_id(headers[0], header)] * len(headers) if alike else [header_id(each, header) for each in headers]
+    same_headers = headers.count(headers[0]) == len(headers)
+    ids = (
+        [header_id(headers[0], header)] * len(headers)
+        if same_headers
+        else [header_id(each, header) for each in headers]
+    )
     return [part if part is None else schema_id + part for schema_id, part in zip(ids, parts, strict=True)]
 
 
 def header_id(headers: Any, header: str) -> bytes:
-    """The framing that this header holds, if the record has it. Of several, the last counts."""
+    """Return the schema id bytes in this header, or b"" if it is absent. If it is repeated, the last one counts."""
     found = b""
     for name, value in headers or ():
         if name == header and value:

@@ -1,4 +1,4 @@
-"""A producer that waits for room, and does not let a lost record pass."""
+"""A producer that waits when its queue is full, and remembers the first delivery that failed."""
 
 import itertools
 from collections.abc import Iterable
@@ -10,14 +10,17 @@ from scoda_stream.kafka.cluster import Cluster
 
 
 class Sender:
+    """Wraps a producer. Callers must check `failure`, which holds the first delivery error and its topic."""
+
     def __init__(self, cluster: Cluster, **tuning: Any) -> None:
         self.failure: tuple[KafkaError, str] | None = None
-        self.producer = cluster.producer(on_delivery=self._delivered, **tuning)
+        self.producer = cluster.producer(on_delivery=self._on_delivery, **tuning)
 
-    def send(self, topic: str, value: bytes | None, key: bytes | None = None, **more: Any) -> None:
+    def send(self, topic: str, value: bytes | None, key: bytes | None = None, **produce_options: Any) -> None:
+        """Queue one record, waiting for room if the producer's queue is full."""
         while True:
             try:
-                return self.producer.produce(topic, value, key, **more)
+                return self.producer.produce(topic, value, key, **produce_options)
             except BufferError:
                 self.producer.poll(0.005)
 
@@ -28,6 +31,7 @@ class Sender:
         keys: Iterable[bytes] | None = None,
         partition: int = -1,
     ) -> None:
+        """Queue many records, faster than `send` would. With partition -1, the partitioner chooses."""
         produce = self.producer.produce
         for value, key in zip(values, itertools.repeat(None) if keys is None else keys, strict=False):
             try:
@@ -41,6 +45,6 @@ class Sender:
         while self.producer.flush(0.5):
             pass
 
-    def _delivered(self, error: KafkaError | None, record: Message) -> None:
+    def _on_delivery(self, error: KafkaError | None, record: Message) -> None:
         if error and not self.failure:
             self.failure = error, str(record.topic())

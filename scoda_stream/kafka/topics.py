@@ -11,13 +11,13 @@ from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.kafka.access_errors import DENIED
+from scoda_stream.kafka.access_errors import AUTHORIZATION_ERRORS
 from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster, UnavailableError
 
 _Answer = TypeVar("_Answer")
 _ATTEMPT_SECONDS = 5
-# The open segment is never compacted, so keep it small and young.
-_COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20), "segment.ms": str(6 * 3600 * 1000)}
+# Kafka never compacts the active segment, so roll it over while it is still small and recent.
+_COMPACTED_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20), "segment.ms": str(6 * 3600 * 1000)}
 
 
 class Topic(NamedTuple):
@@ -33,27 +33,30 @@ def check_name(name: str) -> str:
 
 
 def ask_about(cluster: Cluster, name: str, seconds: float = REQUEST_SECONDS) -> Any:
-    """Start a request for `answer` to finish."""
+    """Start describing a topic without waiting. Pass the returned future to `answer` for the result."""
     return cluster.admin.describe_topics(TopicCollection([check_name(name)]), request_timeout=seconds)[name]
 
 
 def answer(cluster: Cluster, name: str, request: Any) -> Topic | None:
+    """Wait for a request from `ask_about`. Return the topic, or None if it does not exist."""
     try:
-        found = cluster.result(request)
+        description = cluster.result(request)
     except KafkaException as failure:
         if failure.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
             return None
         raise cluster.explain(failure.args[0], f"describe the topic {name}") from None
-    return Topic(name, len(found.partitions), str(found.topic_id) if str(found.topic_id).strip("A") else "")
+    return Topic(
+        name, len(description.partitions), str(description.topic_id) if str(description.topic_id).strip("A") else ""
+    )
 
 
 def describe(cluster: Cluster, name: str) -> Topic | None:
-    """None if there is no such topic."""
+    """Return the topic, or None if it does not exist."""
     return answer(cluster, name, ask_about(cluster, name))
 
 
 def ensure(cluster: Cluster, name: str, partitions: int = -1, config: Mapping[str, str] | None = None) -> Topic:
-    """The topic, made first if need be, with the cluster's default replication."""
+    """Return the topic, first creating it with the cluster's default replication if it is missing."""
     if topic := describe(cluster, name):
         return topic
     try:
@@ -69,7 +72,8 @@ def ensure(cluster: Cluster, name: str, partitions: int = -1, config: Mapping[st
 
 
 def ensure_compacted(cluster: Cluster, name: str, partitions: int) -> Topic:
-    topic = ensure(cluster, name, partitions, _COMPACTED)
+    """Like `ensure`, for a compacted topic. An existing topic with another cleanup policy is an error."""
+    topic = ensure(cluster, name, partitions, _COMPACTED_CONFIG)
     if (policy := setting(cluster, name, "cleanup.policy")) != "compact":
         raise ScodaError(
             f"The topic {name} has cleanup.policy={policy}, so Kafka would delete what the job needs. Run: "
@@ -85,43 +89,51 @@ def delete(cluster: Cluster, name: str) -> None:
 
 
 def partition_of(key: bytes, partitions: int) -> int:
-    """Where our producers, like Java's, put a record with this key."""
+    """Return the partition in which our producers, like Java's, put a record with this key."""
     return murmur2(key, partitions)
 
 
 def setting(cluster: Cluster, name: str, key: str) -> str:
-    def ask() -> str:
+    """Return the value of one entry in the topic's configuration."""
+
+    def send_request() -> str:
         (request,) = cluster.admin.describe_configs([ConfigResource(ResourceType.TOPIC, name)]).values()
         return str(cluster.result(request)[key].value)
 
-    return _once_settled(cluster, name, f"read the configuration of the topic {name}", ask)
+    return _retry_request(cluster, name, f"read the configuration of the topic {name}", send_request)
 
 
 def offsets(cluster: Cluster, topic: str, partitions: Iterable[int], at: str) -> dict[int, int]:
-    """Each partition's "start", its "end", or the "stable" offset before any open transaction."""
+    """Return an offset for each partition.
+
+    `at` is "start", "end", or "stable" for the last stable offset, which is where the first open transaction begins.
+    """
     spec = OffsetSpec.earliest() if at == "start" else OffsetSpec.latest()  # type: ignore[no-untyped-call]
     level = IsolationLevel.READ_COMMITTED if at == "stable" else IsolationLevel.READ_UNCOMMITTED
-    wanted = {TopicPartition(topic, partition): spec for partition in partitions}
+    specs = {TopicPartition(topic, partition): spec for partition in partitions}
 
-    def ask() -> dict[int, int]:
-        requests = cluster.admin.list_offsets(wanted, isolation_level=level, request_timeout=_ATTEMPT_SECONDS)
-        return {place.partition: cluster.result(request).offset for place, request in requests.items()}
+    def send_request() -> dict[int, int]:
+        requests = cluster.admin.list_offsets(specs, isolation_level=level, request_timeout=_ATTEMPT_SECONDS)
+        return {
+            topic_partition.partition: cluster.result(request).offset for topic_partition, request in requests.items()
+        }
 
-    return _once_settled(cluster, topic, f"find the offsets of the topic {topic}", ask)
+    return _retry_request(cluster, topic, f"find the offsets of the topic {topic}", send_request)
 
 
-def _once_settled(cluster: Cluster, topic: str, action: str, ask: Callable[[], _Answer]) -> _Answer:
-    """Repeat a request while brokers, or the client, are still learning of a new topic or leader."""
+def _retry_request(cluster: Cluster, topic: str, action: str, send_request: Callable[[], _Answer]) -> _Answer:
+    """Repeat a request that fails while the brokers, or the client, are still learning of a new topic or leader."""
     deadline = time.monotonic() + REQUEST_SECONDS
     with cluster.trying_to(action):
         while True:
             try:
-                return ask()
+                return send_request()
             except KafkaException as failure:
-                if failure.args[0].code() in DENIED:
+                if failure.args[0].code() in AUTHORIZATION_ERRORS:
                     raise
                 if time.monotonic() > deadline:
                     raise UnavailableError(str(cluster.explain(failure.args[0], action))) from None
             time.sleep(0.05)
             with suppress(KafkaException):
-                cluster.admin.list_topics(topic, timeout=1)  # The client would go on asking the old leader.
+                # Refresh the metadata, or the client would keep asking the old leader.
+                cluster.admin.list_topics(topic, timeout=1)

@@ -1,4 +1,4 @@
-"""Writes that happen whole or not at all."""
+"""Kafka transactions, with retries: either all of a transaction's records are committed or none is."""
 
 import logging
 import time
@@ -17,10 +17,10 @@ from scoda_stream.native.threads import call_with_timeout
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
-_ATTEMPTS = 5
+_MAX_ATTEMPTS = 5
 MAX_SENT_BYTES = 2 << 20  # The largest record that a transaction takes.
-_FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
-_REBALANCED = (KafkaError.ILLEGAL_GENERATION, KafkaError.UNKNOWN_MEMBER_ID, KafkaError.REBALANCE_IN_PROGRESS)
+_FENCED_ERRORS = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
+_REBALANCE_ERRORS = (KafkaError.ILLEGAL_GENERATION, KafkaError.UNKNOWN_MEMBER_ID, KafkaError.REBALANCE_IN_PROGRESS)
 
 
 class FencedError(ScodaError):
@@ -28,7 +28,7 @@ class FencedError(ScodaError):
 
 
 class StuckError(ScodaError):
-    """The client is of no further use, and its transaction was not committed."""
+    """The client has hung and must be replaced. Its transaction was not committed."""
 
 
 class OverdueError(ScodaError):
@@ -36,7 +36,11 @@ class OverdueError(ScodaError):
 
 
 class Transactions(Sender):
-    """Making one fences every earlier holder of `identity`, and aborts what it left open. It will write to `topic`."""
+    """A transactional producer, whose transactional id is `identity`.
+
+    Creating one fences every earlier producer with that id, and aborts any transaction that it left open. `topic` is
+    a topic that will be written to. Its metadata is fetched first, to open a connection.
+    """
 
     def __init__(self, cluster: Cluster, identity: str, timeout: float, topic: str) -> None:
         tuning: dict[str, Any] = {
@@ -45,29 +49,31 @@ class Transactions(Sender):
             "message.max.bytes": MAX_SENT_BYTES,
             "batch.size": 512 << 10,
             "retry.backoff.ms": 20,
-            "metadata.recovery.strategy": "none",  # Bootstrapping anew loses the coordinator: see `send_offsets`.
+            # If the client bootstraps again, it loses the group's coordinator and hangs: see `send_offsets`.
+            "metadata.recovery.strategy": "none",
         }
         super().__init__(cluster, **tuning)
         self._cluster, self._timeout = cluster, timeout
-        self._began = time.monotonic()
+        self._started_at = time.monotonic()
         with cluster.trying_to(f"start transactions as {identity}"):
-            with suppress(KafkaException):  # Without a connection, the client would look for one again in 0.5 s.
+            # Connect first. Otherwise `init_transactions` finds no connection, and waits 0.5 s to look again.
+            with suppress(KafkaException):
                 self.producer.list_topics(topic, timeout=1)
-            self._repeat(self.producer.init_transactions)
+            self._retry_until_timeout(self.producer.init_transactions)
 
     @property
     def elapsed(self) -> float:
         """Seconds since the last transaction began."""
-        return time.monotonic() - self._began
+        return time.monotonic() - self._started_at
 
     def run(self, write: Callable[[], _Result]) -> _Result:
-        """Commit what `write` sends. It is called again if the transaction has to be aborted."""
+        """Call `write` in a transaction and commit what it sends. After an abort, `write` is called again."""
         with self._cluster.trying_to("commit a transaction"):
-            for attempt in range(1, _ATTEMPTS + 1):
+            for attempt in range(1, _MAX_ATTEMPTS + 1):
                 try:
-                    return self._attempt(write)
+                    return self._run_once(write)
                 except (KafkaException, UnavailableError) as failure:
-                    self._abort(failure, last=attempt == _ATTEMPTS)
+                    self._abort(failure, is_last_attempt=attempt == _MAX_ATTEMPTS)
         raise AssertionError
 
     def flush(self) -> None:
@@ -76,25 +82,27 @@ class Transactions(Sender):
             raise KafkaException(self.failure[0])
 
     def send_offsets(self, topic: str, offsets: Mapping[int, int], group: object) -> None:
-        places = [TopicPartition(topic, *place) for place in offsets.items()]
-        send = partial(self.producer.send_offsets_to_transaction, places, group)
+        """Commit a group's offsets with the open transaction. `group` is the consumer's group metadata."""
+        topic_offsets = [TopicPartition(topic, *entry) for entry in offsets.items()]
+        send = partial(self.producer.send_offsets_to_transaction, topic_offsets, group)
         try:
             # Once the group's coordinator has left the cluster, librdkafka ignores the timeout and waits for ever.
-            self._repeat(lambda seconds: call_with_timeout(2 * seconds, partial(send, seconds)))
+            self._retry_until_timeout(lambda seconds: call_with_timeout(2 * seconds, partial(send, seconds)))
         except TimeoutError:
             raise StuckError("The Kafka client lost the group's coordinator, so it is being replaced.") from None
 
-    def _attempt(self, write: Callable[[], _Result]) -> _Result:
-        self.failure, self._began = None, time.monotonic()
+    def _run_once(self, write: Callable[[], _Result]) -> _Result:
+        self.failure, self._started_at = None, time.monotonic()
         self.producer.begin_transaction()
         result = write()
         self._commit()
         return result
 
     def _commit(self) -> None:
-        self._repeat(self.producer.commit_transaction)
+        self._retry_until_timeout(self.producer.commit_transaction)
 
-    def _abort(self, failure: Exception, last: bool) -> None:
+    def _abort(self, failure: Exception, is_last_attempt: bool) -> None:
+        """Abort the failed transaction. Return if it is worth another attempt, and otherwise raise the cause."""
         error = self.failure[0] if self.failure else failure.args[0]
         action = f"write to the topic {self.failure[1]}" if self.failure else "commit a transaction"
         cause = self._cluster.explain(error, action) if isinstance(error, KafkaError) else failure
@@ -104,22 +112,29 @@ class Transactions(Sender):
                 f"Check the brokers, or raise --transaction-timeout. The last error: {cause}"
             ) from None
         try:
-            self._repeat(self.producer.abort_transaction)
-        except KafkaException as refusal:
-            errors = (error, refusal.args[0])
-            if any(isinstance(one, KafkaError) and (one.code() in _FENCED or "fenced" in one.str()) for one in errors):
+            self._retry_until_timeout(self.producer.abort_transaction)
+        except KafkaException as abort_failure:
+            errors = (error, abort_failure.args[0])
+            if any(
+                isinstance(each, KafkaError) and (each.code() in _FENCED_ERRORS or "fenced" in each.str())
+                for each in errors
+            ):
                 raise FencedError("Another process has taken over this job.") from None
             raise cause from None
-        if isinstance(error, KafkaError) and error.code() in _REBALANCED:
+        if isinstance(error, KafkaError) and error.code() in _REBALANCE_ERRORS:
             raise FencedError("The group has reassigned its partitions.") from None
-        if last or isinstance(cause, RefusedError):
+        if is_last_attempt or isinstance(cause, RefusedError):
             raise cause from None
         log.warning("%s Trying again.", cause)
 
-    def _repeat(self, call: Callable[[float], object]) -> None:
-        """A call that timed out has an unknown outcome, and must be repeated to learn it."""
+    def _retry_until_timeout(self, call: Callable[[float], object]) -> None:
+        """Repeat `call(seconds)` after each retriable error, until the transaction's timeout has passed.
+
+        A call that timed out may or may not have taken effect, and repeating it is the only way to find out.
+        """
         while True:
-            self.producer.poll(0)  # These calls do not serve the OAuth callback.
+            # The transaction calls do not run the OAuth callback, so poll to keep the token fresh.
+            self.producer.poll(0)
             try:
                 call(5)
                 return

@@ -31,35 +31,35 @@ from scoda_stream.store.job_topics import Job
 
 log = logging.getLogger(__name__)
 TOPIC = "edges"
-GROUPS, SIZE = 100, 80
-_TICK, _TICK_EDGES, _HALF_LIFE = 0.1, 1500, 2.0
+GROUPS, GROUP_SIZE = 100, 80
+_TICK_SECONDS, _EDGES_PER_TICK, _HALF_LIFE_SECONDS = 0.1, 1500, 2.0
 
 
 class Demo:
     def __init__(self, bootstrap: str, settings: Settings, stop: threading.Event) -> None:
         self._cluster, self._stop = Cluster({"bootstrap.servers": bootstrap}), stop
-        # For the classic engine, weights have done their work in the shuffle.
+        # The classic engine takes no weights. They are applied when the edges are shuffled, before they are sent.
         self._settings = replace(settings, weighted=False) if settings.engine == "classic" else settings
 
     def run(self, edges: Iterable[EdgeBatch] | None) -> Iterator[str]:
-        """The lines to print: the job's result as set up, and then with refinement switched on."""
+        """Process the edges, or a generated graph, without and then with refinement. Yield the lines to print."""
         truth = None
         if edges is None:
-            pairs, groups = planted_partition(GROUPS, SIZE, seed=self._settings.seed)
+            pairs, groups = planted_partition(GROUPS, GROUP_SIZE, seed=self._settings.seed)
             edges, truth = [EdgeBatch(Ids.of(pairs.ravel()))], dict(enumerate(groups.tolist()))
         self._produce(edges)
         results = {}
-        for settings in self._variants():
+        for settings in self._settings_to_compare():
             JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, Metrics(CollectorRegistry()), self._stop).run(True)
             if self._stop.is_set():
                 return
             view = results[f"--refine {settings.refine}" if settings.refine else "plain SCoDA"] = load(
                 self._cluster, Job(TOPIC)
             )
-        yield from _comparison(results, truth)
-        yield from _largest(view)
+        yield from _comparison_lines(results, truth)
+        yield from _largest_community_lines(view)
 
-    def _variants(self) -> list[Settings]:
+    def _settings_to_compare(self) -> list[Settings]:
         if self._settings.engine == "classic":
             return [self._settings]
         plain = replace(self._settings, refine=None, resolution=Settings.resolution)
@@ -68,28 +68,32 @@ class Demo:
     def stay(self, edges: Iterable[EdgeBatch] | None, port: int) -> Iterator[str]:
         """Keep the stream, the processor and the server going until stopped. Yields the page's address."""
         producer = BatchProducer(self._cluster, TOPIC, "packed")
-        settings, metrics = self._variants()[-1], Metrics(CollectorRegistry())
+        settings, metrics = self._settings_to_compare()[-1], Metrics(CollectorRegistry())
         if edges is None and settings.engine == "sketch":
-            settings = replace(settings, half_life=settings.half_life or _HALF_LIFE)
+            settings = replace(settings, half_life=settings.half_life or _HALF_LIFE_SECONDS)
         runner = JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, metrics, self._stop, timing=Timing(1, 1))
         with ThreadPoolExecutor(1) as pool, serving(self._cluster, Job(TOPIC), "127.0.0.1", port) as address:
             processing = pool.submit(runner.run, until_end=False)
             try:
                 yield address
-                batches = _paced(self._ordered(edges)) if edges else _generated(settings.seed)
-                while not self._stop.wait(_TICK) and not processing.done():
+                batches = (
+                    _split_into_ticks(self._shuffle_if_classic(edges))
+                    if edges
+                    else _generate_drifting_edges(settings.seed)
+                )
+                while not self._stop.wait(_TICK_SECONDS) and not processing.done():
                     producer.send(next(batches, EdgeBatch()))
                     producer.flush()
             finally:
                 self._stop.set()
             processing.result()
 
-    def _ordered(self, edges: Iterable[EdgeBatch]) -> Iterable[EdgeBatch]:
+    def _shuffle_if_classic(self, edges: Iterable[EdgeBatch]) -> Iterable[EdgeBatch]:
         return shuffled(edges, self._settings.seed) if self._settings.engine == "classic" else edges
 
     def _produce(self, edges: Iterable[EdgeBatch]) -> None:
         producer = BatchProducer(self._cluster, TOPIC, "packed")
-        for batch in self._ordered(edges):
+        for batch in self._shuffle_if_classic(edges):
             if self._stop.is_set():
                 break
             producer.send(batch)
@@ -97,12 +101,14 @@ class Demo:
         log.info("Sent %s edges to the topic %s.", f"{producer.edges:,}", TOPIC)
 
 
-def _paced(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
-    return (batch[at : at + _TICK_EDGES] for batch in batches for at in range(0, len(batch), _TICK_EDGES))
+def _split_into_ticks(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
+    return (
+        batch[start : start + _EDGES_PER_TICK] for batch in batches for start in range(0, len(batch), _EDGES_PER_TICK)
+    )
 
 
-def _generated(seed: int) -> Iterator[EdgeBatch]:
-    """Accounts in groups of many sizes. Every few seconds, the members of three groups regroup."""
+def _generate_drifting_edges(seed: int) -> Iterator[EdgeBatch]:
+    """Yield edges among accounts in groups of many sizes. Every few seconds, three groups swap members."""
     random = np.random.default_rng(seed)
     groups = np.repeat(np.arange(60), (900 / np.arange(2, 62) ** 0.8).astype(int))
     names = Ids.of(f"acct-{number:04d}" for number in random.permutation(len(groups)))
@@ -110,27 +116,31 @@ def _generated(seed: int) -> Iterator[EdgeBatch]:
         if tick % 50 == 0:
             moving = np.isin(groups, random.choice(60, 3, replace=False))
             groups[moving] = random.permutation(groups[moving])
-        yield EdgeBatch(names[events_among(groups, _TICK_EDGES, 0.05, random).ravel()])
+        yield EdgeBatch(names[events_among(groups, _EDGES_PER_TICK, 0.05, random).ravel()])
 
 
-def _comparison(results: dict[str, View], truth: dict[Any, int] | None) -> Iterator[str]:
+def _comparison_lines(results: dict[str, View], truth: dict[Any, int] | None) -> Iterator[str]:
     yield f"\n{'':16}{'nodes':>10}{'communities':>13}{'largest':>9}" + (f"{'F1':>7}{'NMI':>7}" if truth else "")
     for name, view in results.items():
-        found = view.assignments
-        line = f"{name:16}{found.nodes:>10,}{found.communities:>13,}{found.largest:>9,}"
+        assignments = view.assignments
+        line = f"{name:16}{assignments.nodes:>10,}{assignments.communities:>13,}{assignments.largest:>9,}"
         if truth:
-            labels = {u: c for block in found.rows() for u, c in zip(*(ids.strings() for ids in block), strict=True)}
+            labels = {
+                node: community
+                for block in assignments.rows()
+                for node, community in zip(*(ids.strings() for ids in block), strict=True)
+            }
             scores = score(labels, truth)
             line += f"{scores['f1']:>7.2f}{scores['nmi']:>7.2f}"
         yield line
     if truth:
-        yield f"{'planted truth':16}{len(truth):>10,}{GROUPS:>13,}{SIZE:>9,}"
+        yield f"{'planted truth':16}{len(truth):>10,}{GROUPS:>13,}{GROUP_SIZE:>9,}"
 
 
-def _largest(view: View) -> Iterator[str]:
-    found = view.assignments
+def _largest_community_lines(view: View) -> Iterator[str]:
+    assignments = view.assignments
     yield "\nThe largest communities:"
-    for label in np.argsort(-found.sizes, kind="stable")[: min(3, found.communities)]:
-        members = view.table.ids(np.flatnonzero(found.labels == label)[:8]).strings()
-        more = " ..." if found.sizes[label] > len(members) else ""
-        yield f"{found.sizes[label]:>7,} nodes: {' '.join(map(tsv_cell, members))}{more}"
+    for label in np.argsort(-assignments.sizes, kind="stable")[: min(3, assignments.communities)]:
+        members = view.table.ids(np.flatnonzero(assignments.labels == label)[:8]).strings()
+        ellipsis = " ..." if assignments.sizes[label] > len(members) else ""
+        yield f"{assignments.sizes[label]:>7,} nodes: {' '.join(map(tsv_cell, members))}{ellipsis}"

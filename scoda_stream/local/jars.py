@@ -42,27 +42,30 @@ def broker_class_path(progress: Progress | None = None) -> list[Path]:
 
 
 def class_path(*coordinates: str, progress: Progress | None = None) -> list[Path]:
-    """The jars of any `group:artifact:version` coordinates and their dependencies, these first. Unpinned."""
+    """Return the jars of these `group:artifact:version` coordinates, then their dependencies. No hash is checked."""
     return fetch(dict.fromkeys(_dependencies(coordinates)), coordinates[0], progress)
 
 
 def fetch(pins: Mapping[str, str | None], title: str, progress: Progress | None = None) -> list[Path]:
-    """The cached files of exactly these jars, given as coordinates with a SHA-256 or None."""
-    if _wanted(pins):
-        with _scratch() as scratch:
-            # Asked again: whoever held the lock may have fetched them.
-            if wanted := _wanted(pins):
-                log.info("Downloading %s (%d jars) to %s", title, len(wanted), _folder())
-                _download_all(wanted, scratch, progress or (lambda done, total: None))
-    return [_path(jar) for jar in pins]
+    """Return the cached files of exactly these jars, downloading any that are missing or damaged.
+
+    `pins` maps each jar's coordinates to its SHA-256, or to None to accept any content.
+    """
+    if _missing_or_damaged(pins):
+        with _locked_scratch_folder() as scratch:
+            # Check again, because another process may have fetched them while we waited for the lock.
+            if missing := _missing_or_damaged(pins):
+                log.info("Downloading %s (%d jars) to %s", title, len(missing), _jar_folder())
+                _download_all(missing, scratch, progress or (lambda done, total: None))
+    return [_jar_path(jar) for jar in pins]
 
 
-def _folder() -> Path:
+def _jar_folder() -> Path:
     return cache_dir().absolute() / "jars"
 
 
-def _path(jar: str) -> Path:
-    return _folder() / f"{jar.replace(':', '-')}.jar"
+def _jar_path(jar: str) -> Path:
+    return _jar_folder() / f"{jar.replace(':', '-')}.jar"
 
 
 def _sha256(path: Path) -> str:
@@ -70,20 +73,20 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _matches(path: Path, pin: str | None) -> bool:
+def _matches_pin(path: Path, pin: str | None) -> bool:
     return path.is_file() and (pin is None or _sha256(path) == pin)
 
 
-def _wanted(pins: Mapping[str, str | None]) -> dict[str, str | None]:
-    return {jar: pin for jar, pin in pins.items() if not _matches(_path(jar), pin)}
+def _missing_or_damaged(pins: Mapping[str, str | None]) -> dict[str, str | None]:
+    return {jar: pin for jar, pin in pins.items() if not _matches_pin(_jar_path(jar), pin)}
 
 
 @contextmanager
-def _scratch() -> Iterator[Path]:
-    """An empty folder, for one process at a time: jgo takes any file that it finds for a whole one."""
-    _folder().mkdir(parents=True, exist_ok=True)
-    scratch = _folder() / "partial"
-    with (_folder() / "lock").open("w") as lock:
+def _locked_scratch_folder() -> Iterator[Path]:
+    """Yield an empty download folder, to one process at a time. jgo would mistake a partial file for a whole one."""
+    _jar_folder().mkdir(parents=True, exist_ok=True)
+    scratch = _jar_folder() / "partial"
+    with (_jar_folder() / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir()
@@ -94,7 +97,7 @@ def _scratch() -> Iterator[Path]:
 
 
 @contextmanager
-def _maven(scratch: Path, subject: str) -> Iterator[Any]:
+def _maven_context(scratch: Path, subject: str) -> Iterator[Any]:
     context = require("jgo.maven", "local").MavenContext(repo_cache=scratch, timeout=30)
     try:
         yield context
@@ -120,21 +123,21 @@ def _download_all(pins: Mapping[str, str | None], scratch: Path, progress: Progr
 
 
 def _download(jar: str, pin: str | None, scratch: Path) -> None:
-    with _maven(scratch, jar) as maven:
+    with _maven_context(scratch, jar) as maven:
         file: Path = _artifact(maven, jar).resolve()
-    if not _matches(file, pin):
+    if not _matches_pin(file, pin):
         raise ScodaError(
             f"Refusing {jar}: its SHA-256 is {_sha256(file)}, not the pinned {pin}. "
             "Retry, and if it happens again check any proxy on the way."
         )
-    file.replace(_path(jar))
+    file.replace(_jar_path(jar))
 
 
 def _dependencies(coordinates: Sequence[str]) -> list[str]:
-    """The coordinates and all that they need at run time. Kept, because resolving takes seconds."""
-    listing = _folder() / f"{hashlib.sha256(' '.join(coordinates).encode()).hexdigest()[:16]}.txt"
+    """Return the coordinates and their run-time dependencies. The list is cached, because resolving takes seconds."""
+    listing = _jar_folder() / f"{hashlib.sha256(' '.join(coordinates).encode()).hexdigest()[:16]}.txt"
     if not listing.exists():
-        with _scratch() as scratch:
+        with _locked_scratch_folder() as scratch:
             draft = scratch / listing.name
             draft.write_text("\n".join(_resolve(coordinates, scratch)))
             draft.replace(listing)
@@ -143,9 +146,9 @@ def _dependencies(coordinates: Sequence[str]) -> list[str]:
 
 def _resolve(coordinates: Sequence[str], scratch: Path) -> list[str]:
     dependency = require("jgo.maven", "local").Dependency
-    with _maven(scratch, f"the dependencies of {coordinates[0]}") as maven:
-        given, needed = maven.resolver.resolve([dependency(_artifact(maven, jar)) for jar in coordinates])
-    jars = [each.artifact for each in given + needed if each.type != "pom"]
+    with _maven_context(scratch, f"the dependencies of {coordinates[0]}") as maven:
+        direct, transitive = maven.resolver.resolve([dependency(_artifact(maven, jar)) for jar in coordinates])
+    jars = [each.artifact for each in direct + transitive if each.type != "pom"]
     return [f"{jar.groupId}:{jar.artifactId}:{jar.version}:{jar.classifier}".rstrip(":") for jar in jars]
 
 

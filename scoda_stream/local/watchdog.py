@@ -1,7 +1,8 @@
 """Child processes and a temporary folder that cannot outlive this process, even if it is killed.
 
-Two small shells each wait for the end of a pipe, which the kernel closes however its holders end. One
-then kills the children. The other removes the folder; the children hold its pipe too, so it goes last.
+Two small shells each wait for a pipe to close, which the kernel does however the processes that hold it end. The
+first shell then kills the children, and the second removes the folder. The children also hold the second shell's
+pipe, so the folder is removed only after they have exited.
 """
 
 import subprocess
@@ -13,26 +14,28 @@ from typing import IO, cast
 
 from scoda_stream.errors import ScodaError
 
-_KILL_GROUP = "echo; read _; kill -s KILL 0"
-_KEEP_FOLDER = 'folder=$(mktemp -d "$1/scoda-XXXXXXXX") || exit; echo "$folder"; read _; rm -rf "$folder"'
+_KILL_GROUP_SCRIPT = "echo; read _; kill -s KILL 0"
+_TEMP_FOLDER_SCRIPT = 'folder=$(mktemp -d "$1/scoda-XXXXXXXX") || exit; echo "$folder"; read _; rm -rf "$folder"'
 
 
-class _Shell:
+class _WaitingShell:
+    """A shell whose script prints one line, waits for `pipe` to close, and then cleans up."""
+
     def __init__(self, script: str, *args: str) -> None:
         self.process = subprocess.Popen(
             ["/bin/sh", "-c", f"trap '' HUP INT TERM PIPE; {script}", "scoda-watchdog", *args],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            # A group of its own, which a terminal's Ctrl-C does not reach.
+            # Use a separate process group, so that Ctrl-C in the terminal does not reach the shell.
             process_group=0,
         )
         self.pipe = cast(IO[bytes], self.process.stdin)
         with cast(IO[bytes], self.process.stdout) as output:
-            self.reply = output.readline().decode().removesuffix("\n")
+            self.first_line = output.readline().decode().removesuffix("\n")
 
 
-def _release(*shells: _Shell) -> None:
+def _close_shells(*shells: _WaitingShell) -> None:
     for shell in shells:
         shell.pipe.close()
         shell.process.wait()
@@ -42,24 +45,24 @@ class Watchdog:
     """Owns `folder` and what `spawn` starts, until `close()` or the end of this process."""
 
     def __init__(self) -> None:
-        self._killer = _Shell(_KILL_GROUP)
-        self._keeper = _Shell(_KEEP_FOLDER, gettempdir())
-        self._finalizer = weakref.finalize(self, _release, self._killer, self._keeper)
-        if not self._keeper.reply:
+        self._kill_shell = _WaitingShell(_KILL_GROUP_SCRIPT)
+        self._folder_shell = _WaitingShell(_TEMP_FOLDER_SCRIPT, gettempdir())
+        self._finalizer = weakref.finalize(self, _close_shells, self._kill_shell, self._folder_shell)
+        if not self._folder_shell.first_line:
             self.close()
             raise ScodaError(f"Could not create a folder in {gettempdir()}. Set TMPDIR to another place.")
-        self.folder = Path(self._keeper.reply)
+        self.folder = Path(self._folder_shell.first_line)
 
-    def spawn(self, command: Sequence[str], log: Path, hold: int) -> subprocess.Popen[bytes]:
-        """Start `command` with its output in `log`. It keeps the descriptor `hold` open while it lives."""
+    def spawn(self, command: Sequence[str], log: Path, inherited_fd: int) -> subprocess.Popen[bytes]:
+        """Start `command` with its output in `log`. It keeps `inherited_fd` open for as long as it runs."""
         with log.open("wb") as output:
             return subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                pass_fds=(self._keeper.pipe.fileno(), hold),
-                process_group=self._killer.process.pid,
+                pass_fds=(self._folder_shell.pipe.fileno(), inherited_fd),
+                process_group=self._kill_shell.process.pid,
             )
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""What readers are told. Each answer has the number of the snapshot that it is from, and its epoch time."""
+"""The answers to queries. Each carries the number and the epoch time of the snapshot that it comes from."""
 
 from dataclasses import dataclass
 

@@ -16,7 +16,7 @@ from scoda_stream.query.view import Moves, View
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest
 
-_MOST_WAITING = 1000  # Snapshots.
+_MAX_QUEUED_SNAPSHOTS = 1000
 
 
 class Client:
@@ -28,7 +28,7 @@ class Client:
     def __init__(self, brokers: str, name: str, properties: Mapping[str, Any] | None = None) -> None:
         self._follower = Follower(Cluster({**(properties or {}), "bootstrap.servers": brokers}), Job(name))
         self._follower.start()
-        self._follower.tried.wait()
+        self._follower.first_attempt_done.wait()
         if self._follower.view is None:
             self.close()
             raise self._follower.error or AssertionError
@@ -48,38 +48,39 @@ class Client:
         return self._follower.connected and not self._follower.stopped
 
     def node(self, node: NodeId) -> Node:
-        """An unknown node is a `KeyError`."""
+        """Return the node's community. An unknown node raises `KeyError`."""
         if (found := questions.node(self._view, node)).community is None:
             raise KeyError(node)
         return found
 
     def nodes(self, nodes: Iterable[NodeId]) -> list[Node]:
-        """An answer for each node, all from one snapshot."""
+        """Return an answer for each node, all from one snapshot. An unknown node has the community None."""
         if isinstance(nodes, str):
             raise ScodaError("nodes() takes a list of ids. For one id, call node().")
         return questions.nodes(self._view, nodes)
 
     def members(self, community: NodeId, limit: int | None = None, offset: int = 0) -> Members:
-        """An unknown community is a `KeyError`."""
+        """Return the community's members, or one page of them. An unknown community raises `KeyError`."""
         _check_page(limit or 0, offset)
         if (found := questions.members(self._view, community, limit, offset)) is None:
             raise KeyError(community)
         return found
 
     def largest(self, limit: int = 10, offset: int = 0) -> list[Community]:
+        """Return communities in order of size, largest first."""
         _check_page(limit, offset)
         return questions.largest(self._view, limit, offset)
 
     def changes(self, timeout: float | None = None) -> Iterator[Move]:
-        """The moves from now on, until the client is closed or none comes for `timeout` seconds."""
-        return _Feed(self._follower).moves(timeout)
+        """Yield the moves from now on, until the client is closed or no move comes for `timeout` seconds."""
+        return _MoveFeed(self._follower).moves(timeout)
 
     def to_arrow(self) -> Any:
         """A `pyarrow.Table` of `node` and `community`, with the snapshot and time in its schema's metadata."""
         view = self._view
         with view.lock:
             table: Any = arrow_table(view.assignments.rows())
-            snapshot, time = questions.stamp(view)
+            snapshot, time = questions.snapshot_and_time(view)
         return table.replace_schema_metadata({"snapshot": str(snapshot), "time": str(time)})
 
     @property
@@ -93,37 +94,40 @@ def _check_page(limit: int, offset: int) -> None:
         raise ScodaError(f"limit and offset must be 0 or more, got {limit} and {offset}.")
 
 
-class _Feed:
+class _MoveFeed:
+    """Passes each snapshot's moves from the follower's thread to the caller of `Client.changes`."""
+
     def __init__(self, follower: Follower) -> None:
         self._follower = follower
-        self._waiting: queue.SimpleQueue[tuple[Manifest, list[Moves] | None]] = queue.SimpleQueue()
-        follower.listeners.append(self._hear)
+        self._queue: queue.SimpleQueue[tuple[Manifest, list[Moves] | None]] = queue.SimpleQueue()
+        follower.listeners.append(self._on_snapshot)
 
     def moves(self, timeout: float | None) -> Iterator[Move]:
-        idle = 0.0
+        idle_seconds = 0.0
         try:
-            while not self._follower.stopped and (timeout is None or idle < timeout):
+            while not self._follower.stopped and (timeout is None or idle_seconds < timeout):
                 try:
-                    manifest, moves = self._waiting.get(timeout=0.1)
+                    manifest, moves = self._queue.get(timeout=0.1)
                 except queue.Empty:
-                    idle += 0.1
+                    idle_seconds += 0.1
                     continue
                 if moves is None:
                     raise ScodaError(
                         f"The feed has a gap at snapshot {manifest.snapshot}: the job started over, or the feed "
                         "fell too far behind. Read the communities afresh, then follow the changes again."
                     )
-                idle = 0.0 if moves else idle
-                yield from questions.listed(manifest, moves)
+                idle_seconds = 0.0 if moves else idle_seconds
+                yield from questions.iter_moves(manifest, moves)
         finally:
-            self._leave()
+            self._unsubscribe()
 
-    def _hear(self, manifest: Manifest, moves: list[Moves] | None) -> None:
-        if self._waiting.qsize() >= _MOST_WAITING:
+    def _on_snapshot(self, manifest: Manifest, moves: list[Moves] | None) -> None:
+        """Queue the moves. If the caller has fallen too far behind, queue None to mark a gap, and stop listening."""
+        if self._queue.qsize() >= _MAX_QUEUED_SNAPSHOTS:
             moves = None
-            self._leave()
-        self._waiting.put((manifest, moves))
+            self._unsubscribe()
+        self._queue.put((manifest, moves))
 
-    def _leave(self) -> None:
+    def _unsubscribe(self) -> None:
         with contextlib.suppress(ValueError):
-            self._follower.listeners.remove(self._hear)
+            self._follower.listeners.remove(self._on_snapshot)

@@ -13,29 +13,32 @@ from scoda_stream.store.manifest import Manifest
 from scoda_stream.store.snapshot_reader import SnapshotReader
 
 log = logging.getLogger(__name__)
-_CHECK_SECONDS = 2
-_CONTACT_SECONDS = 10
+_CHECK_INTERVAL_SECONDS = 2
+_CONTACT_TIMEOUT_SECONDS = 10
 
-# Told of each snapshot shown. The moves are None when the view was loaded afresh.
+# A listener is called with each new snapshot. The moves are None if the view was loaded from scratch.
 Listener = Callable[[Manifest, list[Moves] | None], None]
 
 
 def load(cluster: Cluster, job: Job) -> View:
-    """The latest snapshot, once."""
+    """Load the latest snapshot into a view that does not follow later ones."""
     view = View()
     with SnapshotReader(cluster, job) as reader:
         _catch_up(view, reader, reader.latest(), lambda: False)
     return view
 
 
-def _catch_up(view: View, reader: SnapshotReader, manifest: Manifest, stopped: Callable[[], bool]) -> list[Moves]:
-    """Show this snapshot, or a later one if compaction has already replaced part of it."""
+def _catch_up(view: View, reader: SnapshotReader, manifest: Manifest, should_stop: Callable[[], bool]) -> list[Moves]:
+    """Bring the view up to this snapshot and return the moves.
+
+    If compaction has already replaced part of the snapshot, go on to a later one.
+    """
     while True:
         for records in reader.up_to(manifest):
-            if stopped():
+            if should_stop():
                 return []
             view.stage(records)
-        if view.holds(manifest):
+        if view.staged_matches(manifest):
             return view.show(manifest)
         if (newer := reader.latest()).snapshot <= manifest.snapshot:
             raise ScodaError(
@@ -46,21 +49,21 @@ def _catch_up(view: View, reader: SnapshotReader, manifest: Manifest, stopped: C
 
 
 class Follower:
-    """A thread that follows a job. Through any trouble, `view` stays the last whole snapshot."""
+    """Follows a job's snapshots in a thread. After any failure, `view` still holds the last complete snapshot."""
 
     def __init__(self, cluster: Cluster, job: Job) -> None:
         self._cluster, self.job = cluster, job
         self.view: View | None = None
         self.error: ScodaError | None = None
         self.listeners: list[Listener] = []
-        self.tried = threading.Event()  # Set once there is a view or an error.
-        self._heard = time.monotonic()
+        self.first_attempt_done = threading.Event()  # Set once there is a view or an error.
+        self._last_contact_at = time.monotonic()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="scoda-follower", daemon=True)
 
     @property
     def connected(self) -> bool:
-        return self.error is None and time.monotonic() < self._heard + _CONTACT_SECONDS
+        return self.error is None and time.monotonic() < self._last_contact_at + _CONTACT_TIMEOUT_SECONDS
 
     @property
     def stopped(self) -> bool:
@@ -78,43 +81,46 @@ class Follower:
             try:
                 self._follow()
             except Exception as error:
-                self._report(error)
+                self._record_error(error)
                 self._stop.wait(1)
 
-    def _report(self, error: Exception) -> None:
+    def _record_error(self, error: Exception) -> None:
+        """Keep the error for readers to see. Log it if it is new, unless it comes from the first attempt."""
         expected = isinstance(error, ScodaError)
-        told = error if isinstance(error, ScodaError) else ScodaError(f"Reading the job failed: {error!r}.")
-        if self.tried.is_set() and str(told) != str(self.error):
-            log.warning("%s Still trying.", told, exc_info=not expected)
-        self.error = told
-        self.tried.set()
+        reported = error if isinstance(error, ScodaError) else ScodaError(f"Reading the job failed: {error!r}.")
+        if self.first_attempt_done.is_set() and str(reported) != str(self.error):
+            log.warning("%s Still trying.", reported, exc_info=not expected)
+        self.error = reported
+        self.first_attempt_done.set()
 
     def _follow(self) -> None:
-        """Load afresh, then follow until the job starts over."""
+        """Load a new view and keep it up to date. Return when the job is reset or the follower is closed."""
         with SnapshotReader(self._cluster, self.job) as reader:
             view, manifest = View(), reader.latest()
-            job_id, checked = manifest.job_id, time.monotonic()
+            job_id, checked_at = manifest.job_id, time.monotonic()
             while not self.stopped and manifest.job_id == job_id:
                 try:
                     if view.manifest is None or manifest.snapshot > view.manifest.snapshot:
-                        self._show(view, _catch_up(view, reader, manifest, self._beat))
-                    if time.monotonic() > checked + _CHECK_SECONDS:
+                        self._publish(view, _catch_up(view, reader, manifest, self._note_contact))
+                    if time.monotonic() > checked_at + _CHECK_INTERVAL_SECONDS:
                         if reader.replaced():
                             return
-                        manifest, checked, self.error = reader.latest(), time.monotonic(), None
-                        self._beat()
+                        manifest, checked_at, self.error = reader.latest(), time.monotonic(), None
+                        self._note_contact()
                     manifest = reader.manifests.wait(0.02) or manifest
-                except UnavailableError as error:  # What is staged stays good.
-                    self._report(error)
+                except UnavailableError as error:  # The records staged so far remain valid, so keep the view.
+                    self._record_error(error)
                     self._stop.wait(1)
 
-    def _beat(self) -> bool:
-        self._heard = time.monotonic()
+    def _note_contact(self) -> bool:
+        """Record that Kafka has just answered, and return whether the follower has been told to stop."""
+        self._last_contact_at = time.monotonic()
         return self.stopped
 
-    def _show(self, view: View, moves: list[Moves]) -> None:
+    def _publish(self, view: View, moves: list[Moves]) -> None:
+        """Make `view` the one that readers see, and tell the listeners about its snapshot."""
         if view.manifest and not self.stopped:
-            afresh, self.view, self.error = view is not self.view, view, None
+            is_new_view, self.view, self.error = view is not self.view, view, None
             for listener in list(self.listeners):
-                listener(view.manifest, None if afresh else moves)
-            self.tried.set()
+                listener(view.manifest, None if is_new_view else moves)
+            self.first_attempt_done.set()

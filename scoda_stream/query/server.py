@@ -23,11 +23,13 @@ def serving(cluster: Cluster, job: Job, host: str, port: int, token: str | None 
 
     follower = Follower(cluster, job)
     app = application(follower, token, is_loopback(host))
-    quiet = {"log_config": None, "access_log": False, "server_header": False}
-    server = uvicorn.Server(uvicorn.Config(app, lifespan="off", ws="none", timeout_graceful_shutdown=3, **quiet))
+    quiet_options = {"log_config": None, "access_log": False, "server_header": False}
+    server = uvicorn.Server(
+        uvicorn.Config(app, lifespan="off", ws="none", timeout_graceful_shutdown=3, **quiet_options)
+    )
     if not token and not is_loopback(host):
         log.warning("Anyone who can reach %s can read the communities. Set SCODA_TOKEN to require a token.", host)
-    with _listening(host, port) as listener:
+    with _open_listener(host, port) as listener:
         thread = threading.Thread(target=server.run, args=([listener],), name="scoda-http", daemon=True)
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         follower.start()
@@ -40,7 +42,7 @@ def serving(cluster: Cluster, job: Job, host: str, port: int, token: str | None 
             follower.close()
 
 
-def _listening(host: str, port: int) -> socket.socket:
+def _open_listener(host: str, port: int) -> socket.socket:
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:

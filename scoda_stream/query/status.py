@@ -14,7 +14,7 @@ from scoda_stream.query.view import Moves, View
 from scoda_stream.store.manifest import Manifest
 
 RECENT_MOVES = 200
-_FRESH_SECONDS = 15
+_MIN_STALE_SECONDS = 15
 
 
 @dataclass
@@ -57,28 +57,31 @@ class RecentMoves:
 
 
 class Status:
+    """Computes a job's statistics, keeps a sample of recent moves, and collects the reader's metrics."""
+
     def __init__(self, follower: Follower) -> None:
         self._follower = follower
         self.recent = RecentMoves(0, [], 0, 0)
-        follower.listeners.append(self._hear)
+        follower.listeners.append(self._on_snapshot)
 
     def stats(self, view: View) -> Stats:
+        """Return the snapshot's statistics, with community sizes binned by powers of two."""
         with view.lock:
             manifest, (sizes, counts) = view.manifest, questions.size_counts(view)
         assert manifest
         summary, age, connected = manifest.summary, max(0, time.time() - manifest.time), self._follower.connected
         bins = []
         for power in range(int(sizes.max(initial=0)).bit_length()):
-            within = sizes >> power == 1
+            in_bin = sizes >> power == 1
             bins.append(
-                SizeBin(1 << power, (2 << power) - 1, int(counts[within].sum()), int(counts[within] @ sizes[within]))
+                SizeBin(1 << power, (2 << power) - 1, int(counts[in_bin].sum()), int(counts[in_bin] @ sizes[in_bin]))
             )
         return Stats(
             job=self._follower.job.name,
             snapshot=manifest.snapshot,
             time=manifest.time,
             age_seconds=age,
-            stale=not connected or age > max(_FRESH_SECONDS, 3 * summary.interval),
+            stale=not connected or age > max(_MIN_STALE_SECONDS, 3 * summary.interval),
             connected=connected,
             nodes=summary.nodes,
             edges=summary.scalars["edges"],
@@ -93,14 +96,15 @@ class Status:
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("scoda_reader_connected", "1 while Kafka answers.", self._follower.connected)
-        if (view := self._follower.view) and (shown := view.manifest):
-            yield GaugeMetricFamily("scoda_reader_snapshot", "The snapshot shown.", shown.snapshot)
-            yield GaugeMetricFamily("scoda_reader_snapshot_timestamp_seconds", "When it was taken.", shown.time)
-            yield GaugeMetricFamily("scoda_reader_nodes", "Its nodes.", shown.summary.nodes)
+        if (view := self._follower.view) and (manifest := view.manifest):
+            yield GaugeMetricFamily("scoda_reader_snapshot", "The snapshot shown.", manifest.snapshot)
+            yield GaugeMetricFamily("scoda_reader_snapshot_timestamp_seconds", "When it was taken.", manifest.time)
+            yield GaugeMetricFamily("scoda_reader_nodes", "Its nodes.", manifest.summary.nodes)
 
-    def _hear(self, manifest: Manifest, moves: list[Moves] | None) -> None:
+    def _on_snapshot(self, manifest: Manifest, moves: list[Moves] | None) -> None:
+        """Put the new moves in front of the recent ones. A view loaded from scratch clears the list."""
         sample = (Moves(*(ids[:RECENT_MOVES] for ids in part)) for part in moves or [])
         earlier = [] if moves is None else self.recent.moves
-        recent = list(itertools.islice(itertools.chain(questions.listed(manifest, sample), earlier), RECENT_MOVES))
+        recent = list(itertools.islice(itertools.chain(questions.iter_moves(manifest, sample), earlier), RECENT_MOVES))
         moved = sum(len(part.nodes) for part in moves or [])
         self.recent = RecentMoves(moved, recent, manifest.snapshot, manifest.time)

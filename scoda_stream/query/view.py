@@ -20,11 +20,11 @@ from scoda_stream.records.scanner import Scanner
 from scoda_stream.store.manifest import Manifest
 from scoda_stream.store.snapshot_reader import Records, community_in
 
-_READS_AT_ONCE = 8
+_READS_PER_BATCH = 8
 
 
 class Moves(NamedTuple):
-    """Nodes with their old and new communities. The empty id stands for none."""
+    """Nodes with their old and new communities. An empty id means that the node had, or has, no community."""
 
     nodes: Ids
     old: Ids
@@ -32,7 +32,9 @@ class Moves(NamedTuple):
 
 
 class View:
-    """Records are staged aside, and shown only once their checksum proves them a whole snapshot.
+    """The snapshot that readers see, and a staging area for the next one.
+
+    Incoming records are staged, and become visible only when their checksum shows that the snapshot is complete.
 
     Hold `lock` while reading `manifest`, `table` and `assignments`.
     """
@@ -42,70 +44,74 @@ class View:
         self.table = IdTable()
         self.assignments = Assignments(self.table)
         self.manifest: Manifest | None = None
-        self._staged, self._touched = zeros(0, np.int32), zeros(0, np.bool_)  # Staged labels are offset by 1.
-        self.derived: dict[object, Any] = {}  # Whatever was worked out from the snapshot shown.
+        # Staged labels are stored plus 1, so that a zero means no community.
+        self._staged, self._touched = zeros(0, np.int32), zeros(0, np.bool_)
+        self.cached_results: dict[object, Any] = {}  # Query results for the snapshot shown.
         self._checksum, self._worker = 0, SerialWorker(depth=2)
         self._parsed: list[tuple[Ids, Array, Ids]] = []
         self._scanner = Scanner(Fields(source="community", target="snapshot"))
 
     def stage(self, records: Records) -> None:
+        """Add records from the communities topic to the staging area. A record with no value removes its node."""
         keys, values = records
-        present = np.ones(len(values), np.bool_) if all(values) else np.array(list(map(bool, values)))
+        has_value = np.ones(len(values), np.bool_) if all(values) else np.array(list(map(bool, values)))
         nodes = Ids.parse(*joined(keys))  # type: ignore[arg-type]  # A compacted topic refuses null keys.
-        self._parsed.append((nodes, present, self._communities(list(filter(None, values)))))
-        if len(self._parsed) >= _READS_AT_ONCE:
-            self._hand_over()
+        self._parsed.append((nodes, has_value, self._parse_communities(list(filter(None, values)))))
+        if len(self._parsed) >= _READS_PER_BATCH:
+            self._submit_parsed()
 
-    def _hand_over(self) -> None:
+    def _submit_parsed(self) -> None:
+        """Pass the records parsed so far to the worker thread, as one batch."""
         if self._parsed:
-            nodes, present, communities = zip(*self._parsed, strict=True)
-            self._worker.add(partial(self._stage, nodes, np.concatenate(present), communities))
+            nodes, has_value, communities = zip(*self._parsed, strict=True)
+            self._worker.add(partial(self._stage_batch, nodes, np.concatenate(has_value), communities))
             self._parsed = []
 
-    def _stage(self, node_parts: Sequence[Ids], present: Array, community_parts: Sequence[Ids]) -> None:
+    def _stage_batch(self, node_parts: Sequence[Ids], has_value: Array, community_parts: Sequence[Ids]) -> None:
         nodes, communities = Ids.concatenate(node_parts), Ids.concatenate(community_parts)
         with self.lock:
             indexes, labels = self.table.intern(nodes)[0], np.full(len(nodes), NO_LABEL, np.int32)
-            labels[present] = self.table.intern(communities)[0]
+            labels[has_value] = self.table.intern(communities)[0]
         self._staged, self._touched = (
             grown(self._staged, self.table.size),
             grown(self._touched, self.table.size),
         )
         replaced = np.empty_like(labels)
-        _stage(self._staged, self._touched, indexes, labels, replaced)
+        _stage_labels(self._staged, self._touched, indexes, labels, replaced)
         self._checksum = revised_checksum(self._checksum, self.table, indexes, replaced, labels)
 
-    def holds(self, manifest: Manifest) -> bool:
-        """Whether what is staged is exactly this snapshot."""
+    def staged_matches(self, manifest: Manifest) -> bool:
+        """Whether the staged records are exactly this snapshot, going by its checksum."""
         self.settle()
         return bool(self._checksum == manifest.summary.scalars["checksum"])
 
     def show(self, manifest: Manifest) -> list[Moves]:
-        """Make the staged snapshot the visible one. The first has no moves."""
+        """Make the staged snapshot visible and return its moves. A view's first snapshot has no moves."""
         self.settle()
         with self.lock:
-            moves = list(self._apply())
+            moves = list(self._apply_staged())
             touched = self._touched[: self.table.size]
             for indexes in marked(touched):
                 unused = (self.assignments.labels[indexes] == NO_LABEL) & (self.assignments.sizes[indexes] == 0)
                 self.table.release(indexes[unused])
                 touched[indexes] = False
-            self.manifest, self.derived = manifest, {}
+            self.manifest, self.cached_results = manifest, {}
         return moves
 
     def settle(self) -> None:
-        """Finish staging, which goes on beside the reading."""
-        self._hand_over()
+        """Wait until the worker thread has staged every record given so far."""
+        self._submit_parsed()
         self._worker.wait()
 
-    def _apply(self) -> Iterator[Moves]:
+    def _apply_staged(self) -> Iterator[Moves]:
+        """Copy the staged labels into `assignments`, and yield the moves."""
         for indexes in marked(self._touched[: self.table.size]):
             labels = self._staged[indexes] - 1
             replaced = self.assignments.update(indexes, labels)
             if self.manifest and (moved := replaced != labels).any():
                 yield Moves(*(self.table.ids_or_empty(rows[moved]).compact() for rows in (indexes, replaced, labels)))
 
-    def _communities(self, values: list[bytes]) -> Ids:
+    def _parse_communities(self, values: list[bytes]) -> Ids:
         edges, accepted = self._scanner.scan(values)
         if accepted.all():
             return edges.sources
@@ -113,14 +119,16 @@ class View:
 
 
 @kernel
-def _stage(staged: Array, touched: Array, indexes: Array, labels: Array, replaced: Array) -> None:
+def _stage_labels(staged: Array, touched: Array, indexes: Array, labels: Array, replaced: Array) -> None:
+    """Stage each node's label, write its previous label to `replaced`, and mark the indexes involved as touched."""
     for i in range(len(indexes)):
-        later = min(i + 24, len(indexes) - 1)
-        prefetch(staged, indexes[later])
-        prefetch(touched, indexes[later])
-        prefetch(touched, labels[later])
+        ahead = min(i + 24, len(indexes) - 1)
+        prefetch(staged, indexes[ahead])
+        prefetch(touched, indexes[ahead])
+        prefetch(touched, labels[ahead])
         replaced[i], staged[indexes[i]] = staged[indexes[i]] - 1, labels[i] + 1
-        # The namesakes too, so that one that is no longer a node or a name can be released.
+        # Also mark the nodes that the old and new communities are named after, so that `show` can release an index
+        # that is no longer a node or a community's name.
         for index in (indexes[i], labels[i], replaced[i]):
             if index != NO_LABEL:
                 touched[index] = True

@@ -24,54 +24,65 @@ def nmi(first: Cover, second: Cover) -> float:
     joint = pairs.shared / pairs.shared.sum()
     if len(joint) == 1:
         return 1.0
-    apart = _h(np.bincount(pairs.first, joint)).sum() + _h(np.bincount(pairs.second, joint)).sum()
-    return float(np.clip(2 * (1 - _h(joint).sum() / apart), 0, 1))
+    marginal_entropies = (
+        _entropy_terms(np.bincount(pairs.first, joint)).sum() + _entropy_terms(np.bincount(pairs.second, joint)).sum()
+    )
+    return float(np.clip(2 * (1 - _entropy_terms(joint).sum() / marginal_entropies), 0, 1))
 
 
 def overlapping_nmi(first: Cover, second: Cover) -> float:
     """Lancichinetti, Fortunato and Kertész (2009), appendix B, on the nodes that either cover holds."""
-    nodes = int(np.count_nonzero(np.bincount(np.concatenate([first.nodes, second.nodes]))))
+    node_count = int(np.count_nonzero(np.bincount(np.concatenate([first.nodes, second.nodes]))))
     pairs = overlaps(first, second)
-    forth = _unexplained(first.sizes, second.sizes, pairs, nodes)
-    back = _unexplained(second.sizes, first.sizes, pairs.swapped(), nodes)
-    return float(np.clip(1 - (forth + back) / 2, 0, 1))
+    first_given_second = _normalized_conditional_entropy(first.sizes, second.sizes, pairs, node_count)
+    second_given_first = _normalized_conditional_entropy(second.sizes, first.sizes, pairs.swapped(), node_count)
+    return float(np.clip(1 - (first_given_second + second_given_first) / 2, 0, 1))
 
 
-def _unexplained(sizes: Array, others: Array, pairs: Overlaps, nodes: int) -> float:
-    """The mean share of a community's entropy that its best match leaves."""
-    entropy = _entropy(sizes, nodes)
-    left = np.minimum(entropy, _best_disjoint(sizes, others, pairs, nodes))
-    np.minimum.at(left, pairs.first, _conditional(sizes[pairs.first], others[pairs.second], pairs.shared, nodes))
-    # A community of all nodes has no entropy, so only its equal counts as explaining it.
-    shares = np.full(len(sizes), float(others.max() < nodes))
-    return float(np.divide(left, entropy, out=shares, where=sizes < nodes).mean())
+def _normalized_conditional_entropy(sizes: Array, other_sizes: Array, pairs: Overlaps, node_count: int) -> float:
+    """Return the fraction of a community's entropy that remains given its best match, averaged over communities."""
+    entropy = _membership_entropy(sizes, node_count)
+    remaining = np.minimum(entropy, _best_disjoint_entropy(sizes, other_sizes, pairs, node_count))
+    np.minimum.at(
+        remaining,
+        pairs.first,
+        _conditional_entropy(sizes[pairs.first], other_sizes[pairs.second], pairs.shared, node_count),
+    )
+    # A community of all nodes has zero entropy. It scores 0 if the other cover has it too, and otherwise 1.
+    ratios = np.full(len(sizes), float(other_sizes.max() < node_count))
+    return float(np.divide(remaining, entropy, out=ratios, where=sizes < node_count).mean())
 
 
-def _best_disjoint(sizes: Array, others: Array, pairs: Overlaps, nodes: int) -> Array:
-    """The least entropy left by a community that shares no node. That depends on sizes alone, so go by size."""
+def _best_disjoint_entropy(sizes: Array, other_sizes: Array, pairs: Overlaps, node_count: int) -> Array:
+    """For each community, return the lowest conditional entropy given a community that shares no node with it.
+
+    That entropy depends only on the two sizes, so the loop is over distinct sizes rather than pairs of communities.
+    """
     best = np.full(len(sizes), np.inf)
-    distinct, place = np.unique(sizes, return_inverse=True)
-    met_sizes = others[pairs.second]
-    for size, count in zip(*np.unique(others, return_counts=True), strict=True):
-        left = _conditional(distinct, np.full_like(distinct, size), np.zeros_like(distinct), nodes)
-        if np.isfinite(left).any():
-            misses_one = np.bincount(pairs.first[met_sizes == size], minlength=len(sizes)) < count
-            np.minimum(best, left[place], out=best, where=misses_one)
+    distinct, size_index = np.unique(sizes, return_inverse=True)
+    overlapping_sizes = other_sizes[pairs.second]
+    for size, count in zip(*np.unique(other_sizes, return_counts=True), strict=True):
+        remaining = _conditional_entropy(distinct, np.full_like(distinct, size), np.zeros_like(distinct), node_count)
+        if np.isfinite(remaining).any():
+            has_disjoint_match = np.bincount(pairs.first[overlapping_sizes == size], minlength=len(sizes)) < count
+            np.minimum(best, remaining[size_index], out=best, where=has_disjoint_match)
     return best
 
 
-def _conditional(size: Array, other: Array, shared: Array, nodes: int) -> Array:
+def _conditional_entropy(size: Array, other_size: Array, shared: Array, node_count: int) -> Array:
     """H(X | Y), or infinity where Y is more like X's complement than like X."""
-    agree = _h(shared / nodes) + _h((nodes - size - other + shared) / nodes)
-    differ = _h((size - shared) / nodes) + _h((other - shared) / nodes)
-    return np.where(agree > differ, agree + differ - _entropy(other, nodes), np.inf)
+    agree = _entropy_terms(shared / node_count) + _entropy_terms((node_count - size - other_size + shared) / node_count)
+    differ = _entropy_terms((size - shared) / node_count) + _entropy_terms((other_size - shared) / node_count)
+    return np.where(agree > differ, agree + differ - _membership_entropy(other_size, node_count), np.inf)
 
 
-def _entropy(sizes: Array, nodes: int) -> Array:
-    entropy: Array = _h(sizes / nodes) + _h((nodes - sizes) / nodes)
+def _membership_entropy(sizes: Array, node_count: int) -> Array:
+    """Return the entropy, in bits, of whether a random node belongs to a community of each size."""
+    entropy: Array = _entropy_terms(sizes / node_count) + _entropy_terms((node_count - sizes) / node_count)
     return entropy
 
 
-def _h(chances: Array) -> Array:
-    terms: Array = -chances * np.log2(np.where(chances > 0, chances, 1))
+def _entropy_terms(probabilities: Array) -> Array:
+    """Return -p * log2(p) for each probability, and 0 where p is 0."""
+    terms: Array = -probabilities * np.log2(np.where(probabilities > 0, probabilities, 1))
     return terms

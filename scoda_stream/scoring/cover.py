@@ -10,7 +10,10 @@ from scoda_stream.native.jit import Array
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    """Distinct memberships, sorted by node: `nodes[i]` is in `communities[i]`, which indexes `sizes`."""
+    """A set of communities that may overlap, as distinct memberships sorted by node.
+
+    Node `nodes[i]` belongs to community `communities[i]`, and community `c` has `sizes[c]` members.
+    """
 
     nodes: Array
     communities: Array
@@ -18,14 +21,14 @@ class Cover:
 
     @classmethod
     def of(cls, nodes: Array, labels: Array) -> Self:
-        """From node indexes and any labels, side by side."""
+        """Build a cover in which the node with index `nodes[i]` has the label `labels[i]`."""
         names, communities = np.unique(labels, return_inverse=True)
         rows = distinct_rows(nodes, communities)
         return cls(rows[:, 0], rows[:, 1], np.bincount(rows[:, 1], minlength=len(names)))
 
     @classmethod
     def partition(cls, labels: Array) -> Self:
-        """Node `i` is in community `labels[i]`."""
+        """Build a cover in which node `i` is in community `labels[i]`."""
         return cls.of(np.arange(len(labels)), labels)
 
     def is_partition(self) -> bool:
@@ -48,6 +51,7 @@ class Overlaps(NamedTuple):
 
 
 def overlaps(first: Cover, second: Cover) -> Overlaps:
+    """Count the shared nodes of each pair of communities, by joining the two covers on their sorted nodes."""
     starts = np.searchsorted(second.nodes, first.nodes)
     counts = np.searchsorted(second.nodes, first.nodes, side="right") - starts
     matches = np.arange(counts.sum()) + np.repeat(starts - (counts.cumsum() - counts), counts)

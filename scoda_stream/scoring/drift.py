@@ -1,4 +1,4 @@
-"""An endless stream of events among groups that keep changing."""
+"""Generators of edge streams whose true groups change over time."""
 
 from collections.abc import Iterator
 
@@ -8,18 +8,18 @@ from scoda_stream.native.jit import Array
 
 
 def events_among(groups: Array, count: int, mixing: float, random: np.random.Generator) -> Array:
-    """`count` edges from random nodes: to a member of the same group, or with chance `mixing` to anyone."""
+    """Return `count` edges from random nodes. Each goes to the same group, or with probability `mixing` to any node."""
     members, sizes = groups.argsort(kind="stable"), np.bincount(groups)
     sources = random.integers(0, len(groups), count)
-    fellows = members[(sizes.cumsum() - sizes)[groups[sources]] + random.integers(0, sizes[groups[sources]])]
-    strangers = random.integers(0, len(groups), count)
-    return np.column_stack([sources, np.where(random.random(count) < mixing, strangers, fellows)])
+    same_group_targets = members[(sizes.cumsum() - sizes)[groups[sources]] + random.integers(0, sizes[groups[sources]])]
+    random_targets = random.integers(0, len(groups), count)
+    return np.column_stack([sources, np.where(random.random(count) < mixing, random_targets, same_group_targets)])
 
 
 def regrouping(nodes: int, groups: int, steps: int, seed: int = 0) -> Iterator[tuple[Array, Array, Array]]:
     """Edges, their times and the true groups, in steps of 0.05. At time 1 every node moves to a new group.
 
-    In a unit of time there are 20 events a node, a tenth of them to anyone.
+    Each unit of time has 20 events per node. A tenth of them go to a random node, whatever its group.
     """
     random = np.random.default_rng(seed)
     before, after = (random.permutation(nodes) % groups for _ in range(2))

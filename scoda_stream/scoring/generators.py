@@ -20,9 +20,11 @@ def planted_partition(
         )
     random, nodes = np.random.default_rng(seed), groups * size
     pairs = size * (size - 1) // 2
-    group, pair = np.divmod(_chosen(groups * pairs, degree * (1 - mixing) / (size - 1), random), pairs)
-    inside = _pairs(pair) + (group * size)[:, None]
-    across = _pairs(_chosen(nodes * (nodes - 1) // 2, min(1, degree * mixing / max(1, nodes - size)), random))
+    group, pair = np.divmod(_bernoulli_sample(groups * pairs, degree * (1 - mixing) / (size - 1), random), pairs)
+    inside = _pairs_from_numbers(pair) + (group * size)[:, None]
+    across = _pairs_from_numbers(
+        _bernoulli_sample(nodes * (nodes - 1) // 2, min(1, degree * mixing / max(1, nodes - size)), random)
+    )
     across = across[across[:, 0] // size != across[:, 1] // size]
     return np.concatenate([inside, across]), np.arange(nodes) // size
 
@@ -31,16 +33,16 @@ def erdos_renyi(nodes: int, chance: float, seed: int = 0) -> Array:
     """Distinct edges, of shape (n, 2): each pair of the nodes 0 to `nodes` - 1, independently with this chance."""
     if nodes < 0 or not 0 <= chance <= 1:
         raise ScodaError(f"No graph has {nodes} nodes and an edge chance of {chance}. Keep the chance from 0 to 1.")
-    return _pairs(_chosen(nodes * (nodes - 1) // 2, chance, np.random.default_rng(seed)))
+    return _pairs_from_numbers(_bernoulli_sample(nodes * (nodes - 1) // 2, chance, np.random.default_rng(seed)))
 
 
-def _chosen(count: int, chance: float, random: np.random.Generator) -> Array:
-    """Each number below `count`, independently with this chance."""
+def _bernoulli_sample(count: int, chance: float, random: np.random.Generator) -> Array:
+    """Choose each number below `count` independently with this probability, and return them sorted."""
     return np.sort(random.choice(count, random.binomial(count, chance), replace=False))
 
 
-def _pairs(numbers: Array) -> Array:
-    """Pair number 0 is (0, 1), then (0, 2), (1, 2), (0, 3) and so on."""
+def _pairs_from_numbers(numbers: Array) -> Array:
+    """Return the pair of nodes that each number stands for: 0 is (0, 1), then (0, 2), (1, 2), (0, 3) and so on."""
     high = ((1 + np.sqrt(1 + 8 * numbers.astype(np.float64))) / 2).astype(np.int64)
     high -= high * (high - 1) // 2 > numbers  # The square root may round up.
     return np.column_stack([numbers - high * (high - 1) // 2, high])

@@ -1,4 +1,4 @@
-"""Every score of a result, from node ids."""
+"""Computing all the scores of a result that is given as node ids."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ Communities = Mapping[Any, Hashable] | Iterable[Iterable[Any]]
 
 
 class Memberships(NamedTuple):
-    """Node ids and their labels, side by side. A node may come more than once."""
+    """Parallel lists of node ids and their labels. A node in several communities appears once for each."""
 
     nodes: list[Any]
     labels: list[Any]
@@ -43,41 +43,44 @@ def score(result: Communities, truth: Communities | None = None, graph: Any = No
 
 
 def memberships(communities: Communities) -> Memberships:
+    """Convert a mapping of nodes to labels, or a list of sets of nodes, to parallel lists."""
     if isinstance(communities, Mapping):
         return Memberships(list(communities), list(communities.values()))
     nodes: list[Any] = []
     labels: list[int] = []
-    for place, members in enumerate(communities):
+    for position, members in enumerate(communities):
         if isinstance(members, str | bytes) or not isinstance(members, Iterable):
             raise ScodaError(
-                f"Community {place} must be a set of nodes, got {excerpt(members)}. "
+                f"Community {position} must be a set of nodes, got {excerpt(members)}. "
                 "For a sequence of labels, pass dict(enumerate(labels))."
             )
         nodes.extend(members)
-        labels.extend([place] * (len(nodes) - len(labels)))
+        labels.extend([position] * (len(nodes) - len(labels)))
     return Memberships(nodes, labels)
 
 
 def score_memberships(
     result: Memberships, truth: Memberships | None, graph: Iterable[EdgeBatch] | None
 ) -> dict[str, float]:
+    """Like `score`, for inputs that are already memberships and batches of edges."""
     table, scores = IdTable(), {}
-    found = _cover(result, table, "result")
+    found = _build_cover(result, table, "result")
     if truth is not None:
-        expected = _cover(truth, table, "truth")
-        _check_shared(found, expected.nodes, table, "truth")
+        expected = _build_cover(truth, table, "truth")
+        _require_common_node(found, expected.nodes, table, "truth")
         scores.update(against_truth(found, expected))
     if graph is not None:
         ends = np.concatenate([np.empty(0, np.int32), *(table.intern(batch.ends)[0] for batch in graph)])
         pairs = distinct_pairs(ends.reshape(-1, 2))
         if not len(pairs):
             raise ScodaError("The graph has no edge between two nodes, so there is nothing to score.")
-        _check_shared(found, pairs.ravel(), table, "graph")
-        scores.update(against_graph(pairs, _labels(found, table)))
+        _require_common_node(found, pairs.ravel(), table, "graph")
+        scores.update(against_graph(pairs, _partition_labels(found, table)))
     return scores
 
 
 def against_truth(found: Cover, truth: Cover) -> dict[str, float]:
+    """Return the scores that compare two covers. NMI is included only if neither has overlapping communities."""
     scores = {
         "f1": average_f1(found, truth),
         "f1_without_singletons": average_f1(found.without_singletons(), truth.without_singletons()),
@@ -92,29 +95,30 @@ def against_graph(pairs: Array, labels: Array) -> dict[str, float]:
     return {measure.__name__: measure(pairs, labels) for measure in (modularity, conductance, out_degree_fraction)}
 
 
-def _cover(given: Memberships, table: IdTable, role: str) -> Cover:
+def _build_cover(given: Memberships, table: IdTable, role: str) -> Cover:
+    """Add the node ids to `table` and return their cover. `role` names the input in error messages."""
     if not given.nodes:
         raise ScodaError(f"The {role} has no nodes, so there is nothing to score.")
-    numbers: dict[Hashable, int] = {}
+    label_numbers: dict[Hashable, int] = {}
     try:
-        labels = np.array([numbers.setdefault(label, len(numbers)) for label in given.labels])
+        labels = np.array([label_numbers.setdefault(label, len(label_numbers)) for label in given.labels])
     except TypeError as error:
         raise ScodaError(f"The {role} must map each node to one label ({error}). Or pass a list of sets.") from None
     return Cover.of(table.intern(Ids.of(given.nodes))[0], labels)
 
 
-def _check_shared(found: Cover, nodes: Array, table: IdTable, role: str) -> None:
+def _require_common_node(found: Cover, nodes: Array, table: IdTable, role: str) -> None:
     # The result was interned first, so its nodes have the lowest indexes.
     if nodes.min() > found.nodes[-1]:
-        ours, theirs = map(excerpt, table.ids(np.array([0, nodes[0]])).strings())
+        result_example, other_example = map(excerpt, table.ids(np.array([0, nodes[0]])).strings())
         raise ScodaError(
-            f"The result and the {role} share no node: one has ids such as {ours}, the other such as {theirs}. "
-            "Check that both describe the same graph."
+            f"The result and the {role} share no node: one has ids such as {result_example}, "
+            f"the other such as {other_example}. Check that both describe the same graph."
         )
 
 
-def _labels(found: Cover, table: IdTable) -> Array:
-    """A node that the result lacks is alone in its community."""
+def _partition_labels(found: Cover, table: IdTable) -> Array:
+    """Return a label for every index in `table`. A node that the result lacks gets a community of its own."""
     if not found.is_partition():
         node = table.ids(found.nodes[:-1][np.diff(found.nodes) == 0][:1]).strings()[0]
         raise ScodaError(f"Node {excerpt(node)} is in several communities. Scores on a graph need one for each node.")

@@ -1,13 +1,13 @@
-// Asking the server. A refusal is thrown as an Error with a `status`; no answer at all, as one without.
+// Requests to the server. An error response throws an Error with a `status`. A network failure throws one without.
 
-const TOKEN = "scoda-token";
+const TOKEN_KEY = "scoda-token";
 const TIMEOUT_MS = 8000;
 
-export const keepToken = (token) => sessionStorage.setItem(TOKEN, token);
-export const hasToken = () => sessionStorage.getItem(TOKEN) !== null;
+export const saveToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
+export const hasToken = () => sessionStorage.getItem(TOKEN_KEY) !== null;
 
-export async function ask(path, body) {
-  const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {};
+export async function fetchJson(path, body) {
+  const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN_KEY)}` } : {};
   const post = body && {
     method: "POST",
     body: JSON.stringify(body),

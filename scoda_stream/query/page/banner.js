@@ -1,29 +1,30 @@
-// Whether what is on the screen can be trusted.
+// The status label and the banner, which say whether the data on the screen is current.
 
 import { hasToken } from "./api.js";
-import { byId, write } from "./dom.js";
-import { moment } from "./format.js";
+import { byId, setText } from "./dom.js";
+import { formatDateTime } from "./format.js";
 
 export function showHealth({ connected, stale, time }) {
-  if (!connected) show("Disconnected", `The server cannot reach Kafka. ${staleSince(time)}`);
-  else if (stale) show("Stale", `No new snapshot has arrived. Is the processor running? ${staleSince(time)}`);
-  else show("Live", "");
+  if (!connected) showState("Disconnected", `The server cannot reach Kafka. ${staleNotice(time)}`);
+  else if (stale) showState("Stale", `No new snapshot has arrived. Is the processor running? ${staleNotice(time)}`);
+  else showState("Live", "");
 }
 
-/** `last` is the stats on the screen, if any. */
-export function showFailure(error, last) {
-  const since = last ? staleSince(last.time) : "";
-  if (error.status === 401) show("Locked", hasToken() ? "That token was refused." : "This server needs its token.");
-  else if (error.status === 503) show("Loading", `${error.message} ${since}`);
-  else show("Disconnected", `${error.status ? error.message : "The server does not answer."} ${since}`);
+/** Shows why a request failed. `lastStats` is the stats on the screen, if any. */
+export function showFailure(error, lastStats) {
+  const since = lastStats ? staleNotice(lastStats.time) : "";
+  const lockedMessage = () => (hasToken() ? "That token was refused." : "This server needs its token.");
+  if (error.status === 401) showState("Locked", lockedMessage());
+  else if (error.status === 503) showState("Loading", `${error.message} ${since}`);
+  else showState("Disconnected", `${error.status ? error.message : "The server does not answer."} ${since}`);
 }
 
-const staleSince = (time) => `This data is stale: it is from ${moment(time)}.`;
+const staleNotice = (time) => `This data is stale: it is from ${formatDateTime(time)}.`;
 
-function show(state, trouble) {
+function showState(state, message) {
   document.body.dataset.state = state.toLowerCase();
-  write("state", state);
-  write("trouble", trouble);
-  byId("banner").hidden = !trouble;
+  setText("state", state);
+  setText("trouble", message);
+  byId("banner").hidden = !message;
   byId("unlock").hidden = state !== "Locked";
 }

@@ -1,24 +1,25 @@
 // One community's members. It follows the largest community until the reader chooses one, or a node to follow.
 
-import { ask } from "./api.js";
-import { markBubble } from "./bubbles.js";
-import { byId, element, tint, write } from "./dom.js";
-import { counted, whole } from "./format.js";
+import { fetchJson } from "./api.js";
+import { selectBubble } from "./bubbles.js";
+import { byId, element, setHue, setText } from "./dom.js";
+import { formatCount, formatInteger } from "./format.js";
 
-const PAGE = 40;
+const PAGE_SIZE = 40;
 let choice = { offset: 0 };
 let largest = null;
-let shown = null;
-let requests = 0;
-let listed = "";
+let shownCommunity = null;
+let latestRequest = 0;
+let listedKey = "";
 
 export const chooseCommunity = (community) => choose({ community, offset: 0 });
 export const chooseNode = (node) => choose({ node, offset: 0 });
 
-export function watchDetail() {
-  const turn = (step) => choose({ ...choice, community: shown, offset: Math.max(0, choice.offset + step) });
-  byId("previous").addEventListener("click", () => turn(-PAGE));
-  byId("next").addEventListener("click", () => turn(PAGE));
+export function initDetail() {
+  const turnPage = (step) =>
+    choose({ ...choice, community: shownCommunity, offset: Math.max(0, choice.offset + step) });
+  byId("previous").addEventListener("click", () => turnPage(-PAGE_SIZE));
+  byId("next").addEventListener("click", () => turnPage(PAGE_SIZE));
   byId("release").addEventListener("click", () => choose({ offset: 0 }));
 }
 
@@ -35,55 +36,57 @@ async function choose(next) {
 }
 
 async function refresh() {
-  const request = ++requests;
-  const found = await find(choice).catch((error) => {
+  const request = ++latestRequest;
+  const found = await fetchDetail(choice).catch((error) => {
     if (error.status === 404 || error.status === 422) return { message: error.message };
     throw error;
   });
   // A slow answer must not replace the answer to a later choice.
-  if (request === requests) show(found);
+  if (request === latestRequest) show(found);
 }
 
-async function find({ node, community = largest, offset }) {
-  if (node === undefined) return community === null ? {} : { page: await members(community, offset) };
-  // In a body, because a browser would resolve the ids "." and ".." in a path.
-  const [found] = (await ask("nodes", { nodes: [node] })).nodes;
+async function fetchDetail({ node, community = largest, offset }) {
+  if (node === undefined) return community === null ? {} : { page: await fetchMembers(community, offset) };
+  // Send the id in the body, because a browser would treat the ids "." and ".." in a URL as path segments.
+  const [found] = (await fetchJson("nodes", { nodes: [node] })).nodes;
   if (found.community === null) return { message: `There is no node ${node} in this snapshot.` };
-  const page = await members(found.community, offset);
+  const page = await fetchMembers(found.community, offset);
   return { page, node: found.node, message: `Node ${found.node} is in community ${found.community}.` };
 }
 
-async function members(community, offset) {
-  const page = await ask(`communities/${encodeURIComponent(community)}?limit=${PAGE}&offset=${offset}`);
-  const shrunk = offset > 0 && !page.members.length;
-  return shrunk ? members(community, 0) : { ...page, offset };
+/** Fetches a page of members, or the first page if the community has shrunk and `offset` is past its end. */
+async function fetchMembers(community, offset) {
+  const page = await fetchJson(`communities/${encodeURIComponent(community)}?limit=${PAGE_SIZE}&offset=${offset}`);
+  const pastEnd = offset > 0 && !page.members.length;
+  return pastEnd ? fetchMembers(community, 0) : { ...page, offset };
 }
 
 function show({ page, node, message = "" }) {
-  shown = page?.community ?? null;
+  shownCommunity = page?.community ?? null;
   choice.offset = page?.offset ?? 0;
-  markBubble(shown);
-  tint(byId("detail"), shown ?? "");
+  selectBubble(shownCommunity);
+  setHue(byId("detail"), shownCommunity ?? "");
   byId("swatch").hidden = !page;
-  write("found", message);
-  write("community", shown ?? "");
-  write("size", page ? counted(page.size, "node") : "");
-  list(page?.members ?? [], node);
+  setText("found", message);
+  setText("community", shownCommunity ?? "");
+  setText("size", page ? formatCount(page.size, "node") : "");
+  showMembers(page?.members ?? [], node);
   showPaging(page);
 }
 
-function list(ids, sought) {
-  const content = JSON.stringify([ids, sought]);
-  if (content === listed) return;
-  listed = content;
-  const item = (id) => Object.assign(element("li", id === sought ? "sought" : "", id), { title: id });
+function showMembers(ids, highlighted) {
+  const content = JSON.stringify([ids, highlighted]);
+  if (content === listedKey) return;
+  listedKey = content;
+  const item = (id) => Object.assign(element("li", id === highlighted ? "sought" : "", id), { title: id });
   byId("members").replaceChildren(...ids.map(item));
   const longest = Math.max(0, ...ids.map((id) => id.length));
   byId("members").style.setProperty("--longest", `${Math.min(longest, 40)}ch`);
 }
 
 function showPaging(page) {
-  write("range", page ? `Members ${whole(page.offset + 1)}–${whole(page.offset + page.members.length)}` : "");
+  const range = page && `${formatInteger(page.offset + 1)}–${formatInteger(page.offset + page.members.length)}`;
+  setText("range", page ? `Members ${range}` : "");
   byId("previous").disabled = !page?.offset;
   byId("next").disabled = !page?.next_offset;
   byId("release").hidden = choice.node === undefined && choice.community === undefined;

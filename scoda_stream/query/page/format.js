@@ -1,15 +1,15 @@
 // Numbers and times as text.
 
-export const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
-export const short = new Intl.NumberFormat("en", { notation: "compact" }).format;
+export const formatInteger = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
+export const formatCompact = new Intl.NumberFormat("en", { notation: "compact" }).format;
 const rounded = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 5 }).format;
-export const headline = (count) => (count < 1e9 ? whole(count) : rounded(count));
-export const counted = (count, one, many = `${one}s`) => `${whole(count)} ${count === 1 ? one : many}`;
-export const clock = (time) => new Date(time * 1000).toLocaleTimeString("en-GB");
-export const moment = (time) =>
+export const formatHeadline = (count) => (count < 1e9 ? formatInteger(count) : rounded(count));
+export const formatCount = (count, one, many = `${one}s`) => `${formatInteger(count)} ${count === 1 ? one : many}`;
+export const formatTime = (time) => new Date(time * 1000).toLocaleTimeString("en-GB");
+export const formatDateTime = (time) =>
   new Date(time * 1000).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "medium" });
 
-export function duration(seconds) {
+export function formatDuration(seconds) {
   if (seconds < 10) return `${seconds.toFixed(1)} s`;
   if (seconds < 120) return `${Math.floor(seconds)} s`;
   if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;

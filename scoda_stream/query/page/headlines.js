@@ -1,46 +1,47 @@
 // The row of large numbers.
 
-import { byId, write } from "./dom.js";
-import { clock, counted, duration, headline, whole } from "./format.js";
+import { byId, setText } from "./dom.js";
+import { formatTime, formatCount, formatDuration, formatHeadline, formatInteger } from "./format.js";
 
 const TREND_POINTS = 60;
-let previous = null;
+let previousStats = null;
 let rates = [];
 let takenAt = null;
 
 export function showHeadlines(stats) {
   document.title = `${stats.job} · scoda-stream`;
-  write("job", stats.job);
+  setText("job", stats.job);
   const refined = stats.refine ? ` · refine ${stats.refine}` : "";
-  write("settings", `${stats.engine} engine · threshold ${stats.threshold}${refined}`);
-  for (const name of ["communities", "nodes", "edges"]) write(name, headline(stats[name]));
-  write("largest", `the largest has ${counted(stats.largest, "node")}`);
-  write("mean", `${(stats.nodes / (stats.communities || 1)).toFixed(1)} to a community`);
-  write("rejected", `${counted(stats.rejected, "record")} rejected`);
-  write("snapshot", `snapshot ${whole(stats.snapshot)} at ${clock(stats.time)}`);
-  // The server's age and a monotonic clock, because a wall screen's own time may be wrong.
+  setText("settings", `${stats.engine} engine · threshold ${stats.threshold}${refined}`);
+  for (const name of ["communities", "nodes", "edges"]) setText(name, formatHeadline(stats[name]));
+  setText("largest", `the largest has ${formatCount(stats.largest, "node")}`);
+  setText("mean", `${(stats.nodes / (stats.communities || 1)).toFixed(1)} to a community`);
+  setText("rejected", `${formatCount(stats.rejected, "record")} rejected`);
+  setText("snapshot", `snapshot ${formatInteger(stats.snapshot)} at ${formatTime(stats.time)}`);
+  // Use the age that the server reports and a monotonic clock, because this machine's time may be wrong.
   takenAt = performance.now() / 1000 - stats.age_seconds;
   showAge();
-  noteRate(stats);
-  write("rate", rates.length && !stats.stale ? whole(rates.at(-1)) : "–");
-  byId("trend").setAttribute("d", trend(rates));
+  recordRate(stats);
+  setText("rate", rates.length && !stats.stale ? formatInteger(rates.at(-1)) : "–");
+  byId("trend").setAttribute("d", trendPath(rates));
 }
 
 export function showAge() {
-  if (takenAt !== null) write("age", duration(performance.now() / 1000 - takenAt));
+  if (takenAt !== null) setText("age", formatDuration(performance.now() / 1000 - takenAt));
 }
 
-function noteRate(stats) {
-  if (previous && stats.edges < previous.edges) rates = [];
-  else if (previous && stats.time > previous.time) {
-    rates = [...rates, (stats.edges - previous.edges) / (stats.time - previous.time)].slice(-TREND_POINTS);
+function recordRate(stats) {
+  if (previousStats && stats.edges < previousStats.edges) rates = [];
+  else if (previousStats && stats.time > previousStats.time) {
+    rates = [...rates, (stats.edges - previousStats.edges) / (stats.time - previousStats.time)].slice(-TREND_POINTS);
   }
-  previous = stats;
+  previousStats = stats;
 }
 
-function trend(values) {
+/** Returns the SVG path of the small chart of recent rates. */
+function trendPath(values) {
   if (values.length < 2) return "";
   const top = Math.max(1, ...values);
-  const points = values.map((value, place) => `${(100 * place) / (values.length - 1)},${20 - (18 * value) / top}`);
+  const points = values.map((value, index) => `${(100 * index) / (values.length - 1)},${20 - (18 * value) / top}`);
   return `M-5,25 L-5,${20 - (18 * values[0]) / top} ${points.join(" ")} H105 V25 Z`;
 }

@@ -1,12 +1,12 @@
 // Polls the server, and redraws when the snapshot has changed.
 
-import { ask, keepToken } from "./api.js";
+import { fetchJson, saveToken } from "./api.js";
 import { showFailure, showHealth } from "./banner.js";
-import { MOST_BUBBLES, showBubbles, watchBubbles } from "./bubbles.js";
-import { chooseCommunity, chooseNode, showDetail, watchDetail } from "./detail.js";
+import { MAX_BUBBLES, showBubbles, initBubbles } from "./bubbles.js";
+import { chooseCommunity, chooseNode, showDetail, initDetail } from "./detail.js";
 import { byId } from "./dom.js";
 import { showAge, showHeadlines } from "./headlines.js";
-import { MOST_MOVES, showMoves } from "./moves.js";
+import { MAX_MOVES, showMoves } from "./moves.js";
 import { showSizes } from "./sizes.js";
 
 const POLL_MS = 1000;
@@ -25,14 +25,14 @@ async function poll() {
 }
 
 async function update() {
-  stats = await ask("stats");
+  stats = await fetchJson("stats");
   showHeadlines(stats);
   showHealth(stats);
-  // By time, not by number: a job that is started afresh uses its numbers again.
+  // Compare times rather than snapshot numbers, because a job that is reset uses the same numbers again.
   if (stats.time === drawnTime) return;
   const [largest, moves] = await Promise.all([
-    ask(`communities?limit=${MOST_BUBBLES}`),
-    ask(`moves?limit=${MOST_MOVES}`),
+    fetchJson(`communities?limit=${MAX_BUBBLES}`),
+    fetchJson(`moves?limit=${MAX_MOVES}`),
   ]);
   showSizes(stats);
   showBubbles(largest);
@@ -49,7 +49,7 @@ function onSubmit(form, input, use) {
 }
 
 onSubmit("search", "wanted", chooseNode);
-onSubmit("unlock", "token", keepToken);
-watchBubbles(chooseCommunity);
-watchDetail();
+onSubmit("unlock", "token", saveToken);
+initBubbles(chooseCommunity);
+initDetail();
 poll();

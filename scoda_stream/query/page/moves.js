@@ -1,33 +1,34 @@
 // The feed of nodes that changed community.
 
 import { chooseCommunity, chooseNode } from "./detail.js";
-import { byId, element, tint, write } from "./dom.js";
-import { clock, whole } from "./format.js";
+import { byId, element, setHue, setText } from "./dom.js";
+import { formatTime, formatInteger } from "./format.js";
 
-export const MOST_MOVES = 20;
+export const MAX_MOVES = 20;
 
 export function showMoves({ moved, moves }) {
-  write("moved", moves.length ? `${whole(moved)} in the last snapshot` : "None yet");
-  // The rows hold still for someone who is tabbing through them.
-  if (!byId("moves").querySelector(":focus-visible")) byId("moves").replaceChildren(...moves.map(row));
+  setText("moved", moves.length ? `${formatInteger(moved)} in the last snapshot` : "None yet");
+  // Do not replace the rows while someone is tabbing through them.
+  if (!byId("moves").querySelector(":focus-visible")) byId("moves").replaceChildren(...moves.map(moveRow));
 }
 
-function row(move) {
+function moveRow(move) {
   const line = element("tr");
   const node = cell(link(move.node, chooseNode));
-  line.append(node, community(move.old, "new"), community(move.new, "gone"), element("td", "note", clock(move.time)));
+  const time = element("td", "note", formatTime(move.time));
+  line.append(node, communityCell(move.old, "new"), communityCell(move.new, "gone"), time);
   return line;
 }
 
-function community(id, otherwise) {
-  if (id === null) return element("td", "note", otherwise);
-  return cell(tint(element("span", "dot"), id), link(id, chooseCommunity));
+function communityCell(id, placeholder) {
+  if (id === null) return element("td", "note", placeholder);
+  return cell(setHue(element("span", "dot"), id), link(id, chooseCommunity));
 }
 
 function cell(...children) {
-  const made = element("td");
-  made.append(...children);
-  return made;
+  const td = element("td");
+  td.append(...children);
+  return td;
 }
 
 function link(id, choose) {
