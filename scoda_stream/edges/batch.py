@@ -9,7 +9,7 @@ import numpy as np
 from scoda_stream.edges.ids import Ids
 from scoda_stream.native.jit import Array
 
-# The columns that edges may carry, and what stands for an edge that lacks one.
+# The optional columns of a batch, each with the value that is used for an edge that lacks it.
 MISSING = {
     "weights": np.float64(1.0),
     "times": np.float64(np.nan),  # Seconds since the epoch.
@@ -20,7 +20,7 @@ MISSING = {
 
 @dataclass(frozen=True, eq=False)
 class EdgeBatch:
-    """`ends` holds source, target, source, target...; each of `columns` has one value an edge."""
+    """Many edges as arrays. `ends` alternates source and target ids, and each of `columns` has one value per edge."""
 
     ends: Ids = field(default_factory=lambda: Ids(np.empty(0, np.uint64)))
     columns: dict[str, Array] = field(default_factory=dict)
@@ -40,7 +40,7 @@ class EdgeBatch:
     def __getitem__(self, rows: Array | slice) -> "EdgeBatch":
         # Viewed as one 16-byte item, a pair is gathered several times faster than as a row of two.
         keys = np.ascontiguousarray(self.ends.keys.view("V16")[rows]).view(np.uint64)
-        return EdgeBatch(Ids(keys, self.ends.text), {name: rest[rows] for name, rest in self.columns.items()})
+        return EdgeBatch(Ids(keys, self.ends.text), {name: column[rows] for name, column in self.columns.items()})
 
     @property
     def nbytes(self) -> int:
@@ -61,9 +61,10 @@ class EdgeBatch:
         return hashes
 
     def by_pair(self, partitions: int) -> Iterator[tuple[int, "EdgeBatch"]]:
-        """Each partition's edges, such that all of a pair's events go to one and keep their order."""
-        places = self.pair_hashes() % partitions
-        return ((place, self[places == place]) for place in np.unique(places).tolist())
+        """Split the edges among partitions, so that all events of a node pair go to the same one, in order."""
+        assigned = self.pair_hashes() % partitions
+        return ((partition, self[assigned == partition]) for partition in np.unique(assigned).tolist())
 
     def column(self, name: str) -> Array:
+        """Return the named column, or its default for every edge if the batch lacks it."""
         return self.columns[name] if name in self.columns else np.full(len(self), MISSING[name])

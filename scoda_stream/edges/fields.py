@@ -1,4 +1,4 @@
-"""Where in a record or a row the parts of an edge stand."""
+"""Which fields of a record, or columns of a row, hold an edge's source, target, weight and time."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,17 @@ USUAL_PAIRS = (("src", "dst"), ("source", "target"), ("from", "to"), ("1", "2"))
 KEY = "@key"
 
 
-def in_key(path: str | None) -> bool:
+def is_key_path(path: str | None) -> bool:
     return path is not None and path.partition(".")[0] == KEY
 
 
 @dataclass(frozen=True)
 class Fields:
-    """Each is a dotted path, a column name, or a column number counted from 1. `@key` starts a path in the key."""
+    """The values of --source, --target, --weight and --time.
+
+    Each is a dotted path, a column name, or a column number counted from 1. A path that starts with `@key` refers to
+    the record's key instead of its value.
+    """
 
     source: str | None = None
     target: str | None = None
@@ -31,22 +35,27 @@ class Fields:
 
     @property
     def pairs(self) -> list[tuple[str, str]]:
-        """The places to try for the source and the target, in order."""
-        usual = (*USUAL_PAIRS[:-1], ("1", "1")) if self.keyed else USUAL_PAIRS  # A value may be the other end alone.
+        """The (source, target) paths to try in order. The usual names fill in for those that were not given."""
+        # If the key is one end, the value may be just the other end, in column 1.
+        usual = (*USUAL_PAIRS[:-1], ("1", "1")) if self.uses_key else USUAL_PAIRS
         pairs = ((self.source or source, self.target or target) for source, target in usual)
         return [pair for pair in dict.fromkeys(pairs) if pair[0] != pair[1]]
 
     @property
-    def keyed(self) -> bool:
+    def uses_key(self) -> bool:
         """Whether anything is taken from the record's key."""
-        return any(map(in_key, vars(self).values()))
+        return any(map(is_key_path, vars(self).values()))
 
     @property
     def value_pairs(self) -> list[tuple[str, str]]:
-        """`pairs` for the fast paths, which see only the value: the end in it also stands in for a whole key."""
-        if not self.keyed:
+        """The paths from `pairs` that the fast paths can use, given that they see only a record's value.
+
+        If one end is the whole key, the other end's path is given for both, and the decoder fills in the key later.
+        Any other use of the key gives no pairs, which turns the fast paths off.
+        """
+        if not self.uses_key:
             return self.pairs
-        if [path for path in vars(self).values() if in_key(path)] != [KEY]:
+        if [path for path in vars(self).values() if is_key_path(path)] != [KEY]:
             return []
         others = [target if source == KEY else source for source, target in self.pairs if KEY in (source, target)]
         return [(other, other) for other in others if other != "1"]

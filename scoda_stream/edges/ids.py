@@ -1,4 +1,4 @@
-"""Many node ids, with no Python object for each."""
+"""Node ids held in arrays, so that a batch needs no Python object per id."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ from scoda_stream.native.keys import (
 )
 
 NodeId = int | str
-_GAP = b"\xff"  # No UTF-8 text holds this byte.
+_SEPARATOR = b"\xff"  # No UTF-8 text holds this byte.
 
 
 class BadIdError(ScodaError, ValueError):
@@ -46,16 +46,17 @@ def id_bytes(value: object) -> bytes:
 
 
 def joined(pieces: Sequence[bytes]) -> tuple[Array, Array]:
-    """One buffer of all the pieces, and where each ends."""
+    """Concatenate the pieces into one buffer. Returns the buffer and the end offset of each piece."""
     ends = np.fromiter(map(len, pieces), np.int64, len(pieces)).cumsum()
     return np.frombuffer(bytearray().join(pieces), np.uint8), ends
 
 
 def spans(pieces: Sequence[bytes]) -> tuple[Array, Array, Array]:
-    """One buffer that holds all the pieces, and where each starts and ends."""
-    buffer = np.frombuffer(bytearray(_GAP).join(pieces), np.uint8)
+    """Join the pieces with a separator byte. Returns the buffer and the start and end offset of each piece."""
+    buffer = np.frombuffer(bytearray(_SEPARATOR).join(pieces), np.uint8)
     starts, ends = np.zeros(len(pieces), np.int64), np.empty(len(pieces), np.int64)
-    if len(pieces) and not _find_gaps(buffer, starts, ends):  # Far quicker than asking each piece for its length.
+    # Searching for the separators is far quicker than calling len() on each piece, but fails if a piece contains one.
+    if len(pieces) and not _find_separators(buffer, starts, ends):
         ends = (np.fromiter(map(len, pieces), np.int64, len(pieces)) + 1).cumsum() - 1
         starts[1:] = ends[:-1] + 1
     return buffer, starts, ends
@@ -63,23 +64,26 @@ def spans(pieces: Sequence[bytes]) -> tuple[Array, Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Ids:
-    """Ids as `keys` (see `native.keys`), with the bytes of those that are not integers in `text`."""
+    """A sequence of node ids.
+
+    `keys` has a 64-bit key for each (see `native.keys`), and `text` has the bytes of the ids that are not integers.
+    """
 
     keys: Array
     text: Array = field(default_factory=lambda: np.empty(0, np.uint8))
 
     @classmethod
     def of(cls, values: Iterable[object]) -> Self:
-        """From Python values or a one-dimensional array."""
+        """Build ids from Python integers and strings, or from a one-dimensional array."""
         if isinstance(values, np.ndarray):
-            if values.dtype.kind in "iu" and _are_keys(values):
+            if values.dtype.kind in "iu" and _fit_in_keys(values):
                 return cls(values.astype(np.uint64))
             values = values.tolist()
         return cls.parse(*joined([id_bytes(value) for value in values]))
 
     @classmethod
     def parse(cls, buffer: Array, ends: Array) -> Self:
-        """From ids that stand back to back in `buffer`."""
+        """Build ids from UTF-8 strings that lie back to back in `buffer` and end at the offsets `ends`."""
         keys = np.empty(len(ends), np.uint64)
         _parse(buffer, ends, keys)
         return cls(keys, buffer)
@@ -101,7 +105,7 @@ class Ids:
         return Ids(np.ascontiguousarray(self.keys[rows]), self.text)
 
     def compact(self) -> "Ids":
-        """A copy that holds only its own text."""
+        """Return a copy whose text buffer holds only these ids, so that a larger shared buffer can be freed."""
         return Ids.concatenate([self])
 
     def is_text(self) -> Array:
@@ -112,20 +116,21 @@ class Ids:
         return _text_bytes(self.keys) if len(self.text) else 0
 
     def fingerprints(self) -> Array:
+        """Return a 64-bit number for each id that depends only on the id, and not on where its text is stored."""
         out = np.empty(len(self), np.uint64)
         _fingerprints(self.keys, self.text, out)
         return out
 
     def containing(self, anywhere: bytes, first: bytes = b"") -> Array:
-        """Which text ids hold one of the bytes `anywhere`, or start with one of `first`."""
+        """Return a mask of the text ids that contain a byte of `anywhere` or start with a byte of `first`."""
         table, found = np.zeros(256, np.uint8), np.zeros(len(self), np.bool_)
         table[list(first)], table[list(anywhere)] = 1, 2
         if len(self.text):
-            _containing(self.keys, self.text, table, found)
+            _mark_containing(self.keys, self.text, table, found)
         return found
 
     def rewritten(self, chosen: Array, rewrite: Callable[[str], str]) -> "Ids":
-        """These ids with the chosen ones passed through `rewrite`: for escaping them on the way out."""
+        """Return these ids with those in the mask `chosen` passed through `rewrite`. This escapes ids for output."""
         if not chosen.any():
             return self
         changed = Ids.parse(*joined([rewrite(text).encode() for text in self[chosen].strings()]))
@@ -142,14 +147,14 @@ class Ids:
 
 def interleave(columns: Sequence[Ids]) -> Ids:
     """The first id of each column, then the second of each, and so on."""
-    every = Ids.concatenate(columns)
-    return Ids(every.keys.reshape(len(columns), -1).T.ravel(), every.text)
+    combined = Ids.concatenate(columns)
+    return Ids(combined.keys.reshape(len(columns), -1).T.ravel(), combined.text)
 
 
 def render(around: Sequence[bytes], columns: Sequence[Ids], quoted: int = 0) -> tuple[Array, Array]:
-    """Rows of `around[0]`, an id of column 0, `around[1]` and so on: one buffer, and where each row ends.
+    """Format rows as `around[0]`, an id of column 0, `around[1]`, an id of column 1, and so on.
 
-    In the first `quoted` columns, text ids stand in double quotes.
+    Returns one buffer and the end offset of each row. In the first `quoted` columns, text ids get double quotes.
     """
     cells, rows = interleave(columns), len(columns[0])
     pieces, piece_ends = joined(around)
@@ -159,15 +164,17 @@ def render(around: Sequence[bytes], columns: Sequence[Ids], quoted: int = 0) -> 
 
 
 def render_each(around: Sequence[bytes], columns: Sequence[Ids], quoted: int = 0) -> list[bytes]:
-    """The rows of `render`, apart."""
-    buffer, ends = render([*around[:-1], around[-1] + _GAP], columns, quoted)
-    rows = buffer.tobytes().split(_GAP)[:-1]
+    """Like `render`, but return each row as its own bytes object."""
+    buffer, ends = render([*around[:-1], around[-1] + _SEPARATOR], columns, quoted)
+    rows = buffer.tobytes().split(_SEPARATOR)[:-1]
     if len(rows) == len(ends):
         return rows
-    return [row[:-1].tobytes() for row in np.split(buffer, ends[:-1])]  # Keys that another program wrote.
+    # An id contains the separator byte, which can happen in record keys that another program wrote.
+    return [row[:-1].tobytes() for row in np.split(buffer, ends[:-1])]
 
 
-def _are_keys(integers: Array) -> bool:
+def _fit_in_keys(integers: Array) -> bool:
+    """Whether each integer can be its own key, without being stored as text."""
     if integers.itemsize < 8 or not len(integers):
         return True
     return int(integers.min()) >= MIN_INTEGER if integers.dtype.kind == "i" else int(integers.max()) < TEXT
@@ -182,19 +189,23 @@ def _parse(buffer: Array, ends: Array, keys: Array) -> None:
 
 
 @kernel
-def _find_gaps(buffer: Array, starts: Array, ends: Array) -> bool:
-    """Fill in where the pieces are; False if one of them holds the gap's byte."""
+def _find_separators(buffer: Array, starts: Array, ends: Array) -> bool:
+    """Fill in each piece's start and end. Returns False if a piece itself contains the separator byte."""
     piece = 0
     for at in range(0, len(buffer), 64):
-        whole = at + 64 <= len(buffer)
-        gaps = match64(buffer, at, 0xFF) if whole else u64(0)
-        for i in range(0 if whole else len(buffer) - at):
-            gaps |= u64(buffer[at + i] == 0xFF) << u64(i)
-        while gaps:
+        full_chunk = at + 64 <= len(buffer)
+        separator_bits = match64(buffer, at, 0xFF) if full_chunk else u64(0)
+        for i in range(0 if full_chunk else len(buffer) - at):
+            separator_bits |= u64(buffer[at + i] == 0xFF) << u64(i)
+        while separator_bits:
             if piece + 1 == len(ends):
                 return False
-            ends[u64(piece)] = at + trailing_zeros(gaps)
-            starts[u64(piece + 1)], piece, gaps = ends[u64(piece)] + 1, piece + 1, gaps & (gaps - u64(1))
+            ends[u64(piece)] = at + trailing_zeros(separator_bits)
+            starts[u64(piece + 1)], piece, separator_bits = (
+                ends[u64(piece)] + 1,
+                piece + 1,
+                separator_bits & (separator_bits - u64(1)),
+            )
     ends[piece] = len(buffer)
     return True
 
@@ -209,6 +220,7 @@ def _text_bytes(keys: Array) -> int:
 
 @kernel
 def _move_text(keys: Array, text: Array, target: Array, used: int) -> int:
+    """Copy the text ids to `target` from offset `used` and point their keys there. Returns the next free offset."""
     for i in range(len(keys)):
         if is_text(keys[i]):
             end = spell(keys[i], text, target, used)
@@ -219,7 +231,7 @@ def _move_text(keys: Array, text: Array, target: Array, used: int) -> int:
 
 @kernel
 def _fingerprints(keys: Array, text: Array, out: Array) -> None:
-    if not len(text):  # The same, in a form that compiles to vector instructions.
+    if not len(text):  # With no text ids this gives the same result, and it compiles to vector instructions.
         for i in range(len(keys)):
             out[i] = integer_fingerprint(keys[i])
         return
@@ -228,7 +240,7 @@ def _fingerprints(keys: Array, text: Array, out: Array) -> None:
 
 
 @kernel
-def _containing(keys: Array, text: Array, table: Array, found: Array) -> None:
+def _mark_containing(keys: Array, text: Array, table: Array, found: Array) -> None:
     for i in range(len(keys)):
         if is_text(keys[i]):
             start, length = span(keys[i])

@@ -1,10 +1,10 @@
-"""Why a record is not an edge."""
+"""The error for a record that cannot be read as an edge, and the possible reasons."""
 
 from typing import Literal, get_args
 
 from scoda_stream.errors import ScodaError
 
-# Few and fixed, because each is a label of the rejects metric.
+# The reasons are few and fixed, because each is a label value of the rejects metric.
 Reason = Literal["syntax", "fields", "id", "weight", "time", "size", "nesting", "frame", "delete", "schema"]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 

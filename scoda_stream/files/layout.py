@@ -1,4 +1,4 @@
-"""What the user says about a file, in place of detection."""
+"""The options that override what is detected about a text file: its encoding, header and separator."""
 
 import codecs
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ _PUNCTUATION = set("!$&*+/:<=>?@\\^~") | set(map(chr, range(1, 32))) - set("\r\n
 
 @dataclass(frozen=True)
 class Layout:
-    """What is left as None is detected. A separator is a character, or its name in `SEPARATORS`."""
+    """An option left as None is detected. A separator is a character, or its name in `SEPARATORS`."""
 
     encoding: str | None = None
     header: bool | None = None
@@ -20,12 +20,12 @@ class Layout:
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
-            object.__setattr__(self, "encoding", _codec(self.encoding))
+            object.__setattr__(self, "encoding", _codec_name(self.encoding))
         if self.separator is not None:
-            object.__setattr__(self, "separator", _character(self.separator))
+            object.__setattr__(self, "separator", _separator_character(self.separator))
 
 
-def _codec(name: str) -> str:
+def _codec_name(name: str) -> str:
     try:
         "a".encode(name)  # Unlike a look-up, this refuses codecs that are not for text.
     except (LookupError, ValueError):
@@ -33,7 +33,7 @@ def _codec(name: str) -> str:
     return codecs.lookup(name).name
 
 
-def _character(name: str) -> str:
+def _separator_character(name: str) -> str:
     character = {**SEPARATORS, "\\t": "\t"}.get(name.lower(), name)
     if character not in SEPARATORS.values() and character not in _PUNCTUATION:
         raise ScodaError(f"--separator takes {', '.join(SEPARATORS)} or one punctuation mark, got {excerpt(name)}.")

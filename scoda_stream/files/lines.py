@@ -1,4 +1,4 @@
-"""UTF-8 text in blocks of whole lines, which end in LF, CR LF or CR."""
+"""Reads UTF-8 text in blocks of whole lines, which may end in LF, CR LF or CR."""
 
 import re
 from io import BufferedIOBase
@@ -8,14 +8,15 @@ from scoda_stream.files import encodings
 from scoda_stream.limits import MAX_RECORD_BYTES
 
 BLOCK_BYTES = 1 << 20
-SLACK = 32  # Spare bytes after a block's lines, so that the kernel can load whole words without checking.
+SPARE_BYTES = 32  # Spare bytes after a block's lines, so that the kernel can load whole words without checking.
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 
 
 class Lines:
-    """`block[at:end]` holds the unread whole lines, and `number` counts the lines before them.
+    """A cursor over the lines of a stream, which holds one block of it at a time.
 
-    A block is never written to again, so batches may point into it.
+    `block[at:end]` holds the unread whole lines, and `block[end:filled]` the start of the line after them. `number`
+    is the number of the last line taken. A block is never overwritten, so batches may point into it.
     """
 
     def __init__(self, name: str, stream: BufferedIOBase) -> None:
@@ -36,20 +37,20 @@ class Lines:
         return self.at < self.end
 
     def take(self) -> bytes:
-        """The next line with its line end; nothing at the end of the file."""
+        """Consume and return the next line with its line end, or empty bytes at the end of the file."""
         if not self.more() or not (line := _LINE.match(self.block, self.at, self.end)):
             return b""
         self.at, self.number = line.end(), self.number + 1
         return bytes(line[0])
 
     def take_block(self) -> list[bytes]:
-        """The rest of this block's lines, without their line ends."""
+        """Consume and return the rest of this block's lines, without their line ends."""
         lines = bytes(memoryview(self.block)[self.at : self.end]).splitlines()
         self.at, self.number = self.end, self.number + len(lines)
         return lines
 
     def peek(self) -> str:
-        """The next line, readable even if it is not UTF-8."""
+        """Return the next line without consuming it. Bytes that are not UTF-8 are replaced."""
         line = self.more() and _LINE.match(self.block, self.at, self.end)
         return line[0].decode(errors="replace") if line else ""
 
@@ -62,10 +63,11 @@ class Lines:
         return [line[0].decode(errors="replace") for _, line in lines]
 
     def decoded(self, line: bytes, number: int | None = None) -> str:
+        """Decode a line as UTF-8, or raise an error that gives its line number."""
         try:
             return line.decode()
         except UnicodeDecodeError as error:
-            raise self.error(encodings.not_utf8(error), encodings.WAY_OUT, number) from None
+            raise self.error(encodings.describe_utf8_error(error), encodings.ENCODING_HINT, number) from None
 
     def error(self, problem: str, way_out: str, number: int | None = None) -> ScodaError:
         """An error at line `number`, or else at the line last taken."""
@@ -73,10 +75,10 @@ class Lines:
 
     def _read_block(self) -> None:
         rest = self.block[self.at : self.filled]
-        block = bytearray(len(rest) + BLOCK_BYTES + SLACK)
+        block = bytearray(len(rest) + BLOCK_BYTES + SPARE_BYTES)
         block[: len(rest)] = rest
-        filled = len(rest) + self._stream.readinto(memoryview(block)[len(rest) : -SLACK])
-        self._ended = filled < len(block) - SLACK
+        filled = len(rest) + self._stream.readinto(memoryview(block)[len(rest) : -SPARE_BYTES])
+        self._ended = filled < len(block) - SPARE_BYTES
         if self._ended and filled and block[filled - 1] != ord("\n"):
             block[filled], filled = ord("\n"), filled + 1
         # A CR in the last byte may be half of a CR LF.

@@ -1,4 +1,4 @@
-"""The bytes of a file or of standard input, decompressed. Nothing here seeks, so pipes work too."""
+"""Opens a file or standard input and decompresses it. Nothing here seeks, so pipes work too."""
 
 import importlib
 import os
@@ -28,11 +28,14 @@ _COMPRESSIONS = {
 
 
 class Source(BufferedIOBase):
-    """A stream whose `head` can be looked at before it is read. `readinto` falls short only at the end."""
+    """A stream whose first bytes can be inspected in `head` without consuming them.
+
+    `readinto` fills the whole buffer unless the stream ends.
+    """
 
     def __init__(self, name: str, stream: BufferedIOBase, compression: str = "") -> None:
         self.name, self.compression, self._stream = name, compression, stream
-        self._damage = _damage(compression) if compression else ()
+        self._corruption_errors = _corruption_errors(compression) if compression else ()
         self._unread = b""
         self.head = self._unread = self.read(4096)
 
@@ -46,11 +49,11 @@ class Source(BufferedIOBase):
         return buffer[: self.readinto(buffer)].tobytes()
 
     def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        early, self._unread = self._unread[: len(buffer)], self._unread[len(buffer) :]
-        buffer[: len(early)] = early
+        buffered, self._unread = self._unread[: len(buffer)], self._unread[len(buffer) :]
+        buffer[: len(buffered)] = buffered
         try:
-            return len(early) + self._stream.readinto(buffer[len(early) :])
-        except self._damage as error:
+            return len(buffered) + self._stream.readinto(buffer[len(buffered) :])
+        except self._corruption_errors as error:
             raise ScodaError(f"{self.name} is damaged {self.compression} data ({error}). Fetch it again.") from None
 
 
@@ -79,16 +82,17 @@ def opened(path: Path, progress: Progress | None = None) -> Iterator[tuple[Sourc
                 stream = stack.enter_context(importlib.import_module(module).open(source))
                 source = Source(source.name, stream, compression)
                 break
-        yield source, _reporter(file, progress)
+        yield source, _progress_reporter(file, progress)
 
 
-def _reporter(file: BufferedIOBase, progress: Progress | None) -> Callable[[], None]:
+def _progress_reporter(file: BufferedIOBase, progress: Progress | None) -> Callable[[], None]:
     if progress and stat.S_ISREG((status := os.fstat(file.fileno())).st_mode):
         return lambda: progress(file.tell(), status.st_size)
     return lambda: None
 
 
-def _damage(compression: str) -> tuple[type[Exception], ...]:
+def _corruption_errors(compression: str) -> tuple[type[Exception], ...]:
+    """The exceptions that the decompressor raises for damaged data."""
     _, module, error = _COMPRESSIONS[compression]
-    own = getattr(importlib.import_module(module), error) if error else OSError
-    return EOFError, importlib.import_module("zlib").error, own
+    module_error = getattr(importlib.import_module(module), error) if error else OSError
+    return EOFError, importlib.import_module("zlib").error, module_error

@@ -1,4 +1,4 @@
-"""Writing `node, community` rows. Whatever an id holds, it stays one cell of plain data."""
+"""Writes `node, community` rows. Ids are escaped, so that each stays one cell and is never run as a formula."""
 
 import os
 import sys
@@ -15,21 +15,21 @@ from scoda_stream.files.escapes import csv_cell, tsv_cell
 from scoda_stream.records.encoder import json_escaped
 
 Rows = Iterable[Sequence[Ids]]  # Blocks of rows, each as a column of nodes and one of communities.
-_CONTROLS = bytes(range(32))
+_CONTROL_BYTES = bytes(range(32))
 
 
 def write_rows(rows: Rows, path: Path | None) -> None:
-    """Write TSV to stdout, or a file in the format of its extension, all of it or nothing."""
+    """Write TSV to stdout, or atomically write a file in the format that its extension names."""
     if path is None:
         _write_tsv(rows, sys.stdout.buffer)
         sys.stdout.buffer.flush()
         return
-    with _replacing(path) as file:
+    with _atomic_write(path) as file:
         writer_for(path)(rows, file)
 
 
 def writer_for(path: Path) -> Callable[[Rows, BinaryIO], None]:
-    """Also the check to make before long work whose result goes to `path`."""
+    """Return the writer for the path's extension, or raise. Call it before long work to catch a bad path early."""
     suffix = path.suffix.lower()
     if suffix not in _WRITERS:
         raise ScodaError(f"Cannot write {path}: end its name in {', '.join(filter(None, _WRITERS))}.")
@@ -41,23 +41,24 @@ def writer_for(path: Path) -> Callable[[Rows, BinaryIO], None]:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
+def _atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """Yield a temporary file that replaces `path` only once it is completely written."""
     if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
         with path.open("wb") as file:
             yield file
         return
     path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        with draft.open("wb") as file:
+        with temporary.open("wb") as file:
             if path.exists():
-                draft.chmod(path.stat().st_mode)
+                temporary.chmod(path.stat().st_mode)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        temporary.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def _write_text(rows: Rows, file: BinaryIO, around: list[bytes], escape: Callable[[Ids], Ids]) -> None:
@@ -67,14 +68,14 @@ def _write_text(rows: Rows, file: BinaryIO, around: list[bytes], escape: Callabl
 
 def _write_tsv(rows: Rows, file: BinaryIO) -> None:
     def escape(ids: Ids) -> Ids:
-        return ids.rewritten(ids.containing(_CONTROLS + b"\\\x7f", first=b'=+-@"'), tsv_cell)
+        return ids.rewritten(ids.containing(_CONTROL_BYTES + b"\\\x7f", first=b'=+-@"'), tsv_cell)
 
     _write_text(rows, file, [b"", b"\t", b"\n"], escape)
 
 
 def _write_csv(rows: Rows, file: BinaryIO) -> None:
     def escape(ids: Ids) -> Ids:
-        return ids.rewritten(ids.containing(_CONTROLS + b'",;', first=b"=+-@' "), csv_cell)
+        return ids.rewritten(ids.containing(_CONTROL_BYTES + b'",;', first=b"=+-@' "), csv_cell)
 
     file.write(b"node,community\n")
     _write_text(rows, file, [b"", b",", b"\n"], escape)

@@ -12,7 +12,7 @@ from scoda_stream.files.formats import edge_list, foreign, json_lines, matrix_ma
 from scoda_stream.files.layout import Layout
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.opening import Progress, Source, check_exists, name_of, opened
-from scoda_stream.files.read_result import Reading
+from scoda_stream.files.read_result import ReadResult
 from scoda_stream.files.text import cells
 
 log = logging.getLogger(__name__)
@@ -38,32 +38,30 @@ class EdgeFile:
         with ExitStack() as stack:
             source, report = stack.enter_context(opened(self._path, self._progress))
             if parquet.recognises(source):
-                reading, report = parquet.read(self._path, source, self._fields, self._progress, stack), lambda: None
+                result, report = parquet.read(self._path, source, self._fields, self._progress, stack), lambda: None
             else:
-                reading = self._text(source)
-            self.description = reading.description + f", compressed with {source.compression}" * bool(
-                source.compression
-            )
-            self.unused, empty = reading.unused, True
-            for batch in filter(len, reading.batches):
+                result = self._read_text(source)
+            self.description = result.description + f", compressed with {source.compression}" * bool(source.compression)
+            self.unused, empty = result.unused, True
+            for batch in filter(len, result.batches):
                 empty = False
                 report()
                 yield batch
         if empty:
             log.warning("There are no edges in %s.", self.name)
 
-    def _text(self, source: Source) -> Reading:
+    def _read_text(self, source: Source) -> ReadResult:
         foreign.refuse_binary(source.name, source.head)
         stream, encoding = encodings.as_utf8(source, self._layout.encoding)
         lines = Lines(source.name, stream)
         foreign.refuse_text(source.name, bytes(lines.block[: min(lines.filled, 4096)]))
         json_lines.refuse_document(lines)
-        reading = self._format(lines, _leading_comments(lines))
-        return reading if encoding == "utf-8" else reading._replace(description=f"{reading.description}, in {encoding}")
+        result = self._read_detected_format(lines, _leading_comments(lines))
+        return result if encoding == "utf-8" else result._replace(description=f"{result.description}, in {encoding}")
 
-    def _format(self, lines: Lines, comments: list[str]) -> Reading:
+    def _read_detected_format(self, lines: Lines, comments: list[str]) -> ReadResult:
         if not lines.more():
-            return Reading("an empty list", iter(()))
+            return ReadResult("an empty list", iter(()))
         if json_lines.recognises(lines):
             return json_lines.read(lines, self._fields)
         if pajek.recognises(lines):
@@ -74,15 +72,18 @@ class EdgeFile:
 
 
 def _leading_comments(lines: Lines) -> list[str]:
-    """Take the comments and blank lines at the top. Gives the first comments and the last."""
+    """Consume the comments and blank lines at the top. Returns the first `_MAX_COMMENTS` comments and the last."""
     comments: list[str] = []
-    while lines.more() and (cells.is_comment(line := lines.peek()) or _is_remark(line, comments)):
+    while lines.more() and (cells.is_comment(line := lines.peek()) or _is_percent_comment(line, comments)):
         lines.take()
         if line.strip():
             comments[_MAX_COMMENTS:] = [line]
     return comments
 
 
-def _is_remark(line: str, comments: list[str]) -> bool:
-    """Below a comment that starts with %, as a Matrix Market banner does, the mark needs no space after it."""
+def _is_percent_comment(line: str, comments: list[str]) -> bool:
+    """Whether this is a `%comment` with no space.
+
+    That counts if the first comment starts with %, as a Matrix Market banner does.
+    """
     return line.startswith("%") and bool(comments) and comments[0].startswith("%")

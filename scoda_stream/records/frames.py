@@ -38,36 +38,39 @@ def pack(edges: EdgeBatch) -> bytes:
 
 
 def unpack(frame: bytes) -> EdgeBatch:
-    """A frame's edges; `BadRecordError` unless all of it is sound."""
+    """Return a frame's edges. Raises `BadRecordError` if any part of the frame is invalid."""
     id_type, names, count = _read_header(frame)
     ids = np.frombuffer(frame, _ID_TYPES[id_type], 2 * count, _HEADER.size)
-    at, columns = _HEADER.size + ids.nbytes, {}
+    offset, columns = _HEADER.size + ids.nbytes, {}
     for name in names:
         stored = np.uint8 if name == "deletes" else MISSING[name].dtype
-        columns[name] = np.frombuffer(frame, stored, count, at).astype(MISSING[name].dtype)
-        at += columns[name].nbytes
-    _check_numbers(columns)
-    return EdgeBatch(_text_ids(ids, frame[at:]) if id_type == _TEXT else Ids.of(ids), columns)
+        columns[name] = np.frombuffer(frame, stored, count, offset).astype(MISSING[name].dtype)
+        offset += columns[name].nbytes
+    _check_weights_and_times(columns)
+    return EdgeBatch(_text_ids(ids, frame[offset:]) if id_type == _TEXT else Ids.of(ids), columns)
 
 
 def _read_header(frame: bytes) -> tuple[int, list[str], int]:
+    """Check the header against the frame's size. Returns the id type, the column names and the edge count."""
     if len(frame) > MAX_FRAME_BYTES:
         raise BadRecordError("size", f"a frame takes at most {MAX_FRAME_BYTES:,} bytes, got {len(frame):,}")
     if len(frame) < _HEADER.size:
         raise BadRecordError("frame", f"a frame's header takes {_HEADER.size} bytes, got {len(frame)}")
-    _, version, id_type, bits, count, text = _HEADER.unpack_from(frame)
+    _, version, id_type, column_bits, count, text_bytes = _HEADER.unpack_from(frame)
     if version != VERSION:
         raise BadRecordError("frame", f"this release reads frames of version {VERSION}, got version {version}")
-    if id_type not in _ID_TYPES or bits > sum(_COLUMN_BITS.values()) or (text and id_type != _TEXT):
-        raise BadRecordError("frame", f"unknown frame layout: id type {id_type}, columns {bits}, text {text}")
-    names = [name for name, bit in _COLUMN_BITS.items() if bits & bit]
-    width = 2 * _ID_TYPES[id_type].itemsize + sum(MISSING[name].itemsize for name in names)
-    if (size := _HEADER.size + count * width + text) != len(frame):
+    if id_type not in _ID_TYPES or column_bits > sum(_COLUMN_BITS.values()) or (text_bytes and id_type != _TEXT):
+        raise BadRecordError(
+            "frame", f"unknown frame layout: id type {id_type}, columns {column_bits}, text {text_bytes}"
+        )
+    names = [name for name, bit in _COLUMN_BITS.items() if column_bits & bit]
+    bytes_per_edge = 2 * _ID_TYPES[id_type].itemsize + sum(MISSING[name].itemsize for name in names)
+    if (size := _HEADER.size + count * bytes_per_edge + text_bytes) != len(frame):
         raise BadRecordError("frame", f"a frame of {count:,} edges takes {size:,} bytes, got {len(frame):,}")
     return id_type, names, count
 
 
-def _check_numbers(columns: dict[str, Array]) -> None:
+def _check_weights_and_times(columns: dict[str, Array]) -> None:
     if "weights" in columns:
         check_weights(columns["weights"])
     if "times" in columns and np.isinf(columns["times"]).any():

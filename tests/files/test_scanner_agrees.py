@@ -15,18 +15,18 @@ from scoda_stream.files.lines import Lines
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.rows import read_row
 from scoda_stream.files.text.scanner import BlockScanner
-from scoda_stream.files.text.tables import gathered, read_table
+from scoda_stream.files.text.tables import events_to_batch, read_table
 
 PAIR = {Role.SOURCE: 0, Role.TARGET: 1}
 EVERYTHING = {Role.TIME: 0, Role.TARGET: 1, Role.SOURCE: 2, Role.WEIGHT: 3, Role.OP: 4}
 DIALECTS = {
-    "spaces": Dialect(" ", PAIR, guessed_ends=True),
-    "tabs": Dialect("\t", PAIR, guessed_ends=True, numeric=True),
-    "networkx": Dialect(" ", PAIR, guessed_ends=True, attributes=True),
-    "picked": Dialect(" ", {Role.SOURCE: 1, Role.TARGET: 2}, tags=True),
-    "csv": Dialect(",", PAIR | {Role.OP: 2}, ("src", "dst", "op"), guessed_header=True, numeric=True),
+    "spaces": Dialect(" ", PAIR, ends_by_position=True),
+    "tabs": Dialect("\t", PAIR, ends_by_position=True, numeric_ids=True),
+    "networkx": Dialect(" ", PAIR, ends_by_position=True, has_attributes=True),
+    "picked": Dialect(" ", {Role.SOURCE: 1, Role.TARGET: 2}, hashtag_ids=True),
+    "csv": Dialect(",", PAIR | {Role.OP: 2}, ("src", "dst", "op"), guessed_header=True, numeric_ids=True),
     "everything": Dialect(",", EVERYTHING, ("t", "dst", "src", "w", "op")),
-    "decimal commas": Dialect(";", PAIR | {Role.WEIGHT: 2}, guessed_ends=True, decimal_comma=True),
+    "decimal commas": Dialect(";", PAIR | {Role.WEIGHT: 2}, ends_by_position=True, decimal_comma=True),
 }
 integers = st.integers(1, 21).flatmap(lambda digits: st.integers(0, 10**digits)).map(str)
 words = st.sampled_from(
@@ -41,8 +41,8 @@ CELLS = {
     Role.WEIGHT: numbers,
     Role.TIME: times,
     Role.OP: st.sampled_from(["", "add", "insert", "delete", "deleted", "D"]),
-    Role.MEASURE: times | st.sampled_from(["{}", "{'a': 1}", "", "-"]),
-    Role.NOTHING: st.just(""),
+    Role.NUMBER_OR_DATE: times | st.sampled_from(["{}", "{'a': 1}", "", "-"]),
+    Role.PAST_END: st.just(""),
 }
 noise = st.binary(max_size=2) | st.sampled_from([bytes([byte]) for byte in b'{}",;:#%/-+.039 \t\r\n\xed\xc3\0\x1a'])
 
@@ -51,7 +51,7 @@ noise = st.binary(max_size=2) | st.sampled_from([bytes([byte]) for byte in b'{}"
 def contents(draw, dialect):
     rows = []
     for _ in range(draw(st.integers(1, 3))):
-        roles = dialect.roles[: draw(st.integers(dialect.needed, len(dialect.roles)))]
+        roles = dialect.roles[: draw(st.integers(dialect.min_cells, len(dialect.roles)))]
         wrap = draw(st.sampled_from(["{}", "{}", '"{}"', " {} ", '" {}"']))
         cells = [wrap.format(draw(CELLS.get(role, ids))) for role in roles]
         rows.append(dialect.separator.join(cells) + draw(st.sampled_from(["\n", "\r\n", "\r", "\n\n"])))
@@ -70,7 +70,7 @@ def without_kernel(lines, dialect):
     rows = []
     while lines.more():
         rows.append(read_row(lines, dialect))
-    yield gathered(list(filter(None, rows)), dialect)
+    yield events_to_batch(list(filter(None, rows)), dialect)
 
 
 def outcome(batches):

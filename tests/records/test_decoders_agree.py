@@ -21,10 +21,10 @@ from scoda_stream.records.events import event_of
 from scoda_stream.records.scanner import Scanner
 from scoda_stream.records.schemas.avro import reader_for
 from scoda_stream.records.schemas.connect_json import document_of
-from scoda_stream.records.schemas.contract import Schema, prefix_of
+from scoda_stream.records.schemas.contract import Schema, schema_prefix
 from scoda_stream.records.schemas.envelopes import events_of
 from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
-from scoda_stream.records.schemas.registry_decoder import Framed
+from scoda_stream.records.schemas.registry_decoder import RegistryDecoder
 
 FIELDS = [Fields(), Fields("payer.account", "payees.2", "w", "t")]
 names = st.sampled_from(["src", "dst", "from", "to", "payer", "account", "accounts", "w", "op", "1", "é"])
@@ -215,7 +215,8 @@ SCHEMAS = {
     3: Schema("PROTOBUF", 'syntax = "proto3"; message E { int64 src = 1; string dst = 2; map<int32, E> m = 3; }', {}),
 }
 DECODERS = {
-    fields: (Decoder(fields, True, SCHEMAS.get), Framed(fields, SCHEMAS.get)) for fields in (Fields(), Fields("@key"))
+    fields: (Decoder(fields, True, SCHEMAS.get), RegistryDecoder(fields, SCHEMAS.get))
+    for fields in (Fields(), Fields("@key"))
 }
 ENVELOPE_WORDS = "schema payload before after op fields field name parameters scale value default src dst"
 words = st.sampled_from(ENVELOPE_WORDS.split(" "))
@@ -247,7 +248,7 @@ def test_a_batch_of_anything_equals_its_records_read_one_by_one(fields, batch):
     (decoder, schemas), expected, rejected = DECODERS[fields], [], []
     for place, (value, key) in enumerate(batch):
         try:
-            document = schemas.read(value) if prefix_of(value) else document_of(value, 2 - fields.keyed)
+            document = schemas.read(value) if schema_prefix(value) else document_of(value, 2 - fields.uses_key)
             expected += events_of(document, fields, lambda key=key: parse_key(key, schemas))
         except BadRecordError:
             rejected.append(place)

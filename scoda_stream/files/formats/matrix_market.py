@@ -9,7 +9,7 @@ from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files import columns
 from scoda_stream.files.layout import SPACE, Layout
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.read_result import Reading
+from scoda_stream.files.read_result import ReadResult
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.tables import read_table
 
@@ -17,13 +17,13 @@ _SIZES = re.compile(r"\s*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*")
 
 
 def recognises(lines: Lines, comments: list[str], layout: Layout) -> bool:
-    """By the banner; or, as some archives drop that, by the name and a square size."""
+    """Whether the file has the banner or, since some archives drop it, a .mtx name and the sizes of a square matrix."""
     sizes = _SIZES.fullmatch(lines.peek())
     named = ".mtx" in lines.name.lower()[-8:] and layout.header is None
     return bool(_banner(comments) or (named and sizes and sizes[1] == sizes[2]))
 
 
-def read(lines: Lines, comments: list[str], fields: Fields) -> Reading:
+def read(lines: Lines, comments: list[str], fields: Fields) -> ReadResult:
     banner = _banner(comments)
     if "array" in banner:
         raise ScodaError(f"{lines.name} is a dense Matrix Market array. Write it in the coordinate format.")
@@ -33,18 +33,19 @@ def read(lines: Lines, comments: list[str], fields: Fields) -> Reading:
     if sizes[1] != sizes[2] and not (fields.source and fields.target):
         problem = f"the matrix is {sizes[1]} by {sizes[2]}, so a row and a column of one number are two nodes"
         raise lines.error(problem, "Give a square matrix, or pass --source 1 --target 2 if they are one")
-    valued = "pattern" not in banner
-    chosen = columns.choose(lines.name, (), 2 + valued, fields)
-    batches = read_table(lines, Dialect(SPACE, chosen, guessed_ends=True, numeric=True))
-    unused = {"weight": "3"} if valued and banner and 2 not in chosen.values() else {}
-    return Reading("a Matrix Market file", _counted(lines.name, batches, int(sizes[3])), unused)
+    has_values = "pattern" not in banner
+    chosen = columns.choose(lines.name, (), 2 + has_values, fields)
+    batches = read_table(lines, Dialect(SPACE, chosen, ends_by_position=True, numeric_ids=True))
+    unused = {"weight": "3"} if has_values and banner and 2 not in chosen.values() else {}
+    return ReadResult("a Matrix Market file", _check_entry_count(lines.name, batches, int(sizes[3])), unused)
 
 
 def _banner(comments: list[str]) -> list[str]:
     return next((line.lower().split() for line in comments if re.match(r"(?i)\s*%+ *MatrixMarket\s", line)), [])
 
 
-def _counted(name: str, batches: Iterator[EdgeBatch], declared: int) -> Iterator[EdgeBatch]:
+def _check_entry_count(name: str, batches: Iterator[EdgeBatch], declared: int) -> Iterator[EdgeBatch]:
+    """Pass the batches on, and raise at the end if they do not hold the declared number of entries."""
     count = 0
     for batch in batches:
         count += len(batch)

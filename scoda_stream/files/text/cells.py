@@ -1,20 +1,22 @@
-"""A line's cells, and what kind of thing a cell or a line is."""
+"""Splits a line into cells, and recognises comments, numbers and dates."""
 
 import csv
 import re
 
 from scoda_stream.files.layout import SPACE
 
-PADDING = " \t\r\n\xa0\ufeff\x1a"  # With a no-break space, the mark of an appended file, and DOS's end of file.
-MEASURE_CHARACTERS = "0123456789+-.,:/eETZ "
-_MEASURE = re.compile(rf"[-+.]?[0-9][{re.escape(MEASURE_CHARACTERS)}]*(UTC)?")
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "\\n", "inf"}
+# Trimmed from cells: white space, the no-break space, the byte-order mark of a concatenated file, and the DOS end-of-
+# file character.
+PADDING = " \t\r\n\xa0\ufeff\x1a"
+NUMBER_OR_DATE_CHARACTERS = "0123456789+-.,:/eETZ "
+_NUMBER_OR_DATE = re.compile(rf"[-+.]?[0-9][{re.escape(NUMBER_OR_DATE_CHARACTERS)}]*(UTC)?")
+_MISSING_VALUES = {"", "na", "n/a", "nan", "null", "none", "\\n", "inf"}
 _COMMENT = re.compile(r"(?:[#%]|//)(?:\s|$)|[#%]{2}|%MatrixMarket|```\w*$")
 _ATTRIBUTES = r"(?<=[{0}])\{{(?:['\"].*)?\}}(?=[ \t\r\n]*$)"
 
 
 class OpenQuoteError(ValueError):
-    """A quoted cell goes on in the next line."""
+    """A quoted cell is not closed on this line, so it may continue on the next."""
 
 
 def split(line: str, separator: str, attributes: bool = False) -> list[str]:
@@ -28,7 +30,7 @@ def split(line: str, separator: str, attributes: bool = False) -> list[str]:
     if separator == SPACE:
         line = line.replace("\t", SPACE).strip(SPACE)
     if '"' in line:
-        return [cell.strip(PADDING) for cell in _unquoted(line, separator)]
+        return [cell.strip(PADDING) for cell in _split_quoted(line, separator)]
     return [cell.strip(PADDING) for cell in line.split(separator) if cell or separator != SPACE]
 
 
@@ -37,7 +39,10 @@ def find_attributes(line: str, separator: str) -> re.Match[str] | None:
 
 
 def attribute(dictionary: str, name: str) -> str | None:
-    """A number or a date in a NetworkX dictionary. That may hold `np.float64(2.0)`, so it is no Python literal."""
+    """Return the text of a number or date in a NetworkX attribute dictionary.
+
+    This uses a pattern because the dictionary may hold `np.float64(2.0)`, which is not a Python literal.
+    """
     found = re.search(rf"""[{{ ]['"]{re.escape(name)}['"]: *(?:[\w.]+\((?=[^,)]*\)))?['"]?([^,}}'")]*)""", dictionary)
     return found[1] if found else None
 
@@ -48,16 +53,16 @@ def is_comment(line: str) -> bool:
     return not line or bool(_COMMENT.match(line))
 
 
-def is_measure(cell: str) -> bool:
+def is_number_or_date(cell: str) -> bool:
     """Whether the cell looks like a number or a date."""
-    return bool(_MEASURE.fullmatch(cell))
+    return bool(_NUMBER_OR_DATE.fullmatch(cell))
 
 
-def is_measure_or_missing(cell: str) -> bool:
-    return is_measure(cell) or cell.lower() in _MISSING
+def is_number_date_or_missing(cell: str) -> bool:
+    return is_number_or_date(cell) or cell.lower() in _MISSING_VALUES
 
 
-def _unquoted(line: str, separator: str) -> list[str]:
+def _split_quoted(line: str, separator: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error as error:
@@ -66,5 +71,5 @@ def _unquoted(line: str, separator: str) -> list[str]:
         # The csv module allows padding before a quoted cell, but not after it.
         trimmed = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', line)
         if trimmed != line:
-            return _unquoted(trimmed, separator)
+            return _split_quoted(trimmed, separator)
         raise ValueError(f"the quoting is broken ({error})") from None

@@ -3,40 +3,42 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from scoda_stream.files.columns import Chosen, Role
+from scoda_stream.files.columns import ColumnByRole, Role
 
-TOTALS = ("Total", "TOTAL", "total", "Totals", "Grand Total")
-GAPS = ("NaN", "nan", "NA", "N/A", "n/a", "<NA>", "NULL", "null", "None", "\\N", "inf")
+TOTAL_LABELS = ("Total", "TOTAL", "total", "Totals", "Grand Total")
+MISSING_VALUE_MARKERS = ("NaN", "nan", "NA", "N/A", "n/a", "<NA>", "NULL", "null", "None", "\\N", "inf")
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """What was detected or given about a text table: its separator, its columns, and how to read doubtful cells."""
+
     separator: str
-    chosen: Chosen
-    names: tuple[str, ...] = ()  # Empty without a header.
-    guessed_header: bool = False
-    guessed_ends: bool = False  # Whether only their place says which columns are the ends.
-    numeric: bool = False  # Whether the sampled ids are numbers.
-    literal: bool = False  # Whether any spelling is an id, because the user has named both ends.
-    tags: bool = False  # Whether an id may start with # or %.
+    chosen: ColumnByRole
+    names: tuple[str, ...] = ()  # The header's column names; empty if there is no header.
+    guessed_header: bool = False  # Whether the header was recognised only by being unlike the rows below it.
+    ends_by_position: bool = False  # Whether the source and target columns were assumed from their position.
+    numeric_ids: bool = False  # Whether the sampled ids are numbers.
+    literal_ids: bool = False  # Whether even `NaN` or `12.0` is an id, because the user named both ends.
+    hashtag_ids: bool = False  # Whether an id may start with # or %.
     decimal_comma: bool = False
-    attributes: bool = False  # Whether rows end in a NetworkX dictionary...
-    keys: dict[Role, str] = field(default_factory=dict)  # ...and what is to be read from it.
+    has_attributes: bool = False  # Whether rows end in a NetworkX attribute dictionary.
+    attribute_keys: dict[Role, str] = field(default_factory=dict)  # The key in that dictionary for each role.
 
     @cached_property
     def roles(self) -> list[Role]:
-        """Each column's role. The last stands for all further columns."""
+        """The role of each column. The last role also applies to all further columns."""
         width = max(len(self.names), max(self.chosen.values()) + 1)
-        if self.guessed_ends:  # Room for a weight and a time, as in a record.
-            roles = [Role.MEASURE] * max(width, 4) + [Role.NOTHING]
+        if self.ends_by_position:  # A weight and a time may follow the ids, as in a record.
+            roles = [Role.NUMBER_OR_DATE] * max(width, 4) + [Role.PAST_END]
         else:
-            roles = [Role.ANYTHING] * width + [Role.NOTHING if self.names else Role.ANYTHING]
+            roles = [Role.IGNORED] * width + [Role.PAST_END if self.names else Role.IGNORED]
         for role, column in self.chosen.items():
             roles[column] = role
         return roles
 
     @cached_property
-    def needed(self) -> int:
+    def min_cells(self) -> int:
         """How many cells a row must have."""
         return 1 + max(column for role, column in self.chosen.items() if role != Role.OP)
 
@@ -45,9 +47,12 @@ class Dialect:
         return [self.names[self.chosen[role]] for role in (Role.SOURCE, Role.TARGET)] if self.names else []
 
     @cached_property
-    def suspects(self) -> list[str]:
-        """Ids that may show a row to be no edge, or the header to be one."""
-        return [*self.end_names, *(TOTALS + GAPS if self.numeric and not self.literal else ())]
+    def suspicious_ids(self) -> list[str]:
+        """Ids that need a closer check, since they suggest that a row is not an edge or that the header was one."""
+        return [
+            *self.end_names,
+            *(TOTAL_LABELS + MISSING_VALUE_MARKERS if self.numeric_ids and not self.literal_ids else ()),
+        ]
 
     def has(self, role: Role) -> bool:
-        return role in self.chosen or role in self.keys
+        return role in self.chosen or role in self.attribute_keys

@@ -1,7 +1,7 @@
-"""The fast path for tables: one kernel over a block of lines.
+"""The fast path for text tables: one kernel over a block of lines.
 
-It takes a row only when it is sure, and stops at any other, which is left to `rows`. No loop here checks for the
-end of the block: each stops at a line end, a block closes with one, and spare bytes follow it.
+It reads a row only when it is sure of its meaning, and stops at any other row, which `rows` then reads. The inner
+loops need no bounds checks: each stops at a line end, every block ends with one, and spare bytes follow it.
 """
 
 import math
@@ -14,7 +14,7 @@ from scoda_stream.edges.ids import Ids
 from scoda_stream.edges.values import epoch_seconds
 from scoda_stream.files.columns import Role
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.text.cells import MEASURE_CHARACTERS
+from scoda_stream.files.text.cells import NUMBER_OR_DATE_CHARACTERS
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.limits import MAX_ID_BYTES
 from scoda_stream.native.digits import EACH_BYTE, ZEROS, non_digits, value_of
@@ -23,11 +23,13 @@ from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import is_text, key_of, load_up_to
 from scoda_stream.native.scan import decimal, skip_character, skip_digits
 
-_SOURCE, _TARGET, _WEIGHT, _TIME, _OP, _ANYTHING, _MEASURE, _NOTHING = map(int, Role)
+_SOURCE, _TARGET, _WEIGHT, _TIME, _OP, _IGNORED, _NUMBER_OR_DATE, _PAST_END = map(int, Role)
 _LF, _CR, _TAB, _SPACE, _QUOTE = b'\n\r\t "'
-_SEPARATOR, _NEEDED, _SPARE, _ATTRIBUTES, _DECIMAL_COMMA, _TAGS = range(6)  # The items of a plan.
+_SEPARATOR, _MIN_CELLS, _SPARE_CELLS, _ATTRIBUTES, _DECIMAL_COMMA, _HASHTAG_IDS = range(
+    6
+)  # The items of the `options` tuple.
 _POWERS_OF_TEN = 10 ** np.arange(9, dtype=np.uint64)
-_IN_MEASURE = np.isin(np.arange(256), list(MEASURE_CHARACTERS.encode()))
+_IN_NUMBER_OR_DATE = np.isin(np.arange(256), list(NUMBER_OR_DATE_CHARACTERS.encode()))
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _INSERT, _ADD, _DELETE = (int.from_bytes(word, "little") for word in (b"insert", b"add", b"delete"))
 
@@ -38,23 +40,25 @@ class BlockScanner:
     def __init__(self, lines: Lines, dialect: Dialect) -> None:
         self._lines, self._dialect = lines, dialect
         self._text = np.frombuffer(lines.block, np.uint8)
-        room = (lines.end - lines.at) // 4  # The shortest row is "1 2\n".
-        self._keys = np.empty(2 * room, np.uint64)
-        self._numbers = np.empty((2, room if dialect.has(Role.WEIGHT) or dialect.has(Role.TIME) else 0))
-        self._deletes = np.zeros(room if dialect.has(Role.OP) else 0, np.bool_)
+        max_rows = (lines.end - lines.at) // 4  # The shortest row is "1 2\n".
+        self._keys = np.empty(2 * max_rows, np.uint64)
+        self._numbers = np.empty((2, max_rows if dialect.has(Role.WEIGHT) or dialect.has(Role.TIME) else 0))
+        self._deletes = np.zeros(max_rows if dialect.has(Role.OP) else 0, np.bool_)
         self._roles = np.array(dialect.roles, np.int64)
-        self._suspects = _signatures(*dialect.suspects)
-        self._plan = _plan(dialect)
+        self._suspect_signatures = _signatures(*dialect.suspicious_ids)
+        self._kernel_options = _kernel_options(dialect)
         self._has_text = False
         self.count = 0
 
     def scan(self) -> None:
-        """Take lines up to the end of the block, or to the first that needs more care."""
+        """Consume lines up to the end of the block, or up to the first that the kernel cannot read."""
         lines = self._lines
-        if self._dialect.keys:
+        if self._dialect.attribute_keys:
             return
-        arrays = self._roles, self._suspects, self._keys, self._numbers, self._deletes
-        lines.at, self.count, taken, has_text = _scan(self._text, lines.at, lines.end, self.count, self._plan, arrays)
+        arrays = self._roles, self._suspect_signatures, self._keys, self._numbers, self._deletes
+        lines.at, self.count, taken, has_text = _scan(
+            self._text, lines.at, lines.end, self.count, self._kernel_options, arrays
+        )
         lines.number += taken
         self._has_text |= has_text
 
@@ -70,33 +74,37 @@ class BlockScanner:
         return EdgeBatch(Ids(keys, self._text) if self._has_text else Ids(keys), columns)
 
 
-def _plan(dialect: Dialect) -> tuple[int, int, int, bool, bool, bool]:
-    tags = dialect.tags and not dialect.numeric
+def _kernel_options(dialect: Dialect) -> tuple[int, int, int, bool, bool, bool]:
+    """The parts of the dialect that the kernel needs, as a tuple of plain values."""
+    hashtag_ids = dialect.hashtag_ids and not dialect.numeric_ids
     return (
         ord(dialect.separator),
-        dialect.needed,
+        dialect.min_cells,
         _spare_cells(dialect),
-        dialect.attributes,
+        dialect.has_attributes,
         dialect.decimal_comma,
-        tags,
+        hashtag_ids,
     )
 
 
 def _spare_cells(dialect: Dialect) -> int:
-    """How many unused numbers may follow the ends, if they lead and nothing else is read; else -1."""
+    """How many unused cells may follow the ids, if those are the first two columns and nothing else is read.
+
+    Otherwise -1, which turns off `_take_pairs`.
+    """
     if dialect.chosen != {Role.SOURCE: 0, Role.TARGET: 1}:
         return -1
-    return sum(role != Role.NOTHING for role in dialect.roles[2:])
+    return sum(role != Role.PAST_END for role in dialect.roles[2:])
 
 
 @lru_cache(1)
 def _signatures(*ids: str) -> Array:
-    """Numbers that stand for the ids, where a false match costs only time."""
+    """Hash each id from its first 8 bytes and its length. A false match only sends a row to the slow path."""
     return np.array([int.from_bytes(name[:8], "little") ^ len(name) for name in map(str.encode, ids)], np.uint64)
 
 
 @inline
-def _digits(text: Array, at: Word) -> tuple[Word, Word]:
+def _parse_digits(text: Array, at: Word) -> tuple[Word, Word]:
     """The value and the count of up to eight digits, without a branch."""
     word = load_word(text, at) ^ u64(ZEROS)
     count = trailing_zeros(non_digits(word)) >> 3
@@ -104,7 +112,7 @@ def _digits(text: Array, at: Word) -> tuple[Word, Word]:
 
 
 @inline
-def _short_integer(text: Array, at: Word, count: Word) -> tuple[Word, Word]:
+def _parse_short_integer(text: Array, at: Word, count: Word) -> tuple[Word, Word]:
     """The value of 1 to 8 bytes, and a flag that is zero if they are digits with no leading zero."""
     word = load_word(text, at) ^ u64(ZEROS)
     leading_zero = (word & u64(255) == u64(0)) & (count > 1)
@@ -113,11 +121,11 @@ def _short_integer(text: Array, at: Word, count: Word) -> tuple[Word, Word]:
 
 
 @inline
-def _integer(text: Array, at: Word) -> tuple[Word, Word]:
+def _parse_integer(text: Array, at: Word) -> tuple[Word, Word]:
     """The value and the end of up to 16 digits. With none, or a leading zero, the end is `at`."""
-    value, count = _digits(text, at)
+    value, count = _parse_digits(text, at)
     if count == 8:
-        low, more = _digits(text, at + 8)
+        low, more = _parse_digits(text, at + 8)
         value, count = value * _POWERS_OF_TEN[more] + low if more else value, count + more
     if text[u64(at)] == ord("0") and count > 1:
         return value, at
@@ -126,7 +134,7 @@ def _integer(text: Array, at: Word) -> tuple[Word, Word]:
 
 @inline
 def _next_line(text: Array, at: Word) -> Word:
-    """Past the line end at `at`; -1 if there is none."""
+    """Return the start of the next line if there is a line end at `at`, and otherwise -1."""
     if text[u64(at)] == _LF:
         return at + 1
     return at + 1 + (text[u64(at + 1)] == _LF) if text[u64(at)] == _CR else -1
@@ -134,9 +142,9 @@ def _next_line(text: Array, at: Word) -> Word:
 
 @inline
 def _skip_integers(text: Array, at: Word, separator: Word, most: Word) -> Word:
-    """Past the line, if all that is left of it is up to `most` integers; else -1."""
+    """Return the start of the next line if only up to `most` integers remain on this one, and otherwise -1."""
     for _ in range(most):
-        stop = _integer(text, at + 1)[1] if text[u64(at)] == separator else at
+        stop = _parse_integer(text, at + 1)[1] if text[u64(at)] == separator else at
         if stop <= at + 1:
             break
         at = stop
@@ -145,14 +153,17 @@ def _skip_integers(text: Array, at: Word, separator: Word, most: Word) -> Word:
 
 @inline
 def _take_short_pairs(text: Array, at: Word, end: Word, separator: Word, keys: Array, row: Word) -> tuple[Word, Word]:
-    """A run of two short integers and an LF. Lines are found apart from their numbers, so several parse at once."""
+    """Read consecutive lines of two integers of up to 8 digits and an LF. Returns the new `at` and `row`.
+
+    Line ends are found independently of parsing the numbers, so the CPU can work on several lines at once.
+    """
     while at < end:
         gap = trailing_zeros(match16(text, at, 0xFF, separator))
         stop = trailing_zeros(match16(text, at + 2, 0xFF, _LF)) + 2
         if not (0 < gap <= 8 and 1 < stop - gap <= 9):
             break
-        source, bad_source = _short_integer(text, at, gap)
-        target, bad_target = _short_integer(text, at + gap + 1, stop - gap - 1)
+        source, bad_source = _parse_short_integer(text, at, gap)
+        target, bad_target = _parse_short_integer(text, at + gap + 1, stop - gap - 1)
         if bad_source | bad_target:
             break
         keys[u64(2 * row)], keys[u64(2 * row + 1)] = source, target
@@ -161,16 +172,16 @@ def _take_short_pairs(text: Array, at: Word, end: Word, separator: Word, keys: A
 
 
 @inline
-def _take_pairs(text: Array, at: Word, end: Word, plan: Word, keys: Array, row: Word) -> tuple[Word, Word]:
-    """A run of the commonest row by far: nothing but integers, with the ends first."""
-    separator = plan[_SEPARATOR]
+def _take_pairs(text: Array, at: Word, end: Word, options: Word, keys: Array, row: Word) -> tuple[Word, Word]:
+    """Read consecutive rows of only integers, source and target first, which is by far the most common kind."""
+    separator = options[_SEPARATOR]
     at, row = _take_short_pairs(text, at, end, separator, keys, row)
     while at < end:
-        source, gap = _integer(text, at)
+        source, gap = _parse_integer(text, at)
         if gap == at or text[u64(gap)] != separator:
             break
-        target, stop = _integer(text, gap + 1)
-        after = stop + 1 if text[u64(stop)] == _LF else _skip_integers(text, stop, separator, plan[_SPARE])
+        target, stop = _parse_integer(text, gap + 1)
+        after = stop + 1 if text[u64(stop)] == _LF else _skip_integers(text, stop, separator, options[_SPARE_CELLS])
         if stop == gap + 1 or after < 0:
             break
         keys[u64(2 * row)], keys[u64(2 * row + 1)] = source, target
@@ -180,7 +191,7 @@ def _take_pairs(text: Array, at: Word, end: Word, plan: Word, keys: Array, row: 
 
 @inline
 def _skip_text(text: Array, at: Word, stop: Word) -> Word:
-    """To the first `stop`, quote, control character, or byte that is not UTF-8."""
+    """Return the position of the first `stop`, quote, control character, or byte that is not UTF-8."""
     ones = u64(EACH_BYTE)
     while True:
         word = load_word(text, at)
@@ -204,8 +215,8 @@ def _skip_padding(text: Array, at: Word, separator: Word) -> Word:
 
 
 @inline
-def _cell(text: Array, at: Word, separator: Word) -> tuple[Word, Word, Word]:
-    """Where the trimmed content starts and ends, and where the cell does; that is -1 for an open quote."""
+def _find_cell(text: Array, at: Word, separator: Word) -> tuple[Word, Word, Word]:
+    """Return the start and end of a cell's trimmed content, and the end of the cell (-1 for an unclosed quote)."""
     quoted = text[u64(at)] == _QUOTE
     start = at + quoted
     stop = _skip_text(text, start, _QUOTE if quoted else separator)
@@ -225,23 +236,29 @@ def _may_be_padded(text: Array, start: Word, stop: Word) -> Word:
 
 
 @inline
-def _is_measure(text: Array, start: Word, stop: Word) -> Word:
+def _is_number_or_date(text: Array, start: Word, stop: Word) -> Word:
     fits = start == stop or ord("0") <= text[u64(start + (text[u64(start)] == ord("-")))] <= ord("9")
     for at in range(start, stop):
-        fits &= _IN_MEASURE[text[u64(at)]]
+        fits &= _IN_NUMBER_OR_DATE[text[u64(at)]]
     return fits
 
 
 @inline
 def _two_digits(text: Array, at: Word, limit: Word) -> Word:
-    """Hugely negative unless they are digits and below `limit`, so that one test of a sum finds any bad part."""
+    """Parse two digits that are below `limit`.
+
+    Anything else gives a huge negative number, so that one test of a sum finds any bad part.
+    """
     high, low = i64(text[u64(at)]) - ord("0"), i64(text[u64(at + 1)]) - ord("0")
     return 10 * high + low if 0 <= high <= 9 and 0 <= low <= 9 and 10 * high + low < limit else -(1 << 40)
 
 
 @inline
-def _days(text: Array, at: Word) -> Word:
-    """The days from 1970 to a `2024-03-01` before 2100, when every fourth year is a leap year; else negative."""
+def _epoch_days(text: Array, at: Word) -> Word:
+    """Return the days since 1970 of a date like `2024-03-01`, or a negative number if it is not one.
+
+    Only years before 2100 are accepted, so every fourth is a leap year.
+    """
     year = 100 * _two_digits(text, at, 21) + _two_digits(text, at + 2, 100)
     month, day = _two_digits(text, at + 5, 13), _two_digits(text, at + 8, 32)
     if year < 1970 or month < 1 or day < 1 or text[u64(at + 4)] != ord("-") or text[u64(at + 7)] != ord("-"):
@@ -253,8 +270,8 @@ def _days(text: Array, at: Word) -> Word:
 
 
 @inline
-def _zone(text: Array, at: Word, stop: Word) -> Word:
-    """The seconds to add for no zone, `Z` or `+05:30`; hugely negative for anything else."""
+def _utc_correction(text: Array, at: Word, stop: Word) -> Word:
+    """Return the seconds to add to reach UTC from no zone, `Z` or `+05:30`, and otherwise a huge negative number."""
     sign = text[u64(at)]
     if at == stop or (at + 1 == stop and sign == ord("Z")):
         return 0
@@ -267,7 +284,7 @@ def _zone(text: Array, at: Word, stop: Word) -> Word:
 @inline
 def _iso_time(text: Array, at: Word, stop: Word) -> Word:
     """Epoch seconds from `2024-03-01`, or from `2024-03-01T12:00:00` with any fraction and zone."""
-    days = _days(text, at) if stop - at == 10 or stop - at >= 19 else -1
+    days = _epoch_days(text, at) if stop - at == 10 or stop - at >= 19 else -1
     if days < 0 or stop - at == 10:
         return math.nan if days < 0 else 86400.0 * days
     if not (text[u64(at + 10)] == ord("T") or text[u64(at + 10)] == _SPACE):
@@ -283,13 +300,14 @@ def _iso_time(text: Array, at: Word, stop: Word) -> Word:
             return math.nan
         for place in range(at + 20, at + 26):
             micros = 10 * micros + (i64(text[u64(place)]) - ord("0") if place < zone else 0)
-    seconds += _zone(text, zone, stop)
+    seconds += _utc_correction(text, zone, stop)
     return (seconds * 1_000_000 + micros) / 1e6 if seconds >= 0 else math.nan
 
 
 @inline
-def _take_id(text: Array, start: Word, stop: Word, suspects: Array, keys: Array, place: Word) -> Word:
-    key, digits_end = _integer(text, start)
+def _take_id(text: Array, start: Word, stop: Word, suspects: Array, keys: Array, key_index: Word) -> Word:
+    """Store the id's key at `keys[key_index]`. Returns False if the id needs the slow path."""
+    key, digits_end = _parse_integer(text, start)
     if digits_end != stop or start == stop:
         if not 0 < stop - start <= MAX_ID_BYTES or _may_be_padded(text, start, stop):
             return False
@@ -300,12 +318,13 @@ def _take_id(text: Array, start: Word, stop: Word, suspects: Array, keys: Array,
         for suspect in range(len(suspects)):
             if suspects[suspect] == signature:
                 return False
-    keys[u64(place)] = key
+    keys[u64(key_index)] = key
     return True
 
 
 @inline
-def _take_cell(text: Array, start: Word, stop: Word, role: Word, row: Word, plan: Word, arrays: Word) -> Word:
+def _take_cell(text: Array, start: Word, stop: Word, role: Word, row: Word, options: Word, arrays: Word) -> Word:
+    """Store or check one cell according to its role. Returns False if the cell needs the slow path."""
     _, suspects, keys, numbers, deletes = arrays
     if role <= _TARGET:
         return _take_id(text, start, stop, suspects, keys, 2 * row + role)
@@ -314,29 +333,29 @@ def _take_cell(text: Array, start: Word, stop: Word, role: Word, row: Word, plan
         if role == _TIME and math.isnan(value):
             value = _iso_time(text, start, stop)
         numbers[role - _WEIGHT, row] = value
-        doubtful = role == _WEIGHT and plan[_DECIMAL_COMMA] and skip_digits(text, start, stop) < stop
+        doubtful = role == _WEIGHT and options[_DECIMAL_COMMA] and skip_digits(text, start, stop) < stop
         return not math.isnan(value) and not doubtful
     if role == _OP:
         op = load_up_to(text, start, stop - start)
         deletes[row] = op == u64(_DELETE)
         return op == u64(_DELETE) or op == u64(_INSERT) or op == u64(_ADD) or start == stop
-    return role == _ANYTHING or start == stop or (role == _MEASURE and _is_measure(text, start, stop))
+    return role == _IGNORED or start == stop or (role == _NUMBER_OR_DATE and _is_number_or_date(text, start, stop))
 
 
 @inline
 def _skip_attributes(text: Array, at: Word) -> Word:
-    """Past the line, if all that is left of it is a NetworkX dictionary."""
+    """Return the start of the next line if only a NetworkX dictionary remains on this one, and otherwise -1."""
     stop = _skip_text(text, at, _QUOTE)
     is_dictionary = text[u64(stop - 1)] == ord("}") and (stop == at + 2 or text[u64(at + 1)] == ord("'"))
     return _next_line(text, stop) if is_dictionary else -1
 
 
 @inline
-def _may_be_comment(text: Array, at: Word, tags: Word) -> Word:
+def _may_be_comment(text: Array, at: Word, hashtag_ids: Word) -> Word:
     while text[u64(at)] == _SPACE or text[u64(at)] == _TAB:
         at += 1
     first = text[u64(at)]
-    if tags and first == ord("#"):
+    if hashtag_ids and first == ord("#"):
         return not ord("a") <= text[u64(at + 1)] <= ord("z")
     if first == ord("/"):
         return text[u64(at + 1)] == ord("/")
@@ -344,31 +363,33 @@ def _may_be_comment(text: Array, at: Word, tags: Word) -> Word:
 
 
 @inline
-def _may_be_special(text: Array, at: Word) -> Word:
+def _may_be_comment_or_attributes(text: Array, at: Word) -> Word:
+    """Whether the cell may start a comment or a NetworkX dictionary, or has padding that could hide one."""
     first = text[u64(at)]
     return first == ord("#") or first == ord("{") or first == 0xC2 or first == 0xEF
 
 
 @inline
-def _take_row(text: Array, at: Word, row: Word, plan: Word, arrays: Word) -> Word:
-    """Where the next line starts, or -1."""
-    separator, needed, attributes = plan[_SEPARATOR], plan[_NEEDED], plan[_ATTRIBUTES]
+def _take_row(text: Array, at: Word, row: Word, options: Word, arrays: Word) -> Word:
+    """Read one row cell by cell. Returns the start of the next line, or -1 if the row needs the slow path."""
+    separator, min_cells, attributes = options[_SEPARATOR], options[_MIN_CELLS], options[_ATTRIBUTES]
     roles, column = arrays[0], 0
     if attributes and separator != _SPACE:
         return -1
     at = _skip_padding(text, at, separator)
     while True:
         if attributes and text[u64(at)] == ord("{"):
-            return _skip_attributes(text, at) if column >= needed else -1
-        start, stop, after = _cell(text, at, separator)
-        if after < 0 or not _take_cell(text, start, stop, roles[min(column, len(roles) - 1)], row, plan, arrays):
+            return _skip_attributes(text, at) if column >= min_cells else -1
+        start, stop, after = _find_cell(text, at, separator)
+        if after < 0 or not _take_cell(text, start, stop, roles[min(column, len(roles) - 1)], row, options, arrays):
             return -1
-        # In a spaced list a lone # starts a remark, and padding or quotes may hide that or a dictionary.
-        if (attributes or (separator == _SPACE and column > 1)) and _may_be_special(text, start):
+        # In a space-separated list, a lone # starts a comment. Padding or quotes may hide that or a dictionary,
+        # so such cells go to the slow path.
+        if (attributes or (separator == _SPACE and column > 1)) and _may_be_comment_or_attributes(text, start):
             return -1
         column, at = column + 1, _skip_padding(text, after, separator) if separator == _SPACE else after
         if _next_line(text, at) >= 0:
-            return _next_line(text, at) if column >= needed else -1
+            return _next_line(text, at) if column >= min_cells else -1
         if separator != _SPACE and text[u64(at)] == separator:
             at = _skip_padding(text, at + 1, separator)
         elif at == after:
@@ -376,23 +397,23 @@ def _take_row(text: Array, at: Word, row: Word, plan: Word, arrays: Word) -> Wor
 
 
 @kernel
-def _scan(text: Array, at: int, end: int, row: int, plan: Word, arrays: Word) -> tuple[int, int, int, bool]:
+def _scan(text: Array, at: int, end: int, row: int, options: Word, arrays: Word) -> tuple[int, int, int, bool]:
     """Gives the new `at` and `row`, how many lines were taken, and whether any id is text."""
     keys, deletes, first, blanks, has_text = arrays[2], arrays[4], row, 0, False
     while at < end:
-        if plan[_SPARE] >= 0:
-            at, row = _take_pairs(text, at, end, plan, keys, row)
+        if options[_SPARE_CELLS] >= 0:
+            at, row = _take_pairs(text, at, end, options, keys, row)
             if at == end:
                 break
         if _next_line(text, at) >= 0:
             at, blanks = _next_line(text, at), blanks + 1
             continue
-        # A row that does not fit is too short to be an edge.
-        if 2 * row == len(keys) or _may_be_comment(text, at, plan[_TAGS]):
+        # `keys` has room for the shortest possible edges, so a row that does not fit is too short to be one.
+        if 2 * row == len(keys) or _may_be_comment(text, at, options[_HASHTAG_IDS]):
             break
         if len(deletes):
             deletes[row] = False
-        after = _take_row(text, at, row, plan, arrays)
+        after = _take_row(text, at, row, options, arrays)
         if after < 0:
             break
         has_text |= is_text(keys[u64(2 * row)]) | is_text(keys[u64(2 * row + 1)])

@@ -1,4 +1,4 @@
-"""The edges of a text table: the kernel takes what it can, and `rows` the rest."""
+"""Reads the edges of a text table. The kernel in `scanner` reads the rows that it can, and `rows` reads the rest."""
 
 from collections.abc import Iterator, Sequence
 
@@ -19,21 +19,22 @@ def read_table(lines: Lines, dialect: Dialect) -> Iterator[EdgeBatch]:
         yield _read_block(lines, dialect)
 
 
-def gathered(events: Sequence[Event], dialect: Dialect) -> EdgeBatch:
+def events_to_batch(events: Sequence[Event], dialect: Dialect) -> EdgeBatch:
     wanted = {role.name.lower(): role.name for role in (Role.WEIGHT, Role.TIME) if dialect.has(role)}
     return batch_of(events, Fields(**wanted))
 
 
 def _read_block(lines: Lines, dialect: Dialect) -> EdgeBatch:
+    """Read the current block, alternating between the kernel and `read_row`, and keep the edges in file order."""
     scanner, block = BlockScanner(lines, dialect), lines.block
-    events, places = [], []
+    events, positions = [], []
     # A quoted cell with line breaks may run on into the next block.
     while lines.block is block and lines.at < lines.end:
         scanner.scan()
         if lines.at < lines.end and (event := read_row(lines, dialect)):
             events.append(event)
-            places.append(scanner.count)
+            positions.append(scanner.count)
     if not events:
         return scanner.batch()
-    order = np.insert(np.arange(scanner.count), places, scanner.count + np.arange(len(events)))
-    return EdgeBatch.concatenate([scanner.batch(), gathered(events, dialect)])[order]
+    order = np.insert(np.arange(scanner.count), positions, scanner.count + np.arange(len(events)))
+    return EdgeBatch.concatenate([scanner.batch(), events_to_batch(events, dialect)])[order]

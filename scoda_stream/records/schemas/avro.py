@@ -1,4 +1,4 @@
-"""Avro payloads, read by fastavro where the scanner leaves them."""
+"""Reads Avro payloads, with fastavro for those that the scanner does not accept."""
 
 import io
 import json
@@ -15,17 +15,19 @@ from scoda_stream.errors import excerpt
 from scoda_stream.native.jit import Array
 from scoda_stream.records.schemas.avro_scanner import AvroScanner
 from scoda_stream.records.schemas.contract import Document, Schema
-from scoda_stream.records.schemas.logical_types import CONVERTED
+from scoda_stream.records.schemas.logical_types import CONVERTED_TYPES
 
 
 class AvroReader:
     def __init__(self, schema: Any, named: dict[str, Any], fields: Fields) -> None:
-        self._types = _connect_form(schema, named, {})
+        self._connect_schema = _to_connect_schema(schema, named, {})
         self._scanner = AvroScanner(schema, named, fields)
-        # Logical types are left to `logical_types`, so that an odd value in a field that nobody wants costs nothing.
+        # Logical types are converted later by `logical_types`, so that a bad value in an unused field does not reject
+        # the record.
         self._parsed = fastavro.parse_schema(_self_contained(schema, named, set()))
-        # The compiled reader overflows the C stack on a deep record, where the plain one raises.
-        self._read: Any = _read_py.schemaless_reader if _holds_itself(schema, named, ()) else fastavro.schemaless_reader
+        # A recursive schema allows very deep records. On those fastavro's compiled reader overflows the C stack,
+        # whereas its Python reader raises an error.
+        self._read: Any = _read_py.schemaless_reader if _is_recursive(schema, named, ()) else fastavro.schemaless_reader
 
     def read(self, payload: bytes) -> Document:
         stream = io.BytesIO(payload)
@@ -35,7 +37,7 @@ class AvroReader:
             raise BadRecordError("syntax", f"not Avro of the schema that it names: {excerpt(payload)}") from None
         if stream.tell() < len(payload):
             raise BadRecordError("syntax", f"longer than the Avro schema that it names: {excerpt(payload)}")
-        return Document(value, self._types)
+        return Document(value, self._connect_schema)
 
     def scan(self, buffer: Array, starts: Array, ends: Array) -> tuple[EdgeBatch, Array] | None:
         return self._scanner.scan(buffer, starts, ends)
@@ -51,14 +53,14 @@ def reader_for(schema: Schema, fields: Fields) -> AvroReader:
         raise ValueError(str(error)) from None
 
 
-def _holds_itself(schema: Any, named: dict[str, Any], within: tuple[str, ...]) -> bool:
+def _is_recursive(schema: Any, named: dict[str, Any], enclosing: tuple[str, ...]) -> bool:
     if isinstance(schema, list):
-        return any(_holds_itself(branch, named, within) for branch in schema)
+        return any(_is_recursive(branch, named, enclosing) for branch in schema)
     if isinstance(schema, str):
-        return schema in within or (schema in named and _holds_itself(named[schema], named, within))
+        return schema in enclosing or (schema in named and _is_recursive(named[schema], named, enclosing))
     if "fields" in schema:
-        return _holds_itself([field["type"] for field in schema["fields"]], named, (*within, schema["name"]))
-    return _holds_itself(schema.get("items", schema.get("values", [])), named, within)
+        return _is_recursive([field["type"] for field in schema["fields"]], named, (*enclosing, schema["name"]))
+    return _is_recursive(schema.get("items", schema.get("values", [])), named, enclosing)
 
 
 def _self_contained(schema: Any, named: dict[str, Any], seen: set[str]) -> Any:
@@ -71,30 +73,35 @@ def _self_contained(schema: Any, named: dict[str, Any], seen: set[str]) -> Any:
         if schema["name"] in seen:
             return schema["name"]
         seen.add(schema["name"])
-    plain = {part: schema[part] for part in ("type", "name", "size", "symbols") if part in schema}
-    plain |= {part: _self_contained(schema[part], named, seen) for part in ("items", "values") if part in schema}
+    minimal = {part: schema[part] for part in ("type", "name", "size", "symbols") if part in schema}
+    minimal |= {part: _self_contained(schema[part], named, seen) for part in ("items", "values") if part in schema}
     if "fields" in schema:
-        plain["fields"] = [
+        minimal["fields"] = [
             {"name": field["name"], "type": _self_contained(field["type"], named, seen)} for field in schema["fields"]
         ]
-    return plain
+    return minimal
 
 
-def _connect_form(schema: Any, named: dict[str, Any], structs: dict[str, list[Any]]) -> dict[str, Any]:
-    """The schema as Kafka Connect would write it, as far as `logical_types` reads that."""
+def _to_connect_schema(schema: Any, named: dict[str, Any], structs: dict[str, list[Any]]) -> dict[str, Any]:
+    """Convert an Avro schema to Kafka Connect's JSON form, keeping only what `logical_types` reads."""
     if isinstance(schema, list):
-        forms = [_connect_form(branch, named, structs) for branch in schema if branch != "null"]
-        return next((form for form in forms if form.get("name") in CONVERTED or form.get("fields")), (forms or [{}])[0])
+        forms = [_to_connect_schema(branch, named, structs) for branch in schema if branch != "null"]
+        return next(
+            (form for form in forms if form.get("name") in CONVERTED_TYPES or form.get("fields")), (forms or [{}])[0]
+        )
     if isinstance(schema, str):
-        return _connect_form(named[schema], named, structs) if schema in named else {}
+        return _to_connect_schema(named[schema], named, structs) if schema in named else {}
     if "fields" not in schema:
-        inner = {part: _connect_form(schema[part], named, structs) for part in ("items", "values") if part in schema}
+        inner = {
+            part: _to_connect_schema(schema[part], named, structs) for part in ("items", "values") if part in schema
+        }
         name = schema.get("logicalType") or schema.get("connect.name")
         return {"name": name, "parameters": {"scale": schema.get("scale", 0)}, **inner}
     if schema["name"] not in structs:
-        structs[schema["name"]] = fields = []  # Noted before it is filled, because a record may hold itself.
+        # The list is registered before it is filled, because a record may contain itself.
+        structs[schema["name"]] = fields = []
         for field in schema["fields"]:
-            form, default = _connect_form(field["type"], named, structs), field.get("default")
+            form, default = _to_connect_schema(field["type"], named, structs), field.get("default")
             if isinstance(default, str) and form.get("name") == "decimal":
                 default = default.encode("latin-1", "replace")
             fields.append({**form, "field": field["name"], "default": default})

@@ -1,6 +1,6 @@
-"""The fast path for Avro: a schema becomes a short program, which one kernel runs over a whole batch.
+"""The fast path for Avro: a schema is compiled to a short program, which one kernel runs over a whole batch.
 
-Like `scanner`, it accepts a record only when it is sure, and leaves the rest to the library.
+Like `records.scanner`, it accepts a record only when it is sure, and leaves the rest to fastavro.
 """
 
 from typing import Any
@@ -15,13 +15,13 @@ from scoda_stream.limits import MAX_ID_BYTES, MAX_NESTING
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import MIN_INTEGER, key_of, load_up_to
 from scoda_stream.native.scan import skip_character
-from scoda_stream.records.schemas.logical_types import CONVERTED, TICKS_A_SECOND
+from scoda_stream.records.schemas.logical_types import CONVERTED_TYPES, TICKS_PER_SECOND
 
 # A step is an action, its argument, and the slot and kind under which to keep the value.
 _ACTION, _ARGUMENT, _SLOT, _KIND = range(4)
 _VARINT, _BYTES, _FIXED, _ENUM, _UNION, _JUMP, _BLOCK, _REPEAT, _GIVE_UP = range(9)
 _SOURCE, _TARGET, _WEIGHT, _TIME, _OP, _UNWANTED = range(6)
-# A timestamp's kind is its ticks a second.
+# The kinds of value. For a timestamp, the kind is instead its number of ticks per second.
 _ABSENT, _INTEGER, _TEXT, _DOUBLE, _FLOAT = range(5)
 _PRIMITIVES = {
     "int": (_VARINT, 0, _INTEGER),
@@ -32,10 +32,11 @@ _PRIMITIVES = {
     "float": (_FIXED, 4, _FLOAT),
     "boolean": (_FIXED, 1, _ABSENT),
 }
-# The usual ops, and whether each deletes. As a word, an op has its length in the top byte.
+# The usual values of "op", and whether each deletes. The kernel packs one into 64 bits, with its length in the top
+# byte.
 _OPS = {"add": False, "insert": False, "": False, "delete": True}
-_NAMELESS = "."  # A step that no path has.
-_MOST_STEPS = 10_000
+_UNMATCHABLE = "."  # A path step that no field can match, since paths are split at dots.
+_MAX_STEPS = 10_000
 _LAST_SECOND = 250e9  # Short of the year 9999, where dates end.
 
 
@@ -44,23 +45,26 @@ class AvroScanner:
         self._fields, self._named = fields, named
         self._steps: list[list[int]] = []
         self._ops = {int.from_bytes(op.encode(), "little") | len(op) << 56: deletes for op, deletes in _OPS.items()}
-        top = {field["name"] for field in schema.get("fields", ())} if isinstance(schema, dict) else set()
-        pair = next((pair for pair in fields.value_pairs if all(path.split(".")[0] in top for path in pair)), None)
+        top_level_names = {field["name"] for field in schema.get("fields", ())} if isinstance(schema, dict) else set()
+        pair = next(
+            (pair for pair in fields.value_pairs if all(path.split(".")[0] in top_level_names for path in pair)), None
+        )
         paths = (*(pair or (None, None)), fields.weight, fields.time, "op")
-        # The key's end is filled in later. Until then the other one stands for both.
-        self._ends = [_TARGET, _TARGET] if fields.keyed else [_SOURCE, _TARGET]
+        # The decoder fills in the end that comes from the key. Until then, the other end is used for both.
+        self._end_slots = [_TARGET, _TARGET] if fields.uses_key else [_SOURCE, _TARGET]
         self._slots = {tuple(path.split(".")): slot for slot, path in enumerate(paths) if path}
-        if pair and top.isdisjoint(("before", "after", "__deleted")):
+        if pair and top_level_names.isdisjoint(("before", "after", "__deleted")):
             self._compile(schema, (), ())
         self._program = np.array(self._steps, np.int64)
 
     def scan(self, buffer: Array, starts: Array, ends: Array) -> tuple[EdgeBatch, Array] | None:
+        """Return one edge per payload and a mask of the accepted ones, or None if the schema has no fast path."""
         if not self._steps:
             return None
         words, kinds = np.zeros((_UNWANTED, len(ends)), np.uint64), np.zeros((_UNWANTED, len(ends)), np.int32)
         accepted = np.empty(len(ends), np.bool_)
         _scan(buffer, starts, ends, self._program, np.zeros(len(self._steps), np.int64), words, kinds, accepted)
-        accepted &= kinds[self._ends].all(axis=0)
+        accepted &= kinds[self._end_slots].all(axis=0)
         columns = {}
         if (has_op := kinds[_OP] != _ABSENT).any():
             is_op = {deletes: np.zeros(len(ends), np.bool_) for deletes in (False, True)}
@@ -70,54 +74,59 @@ class AvroScanner:
             columns = {"deletes": is_op[True]} if is_op[True].any() else {}
         with np.errstate(invalid="ignore"):
             if self._fields.weight:
-                columns["weights"] = weights = _numbers(words[_WEIGHT], kinds[_WEIGHT])
+                columns["weights"] = weights = _as_floats(words[_WEIGHT], kinds[_WEIGHT])
                 accepted &= (weights >= 0) & np.isfinite(weights)
             if self._fields.time:
-                stamps = words[_TIME].view(np.int64) / kinds[_TIME].clip(1)
-                numbers = epoch_seconds(_numbers(words[_TIME], kinds[_TIME]))
-                columns["times"] = times = np.where(kinds[_TIME] > _FLOAT, stamps, numbers)
+                timestamps = words[_TIME].view(np.int64) / kinds[_TIME].clip(1)
+                numbers = epoch_seconds(_as_floats(words[_TIME], kinds[_TIME]))
+                columns["times"] = times = np.where(kinds[_TIME] > _FLOAT, timestamps, numbers)
                 accepted &= (times >= 0) & (times < _LAST_SECOND)
-        return EdgeBatch(Ids(words[self._ends].T.ravel(), buffer), columns), accepted
+        return EdgeBatch(Ids(words[self._end_slots].T.ravel(), buffer), columns), accepted
 
-    def _add(self, action: int, argument: int = 0, slot: int = _UNWANTED, kind: int = _ABSENT) -> list[int]:
+    def _add_step(self, action: int, argument: int = 0, slot: int = _UNWANTED, kind: int = _ABSENT) -> list[int]:
         self._steps.append([action, argument, slot, kind])
         return self._steps[-1]
 
-    def _compile(self, schema: Any, path: tuple[str, ...], within: tuple[str, ...]) -> None:
+    def _compile(self, schema: Any, path: tuple[str, ...], enclosing: tuple[str, ...]) -> None:
+        """Append the steps that read `schema` at `path`.
+
+        `enclosing` names the records around it, to detect recursion.
+        """
         if isinstance(schema, list):
-            return self._compile_union(schema, path, within)
+            return self._compile_union(schema, path, enclosing)
         schema = self._named.get(schema, {"type": schema}) if isinstance(schema, str) else schema
-        if schema.get("name") in within or len(path) > MAX_NESTING or len(self._steps) > _MOST_STEPS:
-            self._add(_GIVE_UP)
+        if schema.get("name") in enclosing or len(path) > MAX_NESTING or len(self._steps) > _MAX_STEPS:
+            self._add_step(_GIVE_UP)
         elif schema["type"] == "record":
             if {field["name"] for field in schema["fields"]} == {"scale", "value"}:
-                path = (*path, _NAMELESS)  # A decimal, of which no part can be named.
+                path = (*path, _UNMATCHABLE)  # This is a Debezium decimal, whose parts cannot be chosen as fields.
             for field in schema["fields"]:
-                self._compile(field["type"], (*path, field["name"]), (*within, schema["name"]))
+                self._compile(field["type"], (*path, field["name"]), (*enclosing, schema["name"]))
         elif schema["type"] in ("array", "map"):
-            start, block = len(self._steps), self._add(_BLOCK)
+            start, block = len(self._steps), self._add_step(_BLOCK)
             if schema["type"] == "map":
-                self._add(_BYTES)
-            self._compile(schema.get("items", schema.get("values")), (*path, _NAMELESS), within)
-            self._add(_REPEAT, start)
+                self._add_step(_BYTES)
+            self._compile(schema.get("items", schema.get("values")), (*path, _UNMATCHABLE), enclosing)
+            self._add_step(_REPEAT, start)
             block[_ARGUMENT] = len(self._steps)
         elif schema["type"] != "null":
             self._compile_value(schema, self._slots.get(path, _UNWANTED))
         return None
 
-    def _compile_union(self, branches: list[Any], path: tuple[str, ...], within: tuple[str, ...]) -> None:
+    def _compile_union(self, branches: list[Any], path: tuple[str, ...], enclosing: tuple[str, ...]) -> None:
         if path in self._slots and sum(branch != "null" for branch in branches) > 1:
-            self._add(_GIVE_UP)
-        self._add(_UNION, len(branches))
+            self._add_step(_GIVE_UP)
+        self._add_step(_UNION, len(branches))
         exits = []
-        for branch, entry in zip(branches, [self._add(_JUMP) for _ in branches], strict=True):
+        for branch, entry in zip(branches, [self._add_step(_JUMP) for _ in branches], strict=True):
             entry[_ARGUMENT] = len(self._steps)
-            self._compile(branch, path, within)
-            exits.append(self._add(_JUMP))
+            self._compile(branch, path, enclosing)
+            exits.append(self._add_step(_JUMP))
         for step in exits:
             step[_ARGUMENT] = len(self._steps)
 
     def _compile_value(self, schema: dict[str, Any], slot: int) -> None:
+        """Append the step that reads one scalar into `slot`, or gives up if the type does not suit the slot."""
         if schema["type"] == "enum":
             action, argument, kind = _ENUM, len(schema["symbols"]), _TEXT if slot == _OP else _ABSENT
             if slot == _OP:
@@ -128,13 +137,14 @@ class AvroScanner:
             action, argument, kind = _FIXED, schema["size"], _ABSENT
         else:
             action, argument, kind = _PRIMITIVES.get(schema["type"], (_GIVE_UP, 0, _ABSENT))
-        if (logical := schema.get("logicalType") or schema.get("connect.name")) in CONVERTED:
-            kind = TICKS_A_SECOND.get(logical, _ABSENT) if (slot, kind) == (_TIME, _INTEGER) else _ABSENT
+        if (logical := schema.get("logicalType") or schema.get("connect.name")) in CONVERTED_TYPES:
+            kind = TICKS_PER_SECOND.get(logical, _ABSENT) if (slot, kind) == (_TIME, _INTEGER) else _ABSENT
         fits = kind in (_INTEGER, _TEXT) if slot <= _TARGET else kind and (kind == _TEXT) == (slot == _OP)
-        self._add(action if fits or slot == _UNWANTED else _GIVE_UP, argument, slot, kind)
+        self._add_step(action if fits or slot == _UNWANTED else _GIVE_UP, argument, slot, kind)
 
 
-def _numbers(words: Array, kinds: Array) -> Array:
+def _as_floats(words: Array, kinds: Array) -> Array:
+    """Interpret each 64-bit word as the number that its kind says. Other kinds give NaN."""
     choices: list[Array] = [words.view(np.int64), words.view(np.float64), words.astype(np.uint32).view(np.float32)]
     return np.select([kinds == _INTEGER, kinds == _DOUBLE, kinds == _FLOAT], choices, np.nan)
 
@@ -154,6 +164,7 @@ def _varint(text: Array, at: Word, end: Word) -> tuple[Word, Word]:
 
 @inline
 def _is_id(text: Array, start: Word, end: Word) -> bool:
+    """Whether the bytes are UTF-8 and have a valid length for a node id."""
     if not 0 < end - start <= MAX_ID_BYTES:
         return False
     bits = u64(0)
@@ -166,9 +177,10 @@ def _is_id(text: Array, start: Word, end: Word) -> bool:
 
 
 @inline
-def _run(
+def _run_program(
     text: Array, at: Word, end: Word, program: Array, items: Array, record: Word, words: Array, kinds: Array
 ) -> bool:
+    """Run the program over one record, filling its slots in `words` and `kinds`. Returns whether it is accepted."""
     step = 0
     while step < len(program):
         action, argument, slot = program[step, _ACTION], program[step, _ARGUMENT], program[step, _SLOT]
@@ -217,4 +229,4 @@ def _scan(
     text: Array, starts: Array, ends: Array, program: Array, items: Array, words: Array, kinds: Array, accepted: Array
 ) -> None:
     for record in range(len(ends)):
-        accepted[record] = _run(text, starts[record], ends[record], program, items, record, words, kinds)
+        accepted[record] = _run_program(text, starts[record], ends[record], program, items, record, words, kinds)

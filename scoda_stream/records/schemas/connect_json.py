@@ -14,24 +14,25 @@ class _Wrapped(msgspec.Struct, forbid_unknown_fields=True):
     payload: msgspec.Raw
 
 
-_split = msgspec.json.Decoder(_Wrapped).decode
-# The schema is most of each record, and nearly always the one before.
+_split_wrapper = msgspec.json.Decoder(_Wrapped).decode
+# The schema takes up most of each record and nearly always repeats, so parsing it is cached.
 _parse_schema = functools.lru_cache(maxsize=16)(parse_json)
 
 
-def document_of(value: bytes, ids: int = 2) -> Document:
-    """`events.parse`, with the wrapper taken off if there is one."""
+def document_of(value: bytes, min_ids: int = 2) -> Document:
+    """Parse a record as `events.parse` does, and remove the wrapper if it has one."""
     if value.startswith(b'{"schema":{'):
         check_size(value)
         try:
-            wrapped = _split(value)
+            wrapped = _split_wrapper(value)
             return Document(parse_json(bytes(wrapped.payload)), _parse_schema(bytes(wrapped.schema)))
         except (msgspec.DecodeError, ValueError, RecursionError):
             pass
-    return unwrap(parse(value, ids))
+    return unwrap(parse(value, min_ids))
 
 
 def unwrap(value: Any) -> Document:
+    """Split a parsed value into its payload and schema if it is wrapped. Otherwise it is returned with no schema."""
     if isinstance(value, dict) and value.keys() == {"schema", "payload"} and isinstance(value["schema"], dict | None):
         return Document(value["payload"], value["schema"] or {})
     return Document(value)

@@ -8,19 +8,20 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.native.jit import Array
 
-# By a record's first byte: 0 and a 4-byte id, or 1 and a GUID.
+# The prefix length by a record's first byte: 0 is followed by a 4-byte schema id, and 1 by a GUID.
 PREFIX_BYTES = {0: 5, 1: 17}
 
 
 class Schema(NamedTuple):
-    """`references` has the text of all that it imports, by name, each after its own imports."""
+    """A schema from a registry. `references` maps each imported schema's name to its text, dependencies first."""
 
     kind: Literal["AVRO", "PROTOBUF", "JSON"]
     text: str
     references: dict[str, str]
 
 
-# Gives None only if the registry says that it has no such schema. If it cannot say, this waits or raises.
+# Looks up a schema by id. It returns None only if the registry says that it has no such schema. If the registry cannot
+# answer, it waits or raises.
 Registry = Callable[[int | UUID], Schema | None]
 
 
@@ -35,19 +36,19 @@ class Reader(Protocol):
     """Reads the payloads of one schema."""
 
     def read(self, payload: bytes) -> Document:
-        """One payload, or `BadRecordError`."""
+        """Parse one payload, or raise `BadRecordError`."""
 
     def scan(self, buffer: Array, starts: Array, ends: Array) -> tuple[EdgeBatch, Array] | None:
-        """An edge for each payload and which of them are real, if there is a fast path."""
+        """Return one edge per payload and a mask of the accepted ones, or None if there is no fast path."""
 
 
-def prefix_of(value: bytes) -> bytes:
-    """The bytes that name the record's schema; none if it is not framed."""
+def schema_prefix(value: bytes) -> bytes:
+    """Return the leading bytes that name the record's schema, or empty bytes if it has no such prefix."""
     length = PREFIX_BYTES.get(value[0], 0) if value else 0
     return value[:length] if len(value) >= length else b""
 
 
-def id_in(prefix: bytes) -> int | UUID:
+def schema_id_of(prefix: bytes) -> int | UUID:
     return UUID(bytes=prefix[1:]) if prefix[0] else int.from_bytes(prefix[1:])
 
 

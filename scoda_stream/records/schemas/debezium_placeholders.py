@@ -1,4 +1,8 @@
-"""Telling a deleted row from the one that Debezium makes up when PostgreSQL has sent only its key."""
+"""Detects the placeholder values in the "before" row of a Debezium change event.
+
+Unless a table has REPLICA IDENTITY FULL, PostgreSQL sends only the old row's primary key, and Debezium fills the
+other columns with placeholders. Reading those as node ids would delete the wrong edge.
+"""
 
 import re
 from collections.abc import Callable
@@ -7,32 +11,42 @@ from typing import Any
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.records.events import look_up
 
-# What stands in a NOT NULL column of which PostgreSQL sent nothing: zero, nil UUID, the epoch, empty JSON.
-_MADE_UP_TEXT = re.compile(r"[0.:\-Z]*|AA==|1970-01-01[T0:.Z]*|\{\}")
+# The placeholders for a NOT NULL column that PostgreSQL did not send: zero, the nil UUID, the epoch, empty JSON.
+_PLACEHOLDER_TEXT = re.compile(r"[0.:\-Z]*|AA==|1970-01-01[T0:.Z]*|\{\}")
 
 
-def ends_made_up(row: dict[str, Any], columns: dict[str, Any], ends: list[str], key: Callable[[], Any]) -> bool:
-    """A zero is real if it is part of the key, or if another column outside the key holds a real value."""
-    blank = {name for name, value in row.items() if _is_blank(value) or value == columns.get(name, {}).get("default")}
+def ends_are_placeholders(
+    row: dict[str, Any], columns: dict[str, Any], ends: list[str], key: Callable[[], Any]
+) -> bool:
+    """Whether the row's source and target are placeholders instead of real node ids.
+
+    A value such as zero is real if it is part of the key, or if another column outside the key holds a real value.
+    """
+    placeholders = {
+        name
+        for name, value in row.items()
+        if _may_be_placeholder(value) or value == columns.get(name, {}).get("default")
+    }
     names = {path if path in row else path.split(".")[0] for path in ends}
-    if blank.isdisjoint(names):
+    if placeholders.isdisjoint(names):
         return False
     keys = key_columns(key)
-    if not (unkeyed := names - keys) or not unkeyed <= blank:
+    if not (ends_outside_key := names - keys) or not ends_outside_key <= placeholders:
         return False
     # With no key or no schema, a key column or a column's default would pass for a real value.
     others = {name for name in row if not name.startswith("__")} - keys  # Transforms add fields such as __deleted.
-    return len(unkeyed) == 2 or not (keys and columns) or others <= blank
+    return len(ends_outside_key) == 2 or not (keys and columns) or others <= placeholders
 
 
 def key_columns(key: Callable[[], Any]) -> set[str]:
+    """Return the column names in the record's key, or an empty set if it has none or cannot be read."""
     try:
         return set(columns) if isinstance(columns := key(), dict) else set()
     except BadRecordError:
         return set()
 
 
-def no_old_row(change: dict[str, Any]) -> BadRecordError:
+def missing_old_row_error(change: dict[str, Any]) -> BadRecordError:
     table = look_up(change, "source.table")
     name = table if isinstance(table, str) and table.isidentifier() and len(table) < 64 else "<table>"
     return BadRecordError(
@@ -40,7 +54,7 @@ def no_old_row(change: dict[str, Any]) -> BadRecordError:
     )
 
 
-def _is_blank(value: Any) -> bool:
+def _may_be_placeholder(value: Any) -> bool:
     if isinstance(value, dict):
-        return all(map(_is_blank, value.values()))
-    return not value or value == b"\0" or (isinstance(value, str) and bool(_MADE_UP_TEXT.fullmatch(value)))
+        return all(map(_may_be_placeholder, value.values()))
+    return not value or value == b"\0" or (isinstance(value, str) and bool(_PLACEHOLDER_TEXT.fullmatch(value)))

@@ -1,4 +1,7 @@
-"""What a parsed record does to the graph. In Debezium's change events, a path names a column of the row."""
+"""Turns a parsed record into edge additions and deletions, including Debezium's change events.
+
+In a change event, a field path names a column of the changed row.
+"""
 
 import math
 import re
@@ -6,40 +9,43 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from scoda_stream.edges.fields import Fields, in_key
+from scoda_stream.edges.fields import Fields, is_key_path
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.values import number
+from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.records.events import ABSENT, Event, end_paths, event_of, look_up
+from scoda_stream.records.events import ABSENT, Event, event_of, look_up, source_and_target_paths
 from scoda_stream.records.schemas.contract import Document
-from scoda_stream.records.schemas.debezium_placeholders import ends_made_up, key_columns, no_old_row
-from scoda_stream.records.schemas.logical_types import members, typed
+from scoda_stream.records.schemas.debezium_placeholders import ends_are_placeholders, key_columns, missing_old_row_error
+from scoda_stream.records.schemas.logical_types import convert_logical_types, field_schemas
 
 _BASE64 = re.compile(r"(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/](?:[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]|[AQgw]==)")
-_MOST_DAYS = 3_000_000  # Past the year 9999; as seconds, early in 1970.
-_HEARTBEAT = {"ts_ms", "ts_us", "ts_ns"}
+# As days this is past the year 9999, and as seconds it is early in 1970. A smaller time is probably a date in days.
+_MAX_EPOCH_DAYS = 3_000_000
+_HEARTBEAT_FIELDS = {"ts_ms", "ts_us", "ts_ns"}
 
 
 def events_of(document: Document, fields: Fields, key: Callable[[], Any]) -> list[Event]:
-    """What a record does, in order. `key` gives its parsed key, and is called only if needed."""
+    """Return the record's events in order. `key` returns its parsed key, and is called only if that is needed."""
     value, schema = document
-    if _is_change(value):
-        return _Change(value, members(schema), fields, key).events()
+    if _is_change_event(value):
+        return _ChangeEvent(value, field_schemas(schema), fields, key).events()
     if isinstance(value, dict) and value.get("__deleted") in ("true", True):  # From ExtractNewRecordState.
-        return _Change({"op": "d", "before": value}, {"before": schema}, fields, key).events()
-    if (value is None and schema is not None) or (isinstance(value, dict) and value and value.keys() <= _HEARTBEAT):
+        return _ChangeEvent({"op": "d", "before": value}, {"before": schema}, fields, key).events()
+    if (value is None and schema is not None) or (
+        isinstance(value, dict) and value and value.keys() <= _HEARTBEAT_FIELDS
+    ):
         return []
     if schema is not None:
-        value = typed(value, schema)
-        fields = _as_columns(fields, value)
+        value = convert_logical_types(value, schema)
+        fields = _relative_to_row(fields, value)
     if not schema and fields.weight and str(weight := look_up(value, fields.weight)).endswith("="):
-        _check_weight(fields.weight, weight)
-    if not fields.keyed:
+        _refuse_base64_weight(fields.weight, weight)
+    if not fields.uses_key:
         return [event_of(value, fields)]
     return [event_of([value] if isinstance(value, str | int) else value, fields, key())]
 
 
-def _is_change(value: Any) -> bool:
+def _is_change_event(value: Any) -> bool:
     if not isinstance(value, dict) or value.get("op") not in ("r", "c", "u", "d", "t", "m"):
         return False
     if rows := [value[side] for side in ("before", "after") if side in value]:
@@ -47,13 +53,15 @@ def _is_change(value: Any) -> bool:
     return value["op"] in "tm" and isinstance(value.get("source"), dict)
 
 
-class _Change:
-    """One of Debezium's events. `schemas` has those of the rows "before" and "after", if they are known."""
+class _ChangeEvent:
+    """One Debezium change event. `schemas` has the schemas of its "before" and "after" rows, if they are known."""
 
     def __init__(self, change: dict[str, Any], schemas: dict[str, Any], fields: Fields, key: Callable[[], Any]) -> None:
         self._change, self._schemas, self._key = change, schemas, key
-        self._rows = {side: typed(change.get(side) or {}, schemas.get(side)) for side in ("before", "after")}
-        self._fields = _as_columns(fields, self._rows["after"] or self._rows["before"])
+        self._rows = {
+            side: convert_logical_types(change.get(side) or {}, schemas.get(side)) for side in ("before", "after")
+        }
+        self._fields = _relative_to_row(fields, self._rows["after"] or self._rows["before"])
 
     def events(self) -> list[Event]:
         match self._change["op"]:
@@ -71,21 +79,23 @@ class _Change:
         return [self._event("after")]
 
     def _update(self) -> list[Event]:
+        """Treat an update as deleting the old edge and adding the new one, unless the edge is unchanged."""
         new = [] if self._lacks_an_end("after") else [self._event("after")]
         if not self._rows["before"]:
-            # Debezium sends a change to the key as a delete and an insert, so ends that are in it have stayed.
+            # Debezium sends a change of the primary key as a delete and an insert, so ends that are in the key cannot
+            # have changed.
             if not set(self._end_columns("after")) <= key_columns(self._key):
-                raise no_old_row(self._change)
+                raise missing_old_row_error(self._change)
             return [self._event("after", delete=True), *new] if self._fields.weight or self._fields.time else []
         if self._lacks_an_end("before"):
             return new
-        if new and self._was(new[0]):
+        if new and self._edge_is_unchanged(new[0]):
             return []
         self._check_old_row()
         return [self._event("before", delete=True), *new]
 
-    def _was(self, new: Event) -> bool:
-        """Whether only other columns changed. Removing the edge then would lose what its repeats have added."""
+    def _edge_is_unchanged(self, new: Event) -> bool:
+        """Whether the old row held the same edge. Deleting it then would lose what repeats of that edge have added."""
         try:
             old = self._event("before")
         except BadRecordError:
@@ -97,45 +107,50 @@ class _Change:
         row = self._rows[side]
         fields = replace(self._fields, weight=None, time=None) if delete else self._fields
         if not self._schemas.get(side):
-            _check_untyped(row, fields)
+            _refuse_encoded_values(row, fields)
         if fields.time and isinstance(row, dict) and look_up(row, fields.time) is ABSENT:
             time = look_up(self._change, fields.time)  # Such as source.ts_ms, the time of the commit.
             row = row if time is ABSENT else {**row, fields.time: time}
         return event_of(row, fields, self._record_key(), delete)
 
     def _check_old_row(self) -> None:
-        before, columns = self._change.get("before"), members(self._schemas.get("before"))
-        if not before or ends_made_up(before, columns, self._end_columns("before"), self._key):
-            raise no_old_row(self._change)
+        before, columns = self._change.get("before"), field_schemas(self._schemas.get("before"))
+        if not before or ends_are_placeholders(before, columns, self._end_columns("before"), self._key):
+            raise missing_old_row_error(self._change)
 
     def _lacks_an_end(self, side: str) -> bool:
         return any(look_up(self._rows[side], path) is None for path in self._end_columns(side))
 
     def _end_columns(self, side: str) -> list[str]:
-        return [path for path in end_paths(self._rows[side], self._fields, self._record_key()) if not in_key(path)]
+        return [
+            path
+            for path in source_and_target_paths(self._rows[side], self._fields, self._record_key())
+            if not is_key_path(path)
+        ]
 
     def _record_key(self) -> Any:
-        return self._key() if self._fields.keyed else ABSENT
+        return self._key() if self._fields.uses_key else ABSENT
 
 
-def _check_untyped(row: Any, fields: Fields) -> None:
+def _refuse_encoded_values(row: Any, fields: Fields) -> None:
     """Refuse what looks like an encoded numeric or date, whose scale or unit only a schema could give."""
     for path in (path for pair in fields.pairs for path in pair):
         if isinstance(end := look_up(row, path), str) and end.endswith("=") and _BASE64.fullmatch(end):
-            raise _untyped(path, end, "decimal.handling.mode=string")
+            raise _needs_schema_error(path, end, "decimal.handling.mode=string")
     if fields.weight:
-        _check_weight(fields.weight, look_up(row, fields.weight))
-    if fields.time and isinstance(time := look_up(row, fields.time), int) and abs(time) < _MOST_DAYS:
-        raise _untyped(fields.time, time, "time.precision.mode=isostring")
+        _refuse_base64_weight(fields.weight, look_up(row, fields.weight))
+    if fields.time and isinstance(time := look_up(row, fields.time), int) and abs(time) < _MAX_EPOCH_DAYS:
+        raise _needs_schema_error(fields.time, time, "time.precision.mode=isostring")
 
 
-def _check_weight(path: str, weight: Any) -> None:
+def _refuse_base64_weight(path: str, weight: Any) -> None:
+    """Refuse a weight that looks like a base64-encoded decimal."""
     # Text that starts with a digit is a number: as base64 it would be negative, which no weight is.
-    if isinstance(weight, str) and math.isnan(number(weight)) and _BASE64.fullmatch(weight):
-        raise _untyped(path, weight, "decimal.handling.mode=string")
+    if isinstance(weight, str) and math.isnan(float_or_nan(weight)) and _BASE64.fullmatch(weight):
+        raise _needs_schema_error(path, weight, "decimal.handling.mode=string")
 
 
-def _untyped(path: str, value: Any, setting: str) -> BadRecordError:
+def _needs_schema_error(path: str, value: Any, setting: str) -> BadRecordError:
     return BadRecordError(
         "schema",
         f"no schema says what {excerpt(value)} in {path!r} is; "
@@ -143,8 +158,11 @@ def _untyped(path: str, value: Any, setting: str) -> BadRecordError:
     )
 
 
-def _as_columns(fields: Fields, row: Any) -> Fields:
-    """People also write the path that they see in the record, such as payload.after.payer."""
+def _relative_to_row(fields: Fields, row: Any) -> Fields:
+    """Strip `payload.` and `after.` from paths that the row lacks.
+
+    People also write the full path that they see in the record, such as `payload.after.payer`.
+    """
     paths = {
         name: path.removeprefix("payload.").removeprefix("after.")
         for name, path in vars(fields).items()
