@@ -13,7 +13,7 @@ if __name__ == "__main__":
 
     from scoda_stream.job.stamps import stamped
     from scoda_stream.query.view import View
-    from scoda_stream.records.schemas.contract import Schema
+    from scoda_stream.records.schemas.registry_protocol import Schema
 
     warm_up(Settings("classic"))
     for refine, half_life, forget_after in itertools.product((None, "coarse"), (None, 1.0), (None, 1.0)):

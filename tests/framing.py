@@ -7,7 +7,7 @@ import fastavro
 
 from scoda_stream.edges.fields import Fields
 from scoda_stream.records.decoder import Decoder
-from scoda_stream.records.schemas.contract import Schema
+from scoda_stream.records.schemas.registry_protocol import Schema
 
 
 def record(name, /, **fields):

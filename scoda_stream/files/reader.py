@@ -8,7 +8,7 @@ from pathlib import Path
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.files import encodings
-from scoda_stream.files.formats import edge_list, foreign, json_lines, matrix_market, pajek, parquet
+from scoda_stream.files.formats import edge_list, json_lines, matrix_market, pajek, parquet, unsupported
 from scoda_stream.files.layout import Layout
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.opening import Progress, Source, check_exists, name_of, opened
@@ -51,10 +51,10 @@ class EdgeFile:
             log.warning("There are no edges in %s.", self.name)
 
     def _read_text(self, source: Source) -> ReadResult:
-        foreign.refuse_binary(source.name, source.head)
+        unsupported.refuse_binary(source.name, source.head)
         stream, encoding = encodings.as_utf8(source, self._layout.encoding)
         lines = Lines(source.name, stream)
-        foreign.refuse_text(source.name, bytes(lines.block[: min(lines.filled, 4096)]))
+        unsupported.refuse_text(source.name, bytes(lines.block[: min(lines.filled, 4096)]))
         json_lines.refuse_document(lines)
         result = self._read_detected_format(lines, _leading_comments(lines))
         return result if encoding == "utf-8" else result._replace(description=f"{result.description}, in {encoding}")

@@ -25,7 +25,7 @@ from scoda_stream.kafka.registry import (
     with_header_ids,
 )
 from scoda_stream.records.decoder import Decoded, Decoder
-from scoda_stream.records.schemas.contract import needs_registry
+from scoda_stream.records.schemas.registry_protocol import needs_registry
 from scoda_stream.settings import Settings
 from scoda_stream.store.rejects import Rejected
 

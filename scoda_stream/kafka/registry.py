@@ -11,7 +11,7 @@ from uuid import UUID
 from confluent_kafka import Message
 
 from scoda_stream.errors import ScodaError, excerpt, require
-from scoda_stream.records.schemas.contract import Schema
+from scoda_stream.records.schemas.registry_protocol import Schema
 
 log = logging.getLogger(__name__)
 KEY_HEADER, VALUE_HEADER = "__key_schema_id", "__value_schema_id"

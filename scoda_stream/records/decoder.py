@@ -15,10 +15,10 @@ from scoda_stream.records import frames
 from scoda_stream.records.events import Event, batch_of
 from scoda_stream.records.scanner import Scanner
 from scoda_stream.records.schemas.connect_json import document_of
-from scoda_stream.records.schemas.contract import Registry, schema_prefix
 from scoda_stream.records.schemas.envelopes import events_of
 from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
 from scoda_stream.records.schemas.registry_decoder import RegistryDecoder
+from scoda_stream.records.schemas.registry_protocol import Registry, schema_prefix
 
 RecordBytes = Sequence[bytes | None]
 

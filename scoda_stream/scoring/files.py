@@ -11,7 +11,7 @@ from typing import Any
 from scoda_stream.errors import ScodaError, excerpt, require
 from scoda_stream.files.encodings import whole_text
 from scoda_stream.files.escapes import from_csv_cell, from_tsv_cell
-from scoda_stream.files.formats.foreign import refuse_binary
+from scoda_stream.files.formats.unsupported import refuse_binary
 from scoda_stream.files.opening import opened
 from scoda_stream.scoring.scores import Memberships, memberships
 

@@ -13,7 +13,7 @@ from connector_examples import FOLDER, validator
 
 from scoda_stream.edges.fields import Fields
 from scoda_stream.records.decoder import Decoder
-from scoda_stream.records.schemas.contract import Schema
+from scoda_stream.records.schemas.registry_protocol import Schema
 
 NOON = datetime(2024, 3, 1, 12, tzinfo=UTC)
 EDGES = [

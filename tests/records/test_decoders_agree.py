@@ -21,10 +21,10 @@ from scoda_stream.records.events import event_of
 from scoda_stream.records.scanner import Scanner
 from scoda_stream.records.schemas.avro import reader_for
 from scoda_stream.records.schemas.connect_json import document_of
-from scoda_stream.records.schemas.contract import Schema, schema_prefix
 from scoda_stream.records.schemas.envelopes import events_of
 from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
 from scoda_stream.records.schemas.registry_decoder import RegistryDecoder
+from scoda_stream.records.schemas.registry_protocol import Schema, schema_prefix
 
 FIELDS = [Fields(), Fields("payer.account", "payees.2", "w", "t")]
 names = st.sampled_from(["src", "dst", "from", "to", "payer", "account", "accounts", "w", "op", "1", "é"])

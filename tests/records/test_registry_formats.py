@@ -9,7 +9,7 @@ import pytest
 from framing import avro, avro_schema, framed, outcome, record
 
 from scoda_stream.errors import ScodaError
-from scoda_stream.records.schemas.contract import Schema
+from scoda_stream.records.schemas.registry_protocol import Schema
 
 EDGE = record("Edge", src="long", dst="string")
 GUID = uuid.UUID(int=7)

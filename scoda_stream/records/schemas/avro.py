@@ -14,8 +14,8 @@ from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import excerpt
 from scoda_stream.native.jit import Array
 from scoda_stream.records.schemas.avro_scanner import AvroScanner
-from scoda_stream.records.schemas.contract import Document, Schema
 from scoda_stream.records.schemas.logical_types import CONVERTED_TYPES
+from scoda_stream.records.schemas.registry_protocol import Document, Schema
 
 
 class AvroReader:

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from scoda_stream.records.events import check_size, parse, parse_json
-from scoda_stream.records.schemas.contract import Document
+from scoda_stream.records.schemas.registry_protocol import Document
 
 
 class _Wrapped(msgspec.Struct, forbid_unknown_fields=True):

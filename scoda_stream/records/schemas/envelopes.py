@@ -14,9 +14,9 @@ from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.records.events import ABSENT, Event, event_of, look_up, source_and_target_paths
-from scoda_stream.records.schemas.contract import Document
 from scoda_stream.records.schemas.debezium_placeholders import ends_are_placeholders, key_columns, missing_old_row_error
 from scoda_stream.records.schemas.logical_types import convert_logical_types, field_schemas
+from scoda_stream.records.schemas.registry_protocol import Document
 
 _BASE64 = re.compile(r"(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/](?:[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]|[AQgw]==)")
 # As days this is past the year 9999, and as seconds it is early in 1970. A smaller time is probably a date in days.

@@ -14,8 +14,8 @@ from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import excerpt
 from scoda_stream.native.jit import Array
-from scoda_stream.records.schemas.contract import Document, Schema
 from scoda_stream.records.schemas.logical_types import Unreadable, decimal_of, iso_timestamp
+from scoda_stream.records.schemas.registry_protocol import Document, Schema
 
 _MAIN_FILE = "scoda-record.proto"
 # Confluent's registry lets a schema import these without listing them as references.

@@ -13,9 +13,9 @@ from scoda_stream.limits import MAX_ID_BYTES
 from scoda_stream.native.jit import Array
 from scoda_stream.records.events import parse_json
 from scoda_stream.records.schemas.connect_json import document_of
-from scoda_stream.records.schemas.contract import schema_prefix
 from scoda_stream.records.schemas.logical_types import convert_logical_types
 from scoda_stream.records.schemas.registry_decoder import RegistryDecoder
+from scoda_stream.records.schemas.registry_protocol import schema_prefix
 
 _NOT_TEXT = re.compile("[\x00-\x1f\x7f\udc80-\udcff]")
 _STARTS_JSON = np.isin(np.arange(256), list(b'{["'))

@@ -14,7 +14,7 @@ from scoda_stream.native.keys import same_bytes
 from scoda_stream.records.events import check_size, parse_json
 from scoda_stream.records.scanner import Scanner
 from scoda_stream.records.schemas.connect_json import unwrap
-from scoda_stream.records.schemas.contract import (
+from scoda_stream.records.schemas.registry_protocol import (
     PREFIX_BYTES,
     Document,
     Reader,
