@@ -30,7 +30,7 @@ if __name__ == "__main__":
 
     view = View()
     view.stage(([b"a"], [b'{"community": "a", "snapshot": 1}']))
-    view.settle()
+    view.finish_staging()
     view.table.id_at(view.table.index_of(b"a"))
 
     if find_spec("fastavro"):

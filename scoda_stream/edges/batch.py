@@ -10,7 +10,7 @@ from scoda_stream.edges.ids import Ids
 from scoda_stream.native.jit import Array
 
 # The optional columns of a batch, each with the value that is used for an edge that lacks it.
-MISSING = {
+COLUMN_DEFAULTS = {
     "weights": np.float64(1.0),
     "times": np.float64(np.nan),  # Seconds since the epoch.
     "positions": np.uint64(0),  # A hash of where in the stream the event stood.
@@ -60,11 +60,11 @@ class EdgeBatch:
         hashes: Array = fingerprints[0::2] + fingerprints[1::2]
         return hashes
 
-    def by_pair(self, partitions: int) -> Iterator[tuple[int, "EdgeBatch"]]:
+    def partition_by_pair(self, partitions: int) -> Iterator[tuple[int, "EdgeBatch"]]:
         """Split the edges among partitions, so that all events of a node pair go to the same one, in order."""
         assigned = self.pair_hashes() % partitions
         return ((partition, self[assigned == partition]) for partition in np.unique(assigned).tolist())
 
     def column(self, name: str) -> Array:
         """Return the named column, or its default for every edge if the batch lacks it."""
-        return self.columns[name] if name in self.columns else np.full(len(self), MISSING[name])
+        return self.columns[name] if name in self.columns else np.full(len(self), COLUMN_DEFAULTS[name])

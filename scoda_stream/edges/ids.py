@@ -139,7 +139,7 @@ class Ids:
         return Ids.concatenate([self, changed])[order]
 
     def encoded(self) -> list[bytes]:
-        return render_each([b"", b""], [self])
+        return render_rows([b"", b""], [self])
 
     def strings(self) -> list[str]:
         return [piece.decode() for piece in self.encoded()]
@@ -163,7 +163,7 @@ def render(around: Sequence[bytes], columns: Sequence[Ids], quoted: int = 0) -> 
     return out[: _render(cells.keys, cells.text, pieces, piece_ends, quoted, out, ends)], ends
 
 
-def render_each(around: Sequence[bytes], columns: Sequence[Ids], quoted: int = 0) -> list[bytes]:
+def render_rows(around: Sequence[bytes], columns: Sequence[Ids], quoted: int = 0) -> list[bytes]:
     """Like `render`, but return each row as its own bytes object."""
     buffer, ends = render([*around[:-1], around[-1] + _SEPARATOR], columns, quoted)
     rows = buffer.tobytes().split(_SEPARATOR)[:-1]

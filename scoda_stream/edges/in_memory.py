@@ -13,14 +13,14 @@ import numpy as np
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import BadIdError, Ids, interleave
-from scoda_stream.edges.values import check_weights, epoch_seconds, time_of, weight_of
+from scoda_stream.edges.values import check_weights, epoch_seconds, parse_time, parse_weight
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.native.jit import Array
 
 _INTEGER = re.compile("0|-?[1-9][0-9]*")
 
 
-class Caller:
+class EdgeConverter:
     """Converts a caller's edges, and remembers what type of node ids they had so that results can match.
 
     Once any id was given as an integer, all ids that spell integers are returned as `int`. The nodes of a graph are
@@ -182,7 +182,7 @@ def _with_weights_and_times(ends: Ids, weight: Any, time: Any) -> EdgeBatch:
 
 def _weights(values: Array) -> Array:
     if values.dtype.kind not in "iuf":
-        return np.array([weight_of(value) for value in values.tolist()], np.float64)
+        return np.array([parse_weight(value) for value in values.tolist()], np.float64)
     check_weights(values)
     return values.astype(np.float64)
 
@@ -193,4 +193,4 @@ def _times(values: Array) -> Array:
         return seconds
     if values.dtype.kind in "iuf" and np.isfinite(values).all():
         return epoch_seconds(values.astype(np.float64))
-    return np.array([time_of(value) for value in values.tolist()], np.float64)
+    return np.array([parse_time(value) for value in values.tolist()], np.float64)

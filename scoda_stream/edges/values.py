@@ -26,7 +26,7 @@ def float_or_nan(value: object) -> float:
         return math.nan
 
 
-def weight_of(value: object) -> float:
+def parse_weight(value: object) -> float:
     weight = float_or_nan(value)
     if not 0 <= weight < math.inf:
         raise BadRecordError("weight", f"a weight must be a finite number, 0 or more, got {excerpt(value)}")
@@ -34,9 +34,9 @@ def weight_of(value: object) -> float:
 
 
 def check_weights(weights: Array) -> None:
-    """Raise the error of `weight_of` for the first invalid weight in the array."""
+    """Raise the error of `parse_weight` for the first invalid weight in the array."""
     for weight in weights[~((weights >= 0) & (weights < math.inf))][:1].tolist():
-        weight_of(weight)
+        parse_weight(weight)
 
 
 def epoch_seconds(numbers: Array) -> Array:
@@ -45,7 +45,7 @@ def epoch_seconds(numbers: Array) -> Array:
     return seconds
 
 
-def time_of(value: object) -> float:
+def parse_time(value: object) -> float:
     """Epoch seconds from an epoch number, ISO 8601 text or a date. With no zone, a time is UTC."""
     if math.isfinite(epoch := float_or_nan(value)):
         return float(epoch_seconds(np.array(epoch)))

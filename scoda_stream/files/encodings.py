@@ -29,7 +29,7 @@ def as_utf8(source: Source, encoding: str | None) -> tuple[BufferedIOBase, str]:
     return BufferedReader(_Utf8Transcoder(source, encoding)), encoding
 
 
-def whole_text(source: Source, encoding: str | None) -> str:
+def read_whole_text(source: Source, encoding: str | None) -> str:
     content = as_utf8(source, encoding)[0].read()
     try:
         return content.decode()

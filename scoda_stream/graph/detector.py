@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.in_memory import Caller
+from scoda_stream.edges.in_memory import EdgeConverter
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.state import GraphState
@@ -59,7 +59,7 @@ class Detector:
             threads=threads,
         )
         self._state = GraphState(self._settings())
-        self._caller = Caller()
+        self._converter = EdgeConverter()
         self._up_to_date = True
 
     def add(
@@ -84,13 +84,13 @@ class Detector:
                 raise ScodaError("Earlier edges had no weights. Give a weight from the first call on, if only 1.")
             self._state = GraphState(self._settings(weighted=True))
         when = now() if time is None and self._state.settings.timed else time
-        self._apply(self._caller.batch(edges, targets, source, target, weight, when))
+        self._apply(self._converter.batch(edges, targets, source, target, weight, when))
 
     def remove(
         self, edges: Any, targets: Iterable[Any] | None = None, *, source: str | None = None, target: str | None = None
     ) -> None:
         """Delete edges, given as for `add`. A node that is left with none is gone."""
-        batch = self._caller.batch(edges, targets, source, target)
+        batch = self._converter.batch(edges, targets, source, target)
         self._apply(EdgeBatch(batch.ends, {"deletes": np.ones(len(batch), np.bool_)}))
 
     def __len__(self) -> int:
@@ -105,16 +105,16 @@ class Detector:
     def community(self, node: Hashable) -> Hashable:
         """The id of the node's community. An unknown node is a `KeyError`."""
         state = self._updated_state()
-        index = state.table.find(self._caller.ids([node]))
+        index = state.table.find(self._converter.ids([node]))
         if index[0] < 0 or state.assignments.labels[index[0]] == NO_LABEL:
             raise KeyError(node)
-        return self._caller.nodes(state.table.ids(state.assignments.labels[index]))[0]
+        return self._converter.nodes(state.table.ids(state.assignments.labels[index]))[0]
 
     def labels(self) -> dict[Hashable, Hashable]:
         """Each node's community."""
         labels: dict[Hashable, Hashable] = {}
         for nodes, communities in self._updated_state().assignments.rows():
-            labels.update(zip(self._caller.nodes(nodes), self._caller.nodes(communities), strict=True))
+            labels.update(zip(self._converter.nodes(nodes), self._converter.nodes(communities), strict=True))
         return labels
 
     def communities(self) -> list[set[Hashable]]:

@@ -17,9 +17,9 @@ class Election(Membership):
 
     @property
     def won(self) -> bool:
-        return (share := self.share) is not None and 0 in share.partitions
+        return (assignment := self.assignment) is not None and 0 in assignment.partitions
 
     @property
     def lost(self) -> bool:
         """Whether the group has chosen another. Losing touch with the brokers is not that."""
-        return (share := self.share) is not None and 0 not in share.partitions
+        return (assignment := self.assignment) is not None and 0 not in assignment.partitions

@@ -8,8 +8,8 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.job.relay_header import check_relay_settings, settings_header
 from scoda_stream.kafka import groups, topics
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.membership import Share
-from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.membership import PartitionAssignment
+from scoda_stream.kafka.reading import TopicReader
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.records.encoder import as_frames
 from scoda_stream.settings import Settings, disagreement
@@ -26,7 +26,7 @@ class Forwarder:
 
     def __init__(self, cluster: Cluster, source: str, target: str, job: Job, settings: Settings) -> None:
         self._cluster, self._source, self._job, self._settings = cluster, source, job, settings
-        self.group = groups.group_of(cluster, Job(target).group, f"relay-{source}")
+        self.group = groups.group_for_role(cluster, Job(target).group, f"relay-{source}")
         self._identity = f"{Job(target).group}-relay-{uuid.uuid4().hex}"
         self._target = topics.ensure(cluster, target, 1)
         self._rejected = RejectedTopic(cluster, job)
@@ -39,7 +39,7 @@ class Forwarder:
             if last and (differ := disagreement(self._settings.fixed(), last.summary.settings)):
                 raise ScodaError(f"{differ[0]} contradicts the job {self._job.name}, which has {differ[1]}. Use that.")
         starts, ends = (topics.offsets(self._cluster, self._target.name, [0], at) for at in ("start", "stable"))
-        with Reading(self._cluster, self._target.name, {0: max(starts[0], ends[0] - 8)}, self.group) as reading:
+        with TopicReader(self._cluster, self._target.name, {0: max(starts[0], ends[0] - 8)}, self.group) as reading:
             for records in reading.until(ends):
                 check_relay_settings(self._settings, records)
 
@@ -51,13 +51,15 @@ class Forwarder:
         """The group's offsets; None while a transaction that would move them is open."""
         return groups.committed_offsets(self._cluster, self.group, self._source, partitions)
 
-    def commit(self, edges: EdgeBatch, rejects: Sequence[Rejected], offsets: Mapping[int, int], share: Share) -> None:
+    def commit(
+        self, edges: EdgeBatch, rejects: Sequence[Rejected], offsets: Mapping[int, int], assignment: PartitionAssignment
+    ) -> None:
         # By pair, so that a pair's events keep their order whichever relay has its input partition next.
-        frames = {place: as_frames(part) for place, part in edges.by_pair(self._target.partitions)}
+        frames = {place: as_frames(part) for place, part in edges.partition_by_pair(self._target.partitions)}
         out, headers = self._out, [settings_header(self._settings)]
 
         def write() -> None:
-            out.send_offsets(self._source, offsets, share.credentials)
+            out.send_offsets(self._source, offsets, assignment.group_metadata)
             for place, values in frames.items():
                 for value in values:
                     out.send(self._target.name, value, partition=place, headers=headers)

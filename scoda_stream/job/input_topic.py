@@ -8,7 +8,7 @@ from typing import Any
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
-from scoda_stream.kafka.reading import OffsetLostError, Reading
+from scoda_stream.kafka.reading import OffsetLostError, TopicReader
 from scoda_stream.store.manifest import Input
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class InputTopic:
             return {}
         return stored.offsets if stored else {}
 
-    def open(self, stored: Mapping[int, int], partitions: Iterable[int] | None = None) -> Reading:
+    def open(self, stored: Mapping[int, int], partitions: Iterable[int] | None = None) -> TopicReader:
         """Read these partitions or all, from the stored offsets or else from the start."""
         starts = self.offsets("start", partitions)
         ends = self.offsets("end", starts) if stored else {}
@@ -59,18 +59,18 @@ class InputTopic:
                 self._lose_input(f"{place} ends at offset {end:,}, though it had been read up to {wanted:,}")
             else:
                 starts[partition] = wanted
-        return Reading(self._cluster, self.topic.name, starts, self._group)
+        return TopicReader(self._cluster, self.topic.name, starts, self._group)
 
     def watch(self) -> dict[int, int]:
         """Ask the cluster about the topic now and then, without waiting. Returns where new partitions start."""
         if self._request is None and time.monotonic() > self._asked + _CHECK_SECONDS:
-            self._request = topics.ask_about(self._cluster, self.topic.name, _CHECK_SECONDS)
+            self._request = topics.start_describe(self._cluster, self.topic.name, _CHECK_SECONDS)
         if self._request is None or not self._request.done():
             return {}
         request, self._request, self._asked = self._request, None, time.monotonic()
         self._cluster.admin.poll(0)
         try:
-            added = self._follow(topics.answer(self._cluster, self.topic.name, request))
+            added = self._follow(topics.finish_describe(self._cluster, self.topic.name, request))
         except UnavailableError as error:
             if self.reachable:
                 log.warning("%s Still trying.", error)

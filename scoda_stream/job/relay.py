@@ -17,9 +17,9 @@ from scoda_stream.job.thinning import Thinner, can_thin
 from scoda_stream.job.waiting import Waiter
 from scoda_stream.job.warmup import warm_up
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
-from scoda_stream.kafka.membership import Membership, Share
+from scoda_stream.kafka.membership import Membership, PartitionAssignment
 from scoda_stream.kafka.reading import OffsetLostError, reached
-from scoda_stream.kafka.transactions import FencedError, OverdueError, StuckError
+from scoda_stream.kafka.transactions import ClientHungError, FencedError, TransactionTimeoutError
 from scoda_stream.monitoring.metrics import RelayMetrics
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_topics import Job
@@ -42,7 +42,7 @@ class Relay:
     records: Records
     thin: bool = True
     skip_lost_input: bool = False
-    _finished: Share | None = None
+    _finished: PartitionAssignment | None = None
 
     def __post_init__(self) -> None:
         self._waiter = Waiter(self.metrics.health, self.stop)
@@ -58,21 +58,21 @@ class Relay:
         warm_up(self.settings)
         starts, ends = topic.offsets("start"), topic.offsets("stable") if until_end else None
         with Membership(self.cluster, self._out.group, self.topic) as membership:
-            while not self._waiter.pause("running" if membership.share else "joining", 0.05):
-                if (share := membership.share) is not self._finished:
-                    self._relay_assignment(share, ends)
+            while not self._waiter.pause("running" if membership.assignment else "joining", 0.05):
+                if (assignment := membership.assignment) is not self._finished:
+                    self._relay_assignment(assignment, ends)
                 if ends and reached(starts | (self._out.committed(list(ends)) or {}), ends):
                     break
         counts = (f"{self.metrics.values[name]:,.0f}" for name in ("relay_forwarded_edges_total", "relay_edges_total"))
         log.info("Forwarded %s of %s edges to %s.", *counts, self.target)
 
-    def _relay_assignment(self, share: Share | None, ends: Mapping[int, int] | None) -> None:
+    def _relay_assignment(self, assignment: PartitionAssignment | None, ends: Mapping[int, int] | None) -> None:
         """After any failure, what was not committed is dropped, and read again from the group's offsets."""
         try:
-            if share and share.partitions and (topic := self._input()):
-                self.metrics.values["relay_partitions"] = len(share.partitions)
-                self._relay_partitions(topic, share, ends)
-        except (FencedError, OverdueError, StuckError, OffsetLostError, UnavailableError) as error:
+            if assignment and assignment.partitions and (topic := self._input()):
+                self.metrics.values["relay_partitions"] = len(assignment.partitions)
+                self._relay_partitions(topic, assignment, ends)
+        except (FencedError, TransactionTimeoutError, ClientHungError, OffsetLostError, UnavailableError) as error:
             if isinstance(error, UnavailableError) and (ends or self.stop.is_set()):
                 raise
             log.warning("%s Reading on from the committed offsets.", error)
@@ -80,29 +80,36 @@ class Relay:
         self.metrics.values.update(relay_partitions=0, lag_records=0)
         self.metrics.changed_at = math.inf
 
-    def _relay_partitions(self, topic: InputTopic, share: Share, ends: Mapping[int, int] | None) -> None:
+    def _relay_partitions(
+        self, topic: InputTopic, assignment: PartitionAssignment, ends: Mapping[int, int] | None
+    ) -> None:
         self._out.begin()
-        if (stored := self._out.committed(sorted(share.partitions))) is None:
+        if (stored := self._out.committed(sorted(assignment.partitions))) is None:
             return
-        ends = ends and {partition: ends.get(partition, 0) for partition in share.partitions}
+        ends = ends and {partition: ends.get(partition, 0) for partition in assignment.partitions}
         if ends and reached(topic.offsets("start") | stored, ends):
-            self._finished = share
+            self._finished = assignment
             return
-        log.info("Relaying %s%s to %s.", self.topic, sorted(share.partitions), self.target)
-        with topic.open(stored, share.partitions) as reading:
+        log.info("Relaying %s%s to %s.", self.topic, sorted(assignment.partitions), self.target)
+        with topic.open(stored, assignment.partitions) as reading:
             self.metrics.values["input_gaps_total"] += topic.gaps
             source = Source(
                 reading, self.records, self.settings, partial(self._waiter.pause, "waiting for the registry")
             )
             thinner = Thinner(self.settings) if self.thin and can_thin(self.settings) else None
             offsets = stored if topic.gaps else dict(reading.positions)
-            while not share.ended and not self.stop.is_set() and not (ends and reached(offsets, ends)):
-                offsets = self._forward(topic, source, thinner, share, offsets)
+            while not assignment.ended and not self.stop.is_set() and not (ends and reached(offsets, ends)):
+                offsets = self._forward(topic, source, thinner, assignment, offsets)
                 if ends:
                     self.metrics.health.fail_if_stalled()
 
     def _forward(
-        self, topic: InputTopic, source: Source, thinner: Thinner | None, share: Share, offsets: dict[int, int]
+        self,
+        topic: InputTopic,
+        source: Source,
+        thinner: Thinner | None,
+        assignment: PartitionAssignment,
+        offsets: dict[int, int],
     ) -> dict[int, int]:
         """Gather one transaction and commit it. Returns the offsets after it."""
         kept, rejects, read = list[EdgeBatch](), PendingRejects(0, self.metrics.rejects), 0
@@ -116,9 +123,9 @@ class Relay:
             full = rejects.full or sum(part.nbytes for part in kept) > _MOST_BYTES
             if batch.halt or full or time.monotonic() > began + COMMIT_SECONDS:
                 break
-        if batch.offsets != offsets and not share.ended:
+        if batch.offsets != offsets and not assignment.ended:
             edges = EdgeBatch.concatenate(kept)
-            self._out.commit(edges, rejects.pending, batch.offsets, share)
+            self._out.commit(edges, rejects.pending, batch.offsets, assignment)
             rejects.committed()
             self.metrics.values["relay_edges_total"] += read
             self.metrics.values["relay_forwarded_edges_total"] += len(edges)

@@ -20,8 +20,8 @@ from scoda_stream.job.state import JobState
 from scoda_stream.job.waiting import Waiter
 from scoda_stream.job.warmup import warm_up
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
-from scoda_stream.kafka.reading import OffsetLostError, Reading
-from scoda_stream.kafka.transactions import FencedError, StuckError
+from scoda_stream.kafka.reading import OffsetLostError, TopicReader
+from scoda_stream.kafka.transactions import ClientHungError, FencedError
 from scoda_stream.monitoring.health import STANDING_BY
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.settings import Settings, disagreement
@@ -59,7 +59,7 @@ class JobRunner:
             try:
                 if self._run_once(until_end):
                     return
-            except (FencedError, StuckError, OffsetLostError) as error:
+            except (FencedError, ClientHungError, OffsetLostError) as error:
                 log.warning("%s", error)
             except UnavailableError as error:
                 if until_end or self.stop.is_set():
@@ -106,7 +106,7 @@ class JobRunner:
             processor = Processor(state, topic, self._source(reading), writer, self.timing, self.metrics)
             return processor.run(lambda: self.stop.is_set() or election.lost, until_end)
 
-    def _source(self, reading: Reading) -> Source:
+    def _source(self, reading: TopicReader) -> Source:
         return Source(
             reading, self.records, self.settings, partial(self._waiter.pause, "waiting for the schema registry")
         )

@@ -15,17 +15,17 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.job.alarm import RejectionAlarm
 from scoda_stream.job.relay_header import check_relay_settings
 from scoda_stream.job.stamps import stamped
-from scoda_stream.kafka.reading import Message, Reading
+from scoda_stream.kafka.reading import Message, TopicReader
 from scoda_stream.kafka.registry import (
     KEY_HEADER,
     VALUE_HEADER,
     SchemaRegistry,
     StoppedError,
-    header_id,
+    schema_id_from_header,
     with_header_ids,
 )
 from scoda_stream.records.decoder import Decoded, Decoder
-from scoda_stream.records.schemas.registry_protocol import needs_registry
+from scoda_stream.records.schemas.registry_protocol import registry_required_error
 from scoda_stream.settings import Settings
 from scoda_stream.store.rejects import Rejected
 
@@ -54,7 +54,9 @@ class Records:
 class Source:
     """While it has to wait for something, it calls `pause(seconds)`, which returns whether to stop."""
 
-    def __init__(self, reading: Reading, records: Records, settings: Settings, pause: Callable[[float], bool]) -> None:
+    def __init__(
+        self, reading: TopicReader, records: Records, settings: Settings, pause: Callable[[float], bool]
+    ) -> None:
         self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
         self._registry = partial(records.registry.schema, pause=pause) if records.registry else None
         self._decoder = Decoder(records.fields, "deletes" in settings.columns, self._registry)
@@ -109,8 +111,8 @@ class Source:
         )
         check_relay_settings(self._settings, [records[place] for place in self._decoder.frames])
         if not self._registry:
-            framed = [place for place in rejects if header_id(records[place].headers(), VALUE_HEADER)]
-            rejects |= {place: needs_registry() for place in framed}
+            framed = [place for place in rejects if schema_id_from_header(records[place].headers(), VALUE_HEADER)]
+            rejects |= {place: registry_required_error() for place in framed}
         return Decoded(stamped(edges, records, counts, self._stamps), counts, rejects)
 
     def _with_header_ids(self, parts: list[bytes | None], records: list[Message], header: str) -> list[bytes | None]:

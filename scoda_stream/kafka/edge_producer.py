@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from scoda_stream.edges.batch import MISSING, EdgeBatch
+from scoda_stream.edges.batch import COLUMN_DEFAULTS, EdgeBatch
 from scoda_stream.edges.ids import Ids, NodeId, id_bytes, joined
-from scoda_stream.edges.in_memory import Caller
-from scoda_stream.edges.values import time_of, weight_of
+from scoda_stream.edges.in_memory import EdgeConverter
+from scoda_stream.edges.values import parse_time, parse_weight
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.producer import BatchProducer
@@ -45,7 +45,9 @@ class EdgeProducer:
 
         `time` is an epoch number, ISO 8601 text or a datetime, and defaults to the time of sending.
         """
-        self._add(id_bytes(source), id_bytes(target), weight_of(weight), math.nan if time is None else time_of(time))
+        self._add(
+            id_bytes(source), id_bytes(target), parse_weight(weight), math.nan if time is None else parse_time(time)
+        )
 
     def delete(self, source: NodeId, target: NodeId) -> None:
         self._add(id_bytes(source), id_bytes(target), 1.0, math.nan, delete=True)
@@ -61,7 +63,7 @@ class EdgeProducer:
         time: Any = None,
     ) -> None:
         """Send whatever `Detector.add` takes."""
-        batch = Caller().batch(edges, targets, source, target, weight, time)
+        batch = EdgeConverter().batch(edges, targets, source, target, weight, time)
         with self._lock:
             self._raise_if_unusable()
             self._send_pending()
@@ -98,7 +100,7 @@ class EdgeProducer:
             batch = EdgeBatch(Ids.parse(*joined([end for event in events for end in event[:2]])))
             for position, name in enumerate(("weights", "times", "deletes"), 2):
                 column = np.array([event[position] for event in events])
-                if not np.array_equal(column, np.full(len(events), MISSING[name]), equal_nan=name == "times"):
+                if not np.array_equal(column, np.full(len(events), COLUMN_DEFAULTS[name]), equal_nan=name == "times"):
                     batch.columns[name] = column
             self._producer.send_in_order(batch)
 

@@ -15,7 +15,7 @@ _RETRIABLE_ERRORS = (
 )
 
 
-def group_of(cluster: Cluster, default_group: str, role: str) -> str:
+def group_for_role(cluster: Cluster, default_group: str, role: str) -> str:
     """Return the group id for one role, such as the election. It starts with the user's `group.id`, if set."""
     return f"{cluster.properties.get('group.id', default_group)}-{role}"
 

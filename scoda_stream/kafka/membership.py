@@ -27,15 +27,15 @@ _REQUIRED_SETTINGS = {"group.protocol": "classic", "partition.assignment.strateg
 
 
 @dataclass(eq=False)
-class Share:
+class PartitionAssignment:
     """One assignment of partitions to this member. Any change to the partitions sets `ended`.
 
-    `credentials` is the consumer's group metadata. The broker accepts offsets sent with it only while the assignment
+    `group_metadata` is the consumer's group metadata. The broker accepts offsets sent with it only while the assignment
     lasts.
     """
 
     partitions: frozenset[int]
-    credentials: object = None
+    group_metadata: object = None
     ended: bool = False
 
 
@@ -45,7 +45,7 @@ class Membership:
     def __init__(self, cluster: Cluster, group: str, topic: str) -> None:
         self._cluster = Cluster({**cluster.properties, **_REQUIRED_SETTINGS, "group.id": group})
         self._group, self._topic = group, topic
-        self._assignment: Share | None = None
+        self._assignment: PartitionAssignment | None = None
         self._partitions: frozenset[int] | None = None
         self._failure: ScodaError | None = None
         self._leaving = threading.Event()
@@ -62,7 +62,7 @@ class Membership:
         self._thread.join(5)  # Leaving cannot finish while the brokers are unreachable, so limit the wait.
 
     @property
-    def share(self) -> Share | None:
+    def assignment(self) -> PartitionAssignment | None:
         """The current assignment, or None while the group has made none. Raises if the membership has failed."""
         if self._failure:
             raise self._failure
@@ -86,8 +86,8 @@ class Membership:
             log.debug("In the group %s: %s", self._group, error.str())
         if self._partitions is not None:
             # The assignment changes only during a poll, so this group metadata belongs to these partitions.
-            assignment = self._assignment or Share(self._partitions)
-            assignment.credentials = self._consumer.consumer_group_metadata()
+            assignment = self._assignment or PartitionAssignment(self._partitions)
+            assignment.group_metadata = self._consumer.consumer_group_metadata()
             self._assignment = assignment
 
     def _on_assign(self, consumer: Consumer, changed: list[TopicPartition]) -> None:

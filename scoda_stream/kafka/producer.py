@@ -24,7 +24,7 @@ class BatchProducer:
 
     def send_in_order(self, edges: EdgeBatch) -> None:
         """Send each pair's events to one partition, where they keep their order."""
-        for partition, part in edges.by_pair(self._partition_count):
+        for partition, part in edges.partition_by_pair(self._partition_count):
             self.send(part, partition)
 
     def send(self, edges: EdgeBatch, partition: int | None = None) -> None:

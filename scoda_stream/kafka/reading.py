@@ -11,7 +11,7 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 
 # Other packages name the client's record through this module, since they may not import the client.
-__all__ = ["Message", "OffsetLostError", "Reading", "reached"]
+__all__ = ["Message", "OffsetLostError", "TopicReader", "reached"]
 
 log = logging.getLogger(__name__)
 STALL_SECONDS = 60
@@ -29,7 +29,7 @@ def reached(offsets: Mapping[int, int], ends: Mapping[int, int]) -> bool:
     return all(offsets.get(partition, 0) >= end for partition, end in ends.items())
 
 
-class Reading:
+class TopicReader:
     """Committed records of one topic. `positions` has the next offset of each partition.
 
     Commit markers and compaction leave gaps, so positions come from the client and from end-of-partition

@@ -143,14 +143,14 @@ def with_header_ids(parts: list[bytes | None], records: Sequence[Message], heade
         return parts
     same_headers = headers.count(headers[0]) == len(headers)
     ids = (
-        [header_id(headers[0], header)] * len(headers)
+        [schema_id_from_header(headers[0], header)] * len(headers)
         if same_headers
-        else [header_id(each, header) for each in headers]
+        else [schema_id_from_header(each, header) for each in headers]
     )
     return [part if part is None else schema_id + part for schema_id, part in zip(ids, parts, strict=True)]
 
 
-def header_id(headers: Any, header: str) -> bytes:
+def schema_id_from_header(headers: Any, header: str) -> bytes:
     """Return the schema id bytes in this header, or b"" if it is absent. If it is repeated, the last one counts."""
     found = b""
     for name, value in headers or ():

@@ -32,13 +32,13 @@ def check_name(name: str) -> str:
     return name
 
 
-def ask_about(cluster: Cluster, name: str, seconds: float = REQUEST_SECONDS) -> Any:
-    """Start describing a topic without waiting. Pass the returned future to `answer` for the result."""
+def start_describe(cluster: Cluster, name: str, seconds: float = REQUEST_SECONDS) -> Any:
+    """Start describing a topic without waiting. Pass the returned future to `finish_describe` for the result."""
     return cluster.admin.describe_topics(TopicCollection([check_name(name)]), request_timeout=seconds)[name]
 
 
-def answer(cluster: Cluster, name: str, request: Any) -> Topic | None:
-    """Wait for a request from `ask_about`. Return the topic, or None if it does not exist."""
+def finish_describe(cluster: Cluster, name: str, request: Any) -> Topic | None:
+    """Wait for a request from `start_describe`. Return the topic, or None if it does not exist."""
     try:
         description = cluster.result(request)
     except KafkaException as failure:
@@ -52,7 +52,7 @@ def answer(cluster: Cluster, name: str, request: Any) -> Topic | None:
 
 def describe(cluster: Cluster, name: str) -> Topic | None:
     """Return the topic, or None if it does not exist."""
-    return answer(cluster, name, ask_about(cluster, name))
+    return finish_describe(cluster, name, start_describe(cluster, name))
 
 
 def ensure(cluster: Cluster, name: str, partitions: int = -1, config: Mapping[str, str] | None = None) -> Topic:
@@ -74,7 +74,7 @@ def ensure(cluster: Cluster, name: str, partitions: int = -1, config: Mapping[st
 def ensure_compacted(cluster: Cluster, name: str, partitions: int) -> Topic:
     """Like `ensure`, for a compacted topic. An existing topic with another cleanup policy is an error."""
     topic = ensure(cluster, name, partitions, _COMPACTED_CONFIG)
-    if (policy := setting(cluster, name, "cleanup.policy")) != "compact":
+    if (policy := config_value(cluster, name, "cleanup.policy")) != "compact":
         raise ScodaError(
             f"The topic {name} has cleanup.policy={policy}, so Kafka would delete what the job needs. Run: "
             f"kafka-configs.sh --bootstrap-server {cluster.address} --alter --topic {name} "
@@ -93,7 +93,7 @@ def partition_of(key: bytes, partitions: int) -> int:
     return murmur2(key, partitions)
 
 
-def setting(cluster: Cluster, name: str, key: str) -> str:
+def config_value(cluster: Cluster, name: str, key: str) -> str:
     """Return the value of one entry in the topic's configuration."""
 
     def send_request() -> str:

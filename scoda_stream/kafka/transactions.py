@@ -27,11 +27,11 @@ class FencedError(ScodaError):
     """Another process has taken over this transactional id, or the partitions whose offsets it commits."""
 
 
-class StuckError(ScodaError):
+class ClientHungError(ScodaError):
     """The client has hung and must be replaced. Its transaction was not committed."""
 
 
-class OverdueError(ScodaError):
+class TransactionTimeoutError(ScodaError):
     """A transaction outlasted its timeout."""
 
 
@@ -89,7 +89,7 @@ class Transactions(Sender):
             # Once the group's coordinator has left the cluster, librdkafka ignores the timeout and waits for ever.
             self._retry_until_timeout(lambda seconds: call_with_timeout(2 * seconds, partial(send, seconds)))
         except TimeoutError:
-            raise StuckError("The Kafka client lost the group's coordinator, so it is being replaced.") from None
+            raise ClientHungError("The Kafka client lost the group's coordinator, so it is being replaced.") from None
 
     def _run_once(self, write: Callable[[], _Result]) -> _Result:
         self.failure, self._started_at = None, time.monotonic()
@@ -107,7 +107,7 @@ class Transactions(Sender):
         action = f"write to the topic {self.failure[1]}" if self.failure else "commit a transaction"
         cause = self._cluster.explain(error, action) if isinstance(error, KafkaError) else failure
         if self.elapsed > self._timeout:
-            raise OverdueError(
+            raise TransactionTimeoutError(
                 f"A transaction outlasted its timeout of {self._timeout:g} s, so it may not have been committed. "
                 f"Check the brokers, or raise --transaction-timeout. The last error: {cause}"
             ) from None

@@ -82,12 +82,12 @@ class View:
 
     def staged_matches(self, manifest: Manifest) -> bool:
         """Whether the staged records are exactly this snapshot, going by its checksum."""
-        self.settle()
+        self.finish_staging()
         return bool(self._checksum == manifest.summary.scalars["checksum"])
 
     def show(self, manifest: Manifest) -> list[Moves]:
         """Make the staged snapshot visible and return its moves. A view's first snapshot has no moves."""
-        self.settle()
+        self.finish_staging()
         with self.lock:
             moves = list(self._apply_staged())
             touched = self._touched[: self.table.size]
@@ -98,7 +98,7 @@ class View:
             self.manifest, self.cached_results = manifest, {}
         return moves
 
-    def settle(self) -> None:
+    def finish_staging(self) -> None:
         """Wait until the worker thread has staged every record given so far."""
         self._submit_parsed()
         self._worker.wait()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.ids import Ids, joined, render_each
+from scoda_stream.edges.ids import Ids, joined, render_rows
 from scoda_stream.errors import ScodaError
 from scoda_stream.records import frames
 
@@ -25,7 +25,7 @@ def as_json(edges: EdgeBatch) -> list[bytes]:
     numbers = _formatted_numbers(edges)
     around = [b'{"src":', b',"dst":', *(b',"%s":' % name for name in numbers), b"}"]
     ends = json_escaped(edges.ends)
-    records = render_each(around, [ends[0::2], ends[1::2], *numbers.values()], quoted=2)
+    records = render_rows(around, [ends[0::2], ends[1::2], *numbers.values()], quoted=2)
     for row in edges.column("deletes").nonzero()[0].tolist():
         records[row] = records[row][:-1] + b',"op":"delete"}'
     return records
@@ -37,11 +37,11 @@ def as_text(edges: EdgeBatch) -> list[bytes]:
         raise ScodaError("A text record cannot delete an edge. Use --format json or packed.")
     numbers = list(_formatted_numbers(edges).values())
     separators = 1 + len(numbers)
-    records = render_each([b"", *[b" "] * separators, b""], [edges.sources, edges.targets, *numbers])
+    records = render_rows([b"", *[b" "] * separators, b""], [edges.sources, edges.targets, *numbers])
     needs_json: Any = edges.ends.containing(_CONTROL_BYTES + b' ,"\x7f', first=b"#%[{\xef").reshape(-1, 2).any(axis=1)
     ends = json_escaped(edges[needs_json].ends)
     columns = [ends[0::2], ends[1::2], *(column[needs_json] for column in numbers)]
-    arrays = render_each([b"[", *[b","] * separators, b"]"], columns, quoted=2)
+    arrays = render_rows([b"[", *[b","] * separators, b"]"], columns, quoted=2)
     for row, record in zip(needs_json.nonzero()[0].tolist(), arrays, strict=True):
         records[row] = record
     return records
@@ -58,7 +58,7 @@ def as_frames(edges: EdgeBatch) -> list[bytes]:
 
 
 def _formatted_numbers(edges: EdgeBatch) -> dict[bytes, Ids]:
-    """Format the weights and times by JSON field name, as `Ids` so that `render_each` takes them. NaN becomes 0."""
+    """Format the weights and times by JSON field name, as `Ids` so that `render_rows` takes them. NaN becomes 0."""
     return {
         field: Ids.parse(*joined([b"%r" % (value if value == value else 0) for value in edges.columns[name].tolist()]))
         for name, field in _JSON_FIELD_NAMES.items()

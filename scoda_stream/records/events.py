@@ -17,7 +17,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import KEY, Fields, is_key_path
 from scoda_stream.edges.ids import BadIdError, Ids, id_bytes, joined
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.values import float_or_nan, time_of, weight_of
+from scoda_stream.edges.values import float_or_nan, parse_time, parse_weight
 from scoda_stream.errors import excerpt
 from scoda_stream.limits import MAX_NESTING, MAX_RECORD_BYTES
 
@@ -73,8 +73,8 @@ def event_of(document: Any, fields: Fields, key: Any = ABSENT, delete: bool | No
     return Event(
         source,
         target,
-        1.0 if weight is ABSENT else weight_of(weight),
-        math.nan if time is ABSENT else time_of(time),
+        1.0 if weight is ABSENT else parse_weight(weight),
+        math.nan if time is ABSENT else parse_time(time),
         delete,
     )
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scoda_stream.edges.batch import MISSING, EdgeBatch
+from scoda_stream.edges.batch import COLUMN_DEFAULTS, EdgeBatch
 from scoda_stream.edges.ids import Ids, render
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.values import check_weights
@@ -43,8 +43,8 @@ def unpack(frame: bytes) -> EdgeBatch:
     ids = np.frombuffer(frame, _ID_TYPES[id_type], 2 * count, _HEADER.size)
     offset, columns = _HEADER.size + ids.nbytes, {}
     for name in names:
-        stored = np.uint8 if name == "deletes" else MISSING[name].dtype
-        columns[name] = np.frombuffer(frame, stored, count, offset).astype(MISSING[name].dtype)
+        stored = np.uint8 if name == "deletes" else COLUMN_DEFAULTS[name].dtype
+        columns[name] = np.frombuffer(frame, stored, count, offset).astype(COLUMN_DEFAULTS[name].dtype)
         offset += columns[name].nbytes
     _check_weights_and_times(columns)
     return EdgeBatch(_text_ids(ids, frame[offset:]) if id_type == _TEXT else Ids.of(ids), columns)
@@ -64,7 +64,7 @@ def _read_header(frame: bytes) -> tuple[int, list[str], int]:
             "frame", f"unknown frame layout: id type {id_type}, columns {column_bits}, text {text_bytes}"
         )
     names = [name for name, bit in _COLUMN_BITS.items() if column_bits & bit]
-    bytes_per_edge = 2 * _ID_TYPES[id_type].itemsize + sum(MISSING[name].itemsize for name in names)
+    bytes_per_edge = 2 * _ID_TYPES[id_type].itemsize + sum(COLUMN_DEFAULTS[name].itemsize for name in names)
     if (size := _HEADER.size + count * bytes_per_edge + text_bytes) != len(frame):
         raise BadRecordError("frame", f"a frame of {count:,} edges takes {size:,} bytes, got {len(frame):,}")
     return id_type, names, count

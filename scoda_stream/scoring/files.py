@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from scoda_stream.errors import ScodaError, excerpt, require
-from scoda_stream.files.encodings import whole_text
+from scoda_stream.files.encodings import read_whole_text
 from scoda_stream.files.escapes import from_csv_cell, from_tsv_cell
 from scoda_stream.files.formats.unsupported import refuse_binary
 from scoda_stream.files.opening import opened
@@ -151,7 +151,7 @@ def _read_text(path: Path, encoding: str | None = None) -> str:
         if source.head.startswith(b"PAR1\x15"):
             raise ScodaError(f"{source.name} is Parquet. Give it as a file whose name ends in .parquet.")
         refuse_binary(source.name, source.head)
-        return whole_text(source, encoding)
+        return read_whole_text(source, encoding)
 
 
 def _read_bytes(path: Path) -> bytes:

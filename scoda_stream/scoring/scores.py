@@ -7,7 +7,7 @@ import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
-from scoda_stream.edges.in_memory import Caller
+from scoda_stream.edges.in_memory import EdgeConverter
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.jit import Array
@@ -38,7 +38,7 @@ def score(result: Communities, truth: Communities | None = None, graph: Any = No
     return score_memberships(
         memberships(result),
         None if truth is None else memberships(truth),
-        None if graph is None else [Caller().batch(graph, None)],
+        None if graph is None else [EdgeConverter().batch(graph, None)],
     )
 
 

@@ -1,7 +1,7 @@
 """The checkpoint: tables of rows, as a log of chunks in the state topic. docs/formats.md has the bytes.
 
-A snapshot appends the rows that changed, which makes their older copies stale. Once a quarter of the log is stale,
-each snapshot also rewrites some unchanged rows, twice as many as changed. This sweep goes through the table in
+A snapshot appends the rows that changed, which makes their older copies stale. Once those add up to a quarter of the
+table, each snapshot also rewrites some unchanged rows, twice as many as changed. This sweep goes through the table in
 order, and starts again at its end. Once it has rewritten all the rows of a chunk, that chunk is deleted with a
 tombstone, and a restore starts after it. So a snapshot costs in proportion to its changes, and the log stays under
 about twice the table's size whether or not the broker has compacted it.
@@ -19,7 +19,7 @@ import msgspec
 import numpy as np
 
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import OffsetLostError, Reading
+from scoda_stream.kafka.reading import OffsetLostError, TopicReader
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
 from scoda_stream.native.threads import SerialWorker
@@ -147,7 +147,7 @@ class CheckpointLog:
     def _read(self, checkpoint: Checkpoint) -> Iterator[tuple[int, _Body]]:
         start, end = {self.partition: checkpoint.start}, {self.partition: checkpoint.end}
         try:
-            with Reading(self._cluster, self._job.state, start, self._job.group) as reading:
+            with TopicReader(self._cluster, self._job.state, start, self._job.group) as reading:
                 for records in reading.until(end):
                     for record in records:
                         if (value := record.value()) is not None and record.key() != KEY:

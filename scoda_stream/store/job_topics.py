@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.groups import group_of
+from scoda_stream.kafka.groups import group_for_role
 from scoda_stream.kafka.topics import check_name
 
 
@@ -33,4 +33,4 @@ class Job:
 
 
 def election_group(cluster: Cluster, job: Job) -> str:
-    return group_of(cluster, job.group, "election")
+    return group_for_role(cluster, job.group, "election")

@@ -13,7 +13,7 @@ import msgspec
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import Message, Reading
+from scoda_stream.kafka.reading import Message, TopicReader
 from scoda_stream.store.job_topics import Job
 
 VERSION = 1
@@ -105,7 +105,7 @@ class Manifests:
 
     def __init__(self, cluster: Cluster, job: Job) -> None:
         self._cluster, self._job = cluster, job
-        self._reading: Reading | None = None
+        self._reading: TopicReader | None = None
         self._value: bytes | None = None
         self._seen = False
 
@@ -128,7 +128,7 @@ class Manifests:
             self.__exit__()
             first = max(start, end[0] - 8**step)  # Aborted snapshots may stand after the last good one.
             tuning = {"fetch.wait.max.ms": 50}
-            self._reading = Reading(self._cluster, self._job.state, {0: first}, self._job.group, **tuning)
+            self._reading = TopicReader(self._cluster, self._job.state, {0: first}, self._job.group, **tuning)
             self._take(self._reading.until(end))
             if self._seen or first == start:
                 break

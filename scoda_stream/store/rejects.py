@@ -58,9 +58,9 @@ class RejectedTopic:
     def __init__(self, cluster: Cluster, job: Job) -> None:
         self._name = name = job.rejected
         topics.ensure(cluster, name, 1, {"max.message.bytes": str(MAX_SENT_BYTES)})
-        if "compact" in topics.setting(cluster, name, "cleanup.policy"):
+        if "compact" in topics.config_value(cluster, name, "cleanup.policy"):
             raise ScodaError(f"The topic {name} is compacted, and would lose records. Set cleanup.policy=delete.")
-        self._room = min(MAX_SENT_BYTES, int(topics.setting(cluster, name, "max.message.bytes"))) - _HEADROOM
+        self._room = min(MAX_SENT_BYTES, int(topics.config_value(cluster, name, "max.message.bytes"))) - _HEADROOM
 
     def send(self, out: Transactions, rejects: Iterable[Rejected]) -> None:
         """Send each record as it came, or as much of its value as the topic takes."""

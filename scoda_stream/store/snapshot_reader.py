@@ -10,7 +10,7 @@ import msgspec
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import Message, Reading
+from scoda_stream.kafka.reading import Message, TopicReader
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest, Manifests
 
@@ -46,7 +46,7 @@ class SnapshotReader:
             )
         self._open = ExitStack()
         self.manifests = self._open.enter_context(Manifests(cluster, job))
-        self._reading: Reading | None = None
+        self._reading: TopicReader | None = None
         self._ahead: list[Message] = []
 
     def __enter__(self) -> Self:
@@ -73,7 +73,7 @@ class SnapshotReader:
         if self._reading is None:
             starts = topics.offsets(self._cluster, self._job.communities, ends, "start")
             tuning = {"fetch.wait.max.ms": 50}
-            reading = Reading(self._cluster, self._job.communities, starts, self._job.group, **tuning)
+            reading = TopicReader(self._cluster, self._job.communities, starts, self._job.group, **tuning)
             self._reading = self._open.enter_context(reading)
         earlier, self._ahead = self._ahead, []
         for records in itertools.chain([earlier], self._reading.until(ends)):

@@ -7,11 +7,11 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
-from scoda_stream.edges.ids import Ids, render_each
+from scoda_stream.edges.ids import Ids, render_rows
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import Reading, reached
+from scoda_stream.kafka.reading import TopicReader, reached
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.native.keys import TEXT
 from scoda_stream.records.encoder import json_escaped
@@ -125,13 +125,13 @@ class SnapshotWriter:
         )
         if starts == ends:
             return False
-        with Reading(self._cluster, self._job.communities, starts, self._job.group) as reading:
+        with TopicReader(self._cluster, self._job.communities, starts, self._job.group) as reading:
             return any(reading.until(ends))
 
 
 def _values(communities: Ids, snapshot: int) -> list[bytes | None]:
     around = [b'{"community": "', b'", "snapshot": %d}' % snapshot]
-    values: list[bytes | None] = [*render_each(around, [json_escaped(communities)])]
+    values: list[bytes | None] = [*render_rows(around, [json_escaped(communities)])]
     for gone in (communities.keys == TEXT).nonzero()[0].tolist():
         values[gone] = None
     return values

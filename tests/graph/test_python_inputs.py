@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from scoda_stream import Detector, ScodaError
-from scoda_stream.edges.in_memory import Caller
+from scoda_stream.edges.in_memory import EdgeConverter
 
 KARATE = nx.karate_club_graph()
 SOURCES, TARGETS = (list(column) for column in zip(*KARATE.edges, strict=True))
@@ -36,7 +36,7 @@ def test_tables_give_what_pairs_give(table):
 @pytest.mark.parametrize("table", TABLES)
 def test_weights_and_times_come_from_columns(table):
     columns = {"src": [1], "dst": [2], "w": [2.5], "t": np.array(["2024-01-01T00:00:01"], "datetime64[ms]")}
-    batch = Caller().batch(table(columns), weight="w", time="t")
+    batch = EdgeConverter().batch(table(columns), weight="w", time="t")
 
     assert (batch.columns["weights"].tolist(), batch.columns["times"].tolist()) == ([2.5], [1704067201.0])
 
@@ -47,8 +47,8 @@ def test_graphs_and_matrices_give_what_pairs_give_and_keep_lone_nodes():
     matrix, expected = nx.to_scipy_sparse_array(graph), [*communities(list(KARATE.edges)), [34]]
 
     assert communities(graph) == communities(matrix) == expected
-    assert len(Caller().batch(matrix)) == len(KARATE.edges) + 1
-    for batch in (Caller().batch(matrix, weight=True), Caller().batch(graph, weight="weight")):
+    assert len(EdgeConverter().batch(matrix)) == len(KARATE.edges) + 1
+    for batch in (EdgeConverter().batch(matrix, weight=True), EdgeConverter().batch(graph, weight="weight")):
         assert batch.columns["weights"].sum() == KARATE.size("weight") + 1
 
 

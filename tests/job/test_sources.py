@@ -15,7 +15,7 @@ from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.source import Records, Source
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.reading import TopicReader
 from scoda_stream.kafka.registry import SchemaRegistry
 from scoda_stream.settings import Settings
 
@@ -60,7 +60,7 @@ def registry():
 @pytest.fixture
 def source(bootstrap, topic):
     def opened(url=None, pause=lambda _: True, **fields):
-        reading = cleanup.enter_context(Reading(Cluster({"bootstrap.servers": bootstrap}), topic, {0: 0}, topic))
+        reading = cleanup.enter_context(TopicReader(Cluster({"bootstrap.servers": bootstrap}), topic, {0: 0}, topic))
         return Source(reading, Records(Fields(**fields), registry=url and SchemaRegistry(url)), Settings(), pause)
 
     create(bootstrap, topic)

@@ -11,9 +11,8 @@ from scoda_stream.native.intrinsics import fill_row, items_below, items_equal, p
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 
 EMPTY = -1
-RowWidth: TypeAlias = tuple[
-    int, ...
-]  # A tuple of k zeros. Its length is part of its type, so kernels are compiled for each k.
+# A tuple of k zeros. Its length is part of its type, so kernels are compiled for each k.
+RowWidth: TypeAlias = tuple[int, ...]
 # A node's flags.
 KEPT_WITHOUT_EDGES = 1  # It stays a node even while its list is empty, as after a self-loop.
 LOST_A_SLOT = 2  # An edge was removed from its full list, so other lists may hold edges of its that its own does not.

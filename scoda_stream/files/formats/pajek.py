@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import id_bytes
-from scoda_stream.edges.values import weight_of
+from scoda_stream.edges.values import parse_weight
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files import columns
 from scoda_stream.files.columns import Role
@@ -55,7 +55,7 @@ def _events(lines: Lines, count: int, labels: dict[int, str], weighted: bool) ->
         ends = [_vertex_number(lines, cell, count) for cell in (source, target)]
         try:
             first, second = (id_bytes(labels.get(end, end)) for end in ends)
-            yield Event(first, second, weight_of(weight) if weighted else 1.0, 0.0, False)
+            yield Event(first, second, parse_weight(weight) if weighted else 1.0, 0.0, False)
         except ScodaError as error:
             raise lines.error(str(error), MEND_LINE_HINT) from None
 

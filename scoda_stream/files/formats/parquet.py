@@ -13,7 +13,7 @@ import numpy as np
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import Ids, id_bytes, interleave
-from scoda_stream.edges.values import epoch_seconds, time_of, weight_of
+from scoda_stream.edges.values import epoch_seconds, parse_time, parse_weight
 from scoda_stream.errors import ScodaError, excerpt, require
 from scoda_stream.files import columns
 from scoda_stream.files.columns import ColumnByRole, Role
@@ -120,7 +120,7 @@ class _Column:
 
     def weights(self) -> Array:
         numbers = self._finite_numbers()
-        return numbers if numbers is not None and numbers.min() >= 0 else np.array(self.convert_each(weight_of))
+        return numbers if numbers is not None and numbers.min() >= 0 else np.array(self.convert_each(parse_weight))
 
     def times(self) -> Array:
         if self._is_non_null("timestamp", "date"):
@@ -128,7 +128,7 @@ class _Column:
             seconds: Array = moments.astype("datetime64[us]").astype(np.int64) / 1e6
             return seconds
         numbers = self._finite_numbers()
-        return np.array(self.convert_each(time_of)) if numbers is None else epoch_seconds(numbers)
+        return np.array(self.convert_each(parse_time)) if numbers is None else epoch_seconds(numbers)
 
     def convert_each(self, convert: Callable[[Any], Any]) -> list[Any]:
         converted: list[Any] = []

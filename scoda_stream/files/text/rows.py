@@ -7,7 +7,7 @@ import math
 import re
 
 from scoda_stream.edges.ids import id_bytes
-from scoda_stream.edges.values import time_of, weight_of
+from scoda_stream.edges.values import parse_time, parse_weight
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.columns import PICK_COLUMNS_HINT, Role
 from scoda_stream.files.layout import SPACE
@@ -144,14 +144,14 @@ def _check_id(end: str, cells: list[str], dialect: Dialect) -> None:
 
 def _parse_weight(cell: str, decimal_comma: bool) -> float:
     if decimal_comma and _DECIMAL_COMMA.fullmatch(cell):
-        return weight_of(re.sub(r"[.\s]", "", cell).replace(",", "."))
+        return parse_weight(re.sub(r"[.\s]", "", cell).replace(",", "."))
     if "," in cell or (decimal_comma and "." in cell):
         problem = f"the weight {excerpt(cell)} may have a decimal mark or a thousands separator"
         raise _RowError(problem, "Write weights with a decimal point and no grouping, like 1234.5")
-    return weight_of(cell)
+    return parse_weight(cell)
 
 
 def _parse_time(cell: str | None, delete: bool) -> float:
     if delete and not cell:
         return math.nan
-    return time_of(cell and re.sub(r"^(\d{4})/(\d\d)/(\d\d)", r"\1-\2-\3", cell).removesuffix(" UTC"))
+    return parse_time(cell and re.sub(r"^(\d{4})/(\d\d)/(\d\d)", r"\1-\2-\3", cell).removesuffix(" UTC"))

@@ -20,7 +20,7 @@ from scoda_stream.records.schemas.registry_protocol import (
     Reader,
     Registry,
     Schema,
-    needs_registry,
+    registry_required_error,
     schema_id_of,
     schema_prefix,
 )
@@ -83,7 +83,7 @@ class RegistryDecoder:
     def _reader(self, prefix: bytes) -> Reader | None:
         """Return the reader for the schema that `prefix` names, or None if the registry lacks that schema."""
         if self._registry is None:
-            raise needs_registry()
+            raise registry_required_error()
         if prefix not in self._readers and prefix not in self._missing_schemas:
             if (schema := self._registry(schema_id_of(prefix))) is None:
                 self._missing_schemas.add(prefix)

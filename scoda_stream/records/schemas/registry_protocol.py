@@ -52,5 +52,5 @@ def schema_id_of(prefix: bytes) -> int | UUID:
     return UUID(bytes=prefix[1:]) if prefix[0] else int.from_bytes(prefix[1:])
 
 
-def needs_registry() -> BadRecordError:
+def registry_required_error() -> BadRecordError:
     return BadRecordError("schema", "the record is framed for a schema registry; set --registry URL")

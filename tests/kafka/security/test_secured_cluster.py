@@ -16,7 +16,7 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.properties import client_properties
-from scoda_stream.kafka.reading import Reading
+from scoda_stream.kafka.reading import TopicReader
 from scoda_stream.kafka.transactions import Transactions
 
 EDGES = random_edges(300, 60)
@@ -172,7 +172,7 @@ def test_each_missing_acl_is_named(secured):
         cluster = Cluster(secured.login("newcomer"))
         topics.describe(cluster, "in")
         topics.ensure_compacted(cluster, "out", 1)
-        with Reading(cluster, "in", {0: 0}, "the-group") as reading:
+        with TopicReader(cluster, "in", {0: 0}, "the-group") as reading:
             list(reading.until({0: 1}))
             out = Transactions(cluster, "the-id", 20, "the-topic")
             group = reading.consumer.consumer_group_metadata()
