@@ -124,12 +124,12 @@ def test_the_readme_says_what_each_refinement_finds_in_the_sample_file(clone):
 
 
 def test_the_readme_starts_a_live_job_and_its_page(clone):
-    [live] = [block for block, _ in shell_blocks("README.md") if "scoda run" in block]
+    live, stop = [block for block, _ in shell_blocks("README.md") if "broker" in block]
     # The README leaves these two ports to their defaults, which may be taken.
     live = live.replace("scoda broker", "scoda broker --port 9092").replace("scoda serve", "scoda serve --port 8080")
     ask = "until curl -sf http://127.0.0.1:8080/v1/nodes/acct-0015; do sleep 0.2; done\n"
 
-    started, answer, _ = run_in_one_shell([live, ask, "kill $(jobs -p); wait\n"], clone)
+    started, answer, _ = run_in_one_shell([live, ask, f"{stop}wait\n"], clone)
 
     assert len(re.findall(r"^acct-\d+\t\d+$", started, re.M)) == 10
     assert '"node":"acct-0015"' in answer
