@@ -53,7 +53,8 @@ def _sorted_by_key(batches: Iterator[EdgeBatch], memory: int) -> Iterator[EdgeBa
         return
     bounds = np.quantile(run.columns["key"], np.arange(1, _SPILL_FILES) / _SPILL_FILES)
     with ExitStack() as stack:
-        files = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(_SPILL_FILES)]
+        # Since Python 3.14, the default buffers of this many files would take several megabytes.
+        files = [stack.enter_context(tempfile.TemporaryFile(buffering=8192)) for _ in range(_SPILL_FILES)]
         runs = itertools.chain([(run, more)], runs)
         for run, _ in runs:
             _spill(run, bounds.searchsorted(run.columns["key"]).astype(np.uint8), files)
