@@ -37,6 +37,8 @@ def command(
 
     if not truth and not graph:
         raise click.UsageError("There is nothing to score against. Give --truth FILE, --graph FILE or both.")
+    if fields.weight is not None and not graph:
+        raise click.UsageError("--weight names a column of the graph. Give --graph FILE too.")
     if [result, truth, graph].count(Path("-")) > 1:
         raise click.UsageError("Only one of the files can be standard input.")
     edges = EdgeFile(graph, fields, layout=layout) if graph else None
@@ -47,7 +49,7 @@ def command(
         nodes = set(expected.nodes)
         counts = (f"{count:,}" for count in (len(set(expected.labels)), len(nodes), len(nodes & known)))
         log.info("Read %s as %s: %s communities over %s nodes, %s of them in the result.", truth, description, *counts)
-    scores = score_memberships(found, expected, edges)
+    scores = score_memberships(found, expected, edges, weighted=fields.weight is not None)
     if edges:
         file_options.log_detected(edges)
     if truth and "nmi" not in scores:

@@ -13,7 +13,7 @@ from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.jit import Array
 from scoda_stream.scoring.agreement import average_f1, nmi, overlapping_nmi
 from scoda_stream.scoring.cover import Cover
-from scoda_stream.scoring.structure import conductance, distinct_pairs, modularity, out_degree_fraction
+from scoda_stream.scoring.structure import conductance, distinct_pairs, modularity, out_degree_fraction, weighted_pairs
 
 Communities = Mapping[Any, Hashable] | Iterable[Iterable[Any]]
 
@@ -25,20 +25,26 @@ class Memberships(NamedTuple):
     labels: list[Any]
 
 
-def score(result: Communities, truth: Communities | None = None, graph: Any = None) -> dict[str, float]:
+def score(
+    result: Communities, truth: Communities | None = None, graph: Any = None, *, weight: Any = None
+) -> dict[str, float]:
     """Score communities against the `truth`, against the `graph`, or both. docs/scoring.md defines the scores.
 
-    `result` and `truth` each map nodes to labels, or list sets of nodes. `graph` is what `Detector.add` takes.
+    `result` and `truth` each map nodes to labels, or list sets of nodes. `graph` and `weight` are what
+    `Detector.add` takes. With `weight`, the graph's scores are weighted, and a pair weighs as much as all its edges.
 
     >>> score([{1, 2}, {3, 4}], graph=[(1, 2), (3, 4)])
     {'modularity': 0.5, 'conductance': 0.0, 'out_degree_fraction': 0.0}
     """
     if truth is None and graph is None:
         raise ScodaError("There is nothing to score against. Give truth, graph or both.")
+    if weight is not None and graph is None:
+        raise ScodaError("weight is that of the graph's edges. Give graph too.")
     return score_memberships(
         memberships(result),
         None if truth is None else memberships(truth),
-        None if graph is None else [EdgeConverter().batch(graph, None)],
+        None if graph is None else [EdgeConverter().batch(graph, weight=weight)],
+        weighted=weight is not None,
     )
 
 
@@ -60,7 +66,7 @@ def memberships(communities: Communities) -> Memberships:
 
 
 def score_memberships(
-    result: Memberships, truth: Memberships | None, graph: Iterable[EdgeBatch] | None
+    result: Memberships, truth: Memberships | None, graph: Iterable[EdgeBatch] | None, weighted: bool = False
 ) -> dict[str, float]:
     """Like `score`, for inputs that are already memberships and batches of edges."""
     table, scores = IdTable(), {}
@@ -70,12 +76,11 @@ def score_memberships(
         _require_common_node(found, expected.nodes, table, "truth")
         scores.update(against_truth(found, expected))
     if graph is not None:
-        ends = np.concatenate([np.empty(0, np.int32), *(table.intern(batch.ends)[0] for batch in graph)])
-        pairs = distinct_pairs(ends.reshape(-1, 2))
+        pairs, weights = _read_pairs(graph, table, weighted)
         if not len(pairs):
             raise ScodaError("The graph has no edge between two nodes, so there is nothing to score.")
         _require_common_node(found, pairs.ravel(), table, "graph")
-        scores.update(against_graph(pairs, _partition_labels(found, table)))
+        scores.update(against_graph(pairs, _partition_labels(found, table), weights))
     return scores
 
 
@@ -91,8 +96,19 @@ def against_truth(found: Cover, truth: Cover) -> dict[str, float]:
     return scores
 
 
-def against_graph(pairs: Array, labels: Array) -> dict[str, float]:
-    return {measure.__name__: measure(pairs, labels) for measure in (modularity, conductance, out_degree_fraction)}
+def against_graph(pairs: Array, labels: Array, weights: Array | None = None) -> dict[str, float]:
+    measures = modularity, conductance, out_degree_fraction
+    return {measure.__name__: measure(pairs, labels, weights) for measure in measures}
+
+
+def _read_pairs(graph: Iterable[EdgeBatch], table: IdTable, weighted: bool) -> tuple[Array, Array | None]:
+    ends, weights = [np.empty(0, np.int32)], [np.empty(0)]
+    for batch in graph:
+        ends.append(table.intern(batch.ends)[0])
+        if weighted:
+            weights.append(batch.column("weights"))
+    edges = np.concatenate(ends).reshape(-1, 2)
+    return weighted_pairs(edges, np.concatenate(weights)) if weighted else (distinct_pairs(edges), None)
 
 
 def _build_cover(given: Memberships, table: IdTable, role: str) -> Cover:

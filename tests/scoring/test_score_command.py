@@ -100,3 +100,12 @@ def test_dblp_scores_as_in_the_paper(data):
     )
 
     assert scores == pytest.approx({"f1": 0.23, "f1_without_singletons": 0.26, "overlapping_nmi": 0.03}, abs=0.01)
+
+
+def test_weight_changes_the_graph_s_scores_and_needs_a_graph(tmp_path):
+    (tmp_path / "graph.csv").write_text("src,dst,amount\na,b,9\nc,d,9\nb,c,1\nc,b,1\n")
+    words, result = ["score", "-", "--json", "--graph", tmp_path / "graph.csv"], "a\ta\nb\ta\nc\tc\nd\tc\n"
+    plain, weighted = (json.loads(scoda(*words, *more, input=result).stdout) for more in ([], ["--weight", "amount"]))
+
+    assert (plain["modularity"], weighted["modularity"]) == pytest.approx((1 / 6, 0.4))
+    assert "--graph" in scoda("score", "-", "--truth", "x", "--weight", "amount", input=result, check=False).stderr

@@ -4,6 +4,7 @@ from math import log2
 from statistics import mean
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
@@ -108,3 +109,18 @@ def test_an_integer_and_its_text_are_one_node():
 def test_what_cannot_be_scored_is_explained(arguments, message):
     with pytest.raises(ScodaError, match=message):
         score(*arguments)
+
+
+def test_weighted_scores_equal_networkx_s():
+    random = np.random.default_rng(0)
+    edges, weights = random.integers(0, 30, (300, 2)), random.integers(0, 9, 300)
+    parts, graph = [set(range(start, start + 10)) for start in (0, 10, 20)], nx.MultiGraph()
+    graph.add_weighted_edges_from((u, v, w) for (u, v), w in zip(edges.tolist(), weights, strict=True) if u != v)
+    scores = score(parts, graph=edges, weight=weights)
+
+    assert scores["modularity"] == pytest.approx(nx.community.modularity(graph, parts))
+    assert scores["modularity"] != pytest.approx(score(parts, graph=edges)["modularity"])
+    assert scores["conductance"] == pytest.approx(
+        np.mean([nx.cut_size(graph, part, weight="weight") / nx.volume(graph, part, "weight") for part in parts])
+    )
+    assert score(parts, graph=graph, weight="weight") == pytest.approx(scores)
