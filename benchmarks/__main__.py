@@ -14,6 +14,9 @@ SUITES = [
     "operations",
     "quality",
     "changing",
+    "weights",
+    "repair",
+    "live",
 ]
 
 

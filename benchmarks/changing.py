@@ -41,4 +41,4 @@ def rows():
         yield Row(f"Drift, {name}", "AMI at time 1.5", result=curve[1.5], at_least=target, unit="")
     if DATA:
         scores = [school(Path(DATA) / "primary-school/primaryschool.csv.gz", seed) for seed in range(10)]
-        yield Row("Primary school", "median AMI, 10 seeds", result=statistics.median(scores), at_least=0.84, unit="")
+        yield Row("Primary school", "median AMI, 10 seeds", result=statistics.median(scores), at_least=0.80, unit="")

@@ -30,7 +30,7 @@ def top_rate(address, topic, edges):
         return edges / (time.perf_counter() - began)
 
 
-def delays(address, topic, per_second, draw, first_probe):
+def delays(address, topic, per_second, draw, first_probe, words=None, name=None):
     """Each tick sends its share of edges, and one edge between two new nodes that a reader looks for."""
     from scoda_stream import Client
     from scoda_stream.edges.batch import EdgeBatch
@@ -40,8 +40,8 @@ def delays(address, topic, per_second, draw, first_probe):
     producer = BatchProducer(cluster_at(address), topic, "json")
     waiting, found = {}, []
     with (
-        processor("-b", address, "-t", topic, "--snapshot-interval", "1s") as process,
-        Client(address, topic) as client,
+        processor(*(words or ["-b", address, "-t", topic]), "--snapshot-interval", "1s") as process,
+        Client(address, name or topic) as client,
     ):
         process.until("Restored")
         began, ticks = time.perf_counter(), int(SECONDS / TICK)

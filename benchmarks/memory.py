@@ -1,5 +1,7 @@
 """Peak resident memory a node: a job's whole state, ids included, over that of a tiny job."""
 
+import time
+
 import numpy as np
 
 from benchmarks.harness import Row, isolated
@@ -19,6 +21,15 @@ def job_state(nodes, passes, first_id, settings):
         ends = np.column_stack([sources, random.integers(0, nodes, len(sources))]).ravel()
         state.apply(EdgeBatch(Ids.of(ends.astype(np.uint64) + np.uint64(first_id))))
     state.drain()
+    if refinement := state.refinement:  # As a job runs them: a cold pass and then a warm one, each on a frozen copy.
+        refinement.keep_passes_in_background(state.assignments.labels)
+        for new_node in (nodes, nodes + 1):
+            state.apply(EdgeBatch(Ids.of([new_node, 0])))
+            state.settle()
+            while not refinement.is_final or refinement.has_moves_to_publish:
+                refinement.start_pass_if_due(state.assignments.labels, quiet_seconds=0)
+                time.sleep(0.05)
+                state.settle()
     state.settle()
 
 
@@ -38,5 +49,9 @@ def rows():
     for refine in ("fine", "coarse"):
         used = bytes_a_node(NODES // 5, passes=20, refine=refine)
         yield Row(
-            f"`sketch`, k = 16, `--refine {refine}`", "2M nodes, full lists, no structure", result=used, unit=" B"
+            f"`sketch`, k = 16, `--refine {refine}`",
+            "2M nodes, full lists, no structure",
+            result=used,
+            at_most=700,
+            unit=" B",
         )

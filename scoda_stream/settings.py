@@ -105,6 +105,10 @@ class Settings:
         """`max_nodes`, or as many as fit in three quarters of the memory, with ids the size of a UUID."""
         return self.max_nodes or min(MAX_NODES, _memory() * 3 // 4 // (self._node_bytes + 36))
 
+    def spare_bytes(self, nodes: int) -> int:
+        """How much of that memory a graph of this many nodes leaves unused."""
+        return _memory() * 3 // 4 - nodes * (self._node_bytes + 36)
+
     def fixed(self) -> dict[str, object]:
         """The settings that shape the stored state, and so cannot change on an existing job."""
         return {
@@ -119,7 +123,9 @@ class Settings:
     def _node_bytes(self) -> int:
         if self.engine == "classic":
             return 40
-        return 56 + (12 if self.half_life else 8) * self.sample + (100 + 24 * self.sample if self.refine else 0)
+        weighted = self.repeats == "count" or bool(self.half_life)
+        slot = 8 + 4 * bool(self.half_life) + 4 * weighted
+        return 56 + slot * self.sample + (100 + (48 if weighted else 24) * self.sample if self.refine else 0)
 
     def _refuse_ignored_settings(self) -> None:
         """A setting that would be ignored is more likely a misunderstanding."""

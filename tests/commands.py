@@ -148,3 +148,11 @@ def scrape(address):
     """Each sample's value, under its name and labels as they are printed."""
     lines = get(f"{address}/metrics")[1].splitlines()
     return {name: float(value) for name, value in (line.rsplit(" ", 1) for line in lines if line[0] != "#")}
+
+
+def groups(labels):
+    """The members of each community, whatever it is named."""
+    members = {}
+    for node, label in labels.items():
+        members.setdefault(label, []).append(node)
+    return sorted(map(sorted, members.values()))

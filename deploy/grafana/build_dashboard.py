@@ -31,7 +31,7 @@ def lifelong_rate(metric: str) -> str:
 
 
 def quantiles(histogram: str) -> dict[str, str]:
-    buckets = rate(f"scoda_{histogram}_duration_seconds_bucket", "le")
+    buckets = rate(f"scoda_{histogram}_seconds_bucket", "le")
     return {f"p{share}": f"histogram_quantile({share / 100}, {buckets})" for share in (50, 99)}
 
 
@@ -70,9 +70,20 @@ ROWS = {
         chart("Edges that changed a node", "percentunit", {"last snapshot": active("moved_edges_ratio")}),
     ],
     "Snapshots": [
-        chart("Snapshot time", "s", quantiles("snapshot")),
+        chart("Snapshot time", "s", quantiles("snapshot_duration")),
         chart("Oldest uncommitted input", "s", {"{{job}}": f"max by (job) (scoda_uncommitted_seconds{{{JOB}}})"}),
         chart("Transaction timeout used", "percentunit", {"last snapshot": active("transaction_timeout_used_ratio")}),
+        chart("Delay from record to commit", "s", quantiles("commit_delay")),
+        chart("Nodes moved", "short", {"last snapshot": active("last_snapshot_moved_nodes")}),
+    ],
+    "Refinement": [
+        chart("Modularity of the sample", "none", {"after the last full pass": active("sample_modularity")}),
+        chart("Age of the last full pass", "s", {"age": active("full_pass_age_seconds")}),
+        chart(
+            "Full pass time",
+            "s",
+            {"last": active("full_pass_duration_seconds"), "running": active("full_pass_running_seconds")},
+        ),
     ],
     "Processes": [
         chart("Ready", "short", {"{{instance}}": f"scoda_ready{{{JOB}}}"}),
@@ -82,7 +93,7 @@ ROWS = {
             "bytes",
             {"{{instance}}": f"process_resident_memory_bytes{{{JOB}}}", "graph state": active("state_bytes")},
         ),
-        chart("Batch time", "s", quantiles("batch")),
+        chart("Batch time", "s", quantiles("batch_duration")),
         chart("Records read", "cps", {"{{instance}}": rate("scoda_records_total", "instance")}),
         chart("Shuffle buffer in use (classic)", "percentunit", {"buffer": active("buffer_fill_ratio")}),
     ],

@@ -51,6 +51,14 @@ groups:
         annotations:
           summary: "{{ $labels.job }} of {{ $labels.scoda_job }} is falling behind its input."
 
+      # A pass takes longer as the graph grows, so the last one is the yardstick.
+      - alert: ScodaFullPassStuck
+        expr: scoda_full_pass_running_seconds > 1800 + 10 * scoda_full_pass_duration_seconds
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: A full pass of refinement on {{ $labels.instance }} does not end.
+
       - alert: ScodaInputUncommitted
         expr: scoda_uncommitted_seconds > 300
         for: 1m

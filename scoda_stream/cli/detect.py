@@ -35,7 +35,7 @@ def command(file: Path, settings: Settings, fields: Fields, layout: Layout, outp
         for batch in read_ahead(edges):
             state.take(batch)
         state.drain()
-        state.settle()
+        state.settle(final=True)
     assignments = state.assignments
     write_rows(assignments.rows(), output)
     file_options.log_detected(edges)

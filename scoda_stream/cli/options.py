@@ -117,7 +117,11 @@ settings = bundle(
         help="D: the degree past which a node stays where it is.",
     ),
     click.Option(["--sample"], type=int, default=Settings.sample, metavar="K", help="sketch: edges kept a node."),
-    click.Option(["--refine"], type=click.Choice(["fine", "coarse"]), help="sketch: find larger communities."),
+    click.Option(
+        ["--refine"],
+        type=click.Choice(["fine", "coarse"]),
+        help="sketch: find small rings (fine) or broad groups (coarse).",
+    ),
     click.Option(["--resolution"], default=Settings.resolution, help="With --refine: higher gives smaller ones."),
     click.Option(
         ["--repeats"],

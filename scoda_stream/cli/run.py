@@ -1,5 +1,6 @@
 """`scoda run`: detect communities in a topic of edges."""
 
+import sys
 from typing import TYPE_CHECKING
 
 import click
@@ -50,6 +51,9 @@ def command(
     from scoda_stream.monitoring.server import serving_metrics
     from scoda_stream.store.job_topics import Job
 
+    # Sending a snapshot holds the interpreter's lock. By default, the input's thread would wait 5 ms for it after
+    # each kernel.
+    sys.setswitchinterval(0.0002)
     registry = CollectorRegistry()
     metrics, job = Metrics(registry), Job(name or topic)
     runner = JobRunner(cluster, topic, job, settings, metrics, stop, records, Timing(**timing), on_lost_input != "fail")

@@ -31,6 +31,7 @@ class GraphState:
         self.table = IdTable(settings.node_limit)
         self.engine: Engine = _engine(settings)
         self.reservoir = self.engine.reservoir if isinstance(self.engine, Classic) else Reservoir(0, 0)
+        self.refinement = self.engine if isinstance(self.engine, Refined) else None
         self.assignments = Assignments(self.table)
         self.clock = Clock(settings.slack) if settings.timed else None
         self.edges = 0
@@ -77,15 +78,18 @@ class GraphState:
         self.wait()
         self.engine.drain()
 
-    def settle(self) -> None:
-        """Bring the assignments up to date with the engine."""
+    def settle(self, final: bool = False) -> None:
+        """Bring the assignments up to date with the engine. With `final`, refined labels are those of a full pass."""
         self.wait()
+        if final and self.refinement:
+            self.refinement.finish()
         for changes in self.engine.changes(self.assignments.labels):
             self._assign(changes)
         self._release_ids()
 
     def _release_ids(self) -> None:
-        self.assignments.release_unused()
+        if not (self.refinement and self.refinement.holds_indexes):
+            self.assignments.release_unused()
 
     def _assign(self, changes: Changes) -> Array:
         return self.assignments.update(changes.indexes, changes.labels)

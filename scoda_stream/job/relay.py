@@ -23,7 +23,7 @@ from scoda_stream.kafka.transactions import ClientHungError, FencedError, Transa
 from scoda_stream.monitoring.metrics import RelayMetrics
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_topics import Job
-from scoda_stream.store.rejects import PendingRejects
+from scoda_stream.store.rejects import PendingRejects, log_committed
 
 log = logging.getLogger(__name__)
 COMMIT_SECONDS = 0.25
@@ -126,7 +126,7 @@ class Relay:
         if batch.offsets != offsets and not assignment.ended:
             edges = EdgeBatch.concatenate(kept)
             self._out.commit(edges, rejects.pending, batch.offsets, assignment)
-            rejects.committed()
+            log_committed(rejects.pending)
             self.metrics.values["relay_edges_total"] += read
             self.metrics.values["relay_forwarded_edges_total"] += len(edges)
         if batch.halt:

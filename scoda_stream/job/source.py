@@ -1,5 +1,6 @@
 """The input topic as batches of edges."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -40,6 +41,7 @@ class Batch(NamedTuple):
     records: int
     offsets: dict[int, int]
     halt: ScodaError | None
+    oldest: float  # The epoch time of the oldest record, going by the first of each read; infinity if none has one.
 
 
 @dataclass(frozen=True)
@@ -68,18 +70,21 @@ class Source:
         parts: list[EdgeBatch] = []
         rejects: list[Rejected] = []
         count, good, size, halt, deadline = 0, 0, 0, None, time.monotonic() + _BATCH_SECONDS
+        oldest = math.inf
         while size < _BATCH_EDGES and len(rejects) < _BATCH_REJECTS and not halt:
             records = self._undecoded or self.reading.poll(0.02)
             done, (edges, counts, bad), halt = self._decode_until_error(records)
             self._undecoded = records[done:]
             parts.append(edges)
+            if done and (milliseconds := records[0].timestamp()[1]) > 0:
+                oldest = min(oldest, milliseconds / 1000)
             rejects += [Rejected(records[place], error) for place, error in bad.items()]
             count, good, size = count + done, good + int(np.count_nonzero(counts)), size + len(edges)
             if not done or time.monotonic() > deadline:
                 break
         self._alarm.observe(good, rejects)
         offsets = {**self.reading.positions, **_first_offsets(self._undecoded)}
-        return Batch(EdgeBatch.concatenate(parts), rejects, count, offsets, halt)
+        return Batch(EdgeBatch.concatenate(parts), rejects, count, offsets, halt, oldest)
 
     def edges_until(self, ends: Mapping[int, int]) -> Iterator[EdgeBatch]:
         """A pass over what stands before `ends`, with bad records skipped. It ends early if `pause` says to stop."""

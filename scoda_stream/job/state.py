@@ -16,6 +16,8 @@ from scoda_stream.native.memory import blocks, grown, marked, zeros
 from scoda_stream.native.threads import in_parallel
 from scoda_stream.settings import Settings
 
+_ALWAYS_COPIED_BYTES = 32 << 20
+
 
 class JobState(GraphState):
     """Also the checkpoint's table of nodes: a row is an index's id, label and engine state."""
@@ -40,16 +42,28 @@ class JobState(GraphState):
         moves, nodes = self._committed
         return min(self.table.size, 2 * (self.engine.moves - moves) + len(self.table) - nodes)
 
+    @property
+    def moved_nodes(self) -> int:
+        """How many nodes the next snapshot publishes, as of `settle`."""
+        return int(np.count_nonzero(self._unpublished[: self.table.size]))
+
+    @property
+    def has_room_to_copy_changes(self) -> bool:
+        """Whether memory allows a copy of all that the next snapshot writes, as of `settle`."""
+        rows = min(self.table.size, 3 * int(np.count_nonzero(self.unsaved)))  # With those that the sweep adds.
+        copy = rows * self.nbytes // max(1, self.table.size)
+        return copy <= max(_ALWAYS_COPIED_BYTES, self.settings.spare_bytes(self.table.size))
+
     def republish(self) -> None:
         """Have the next snapshot publish every node."""
         self._unpublished = grown(self._unpublished, self.table.size)
         self._unpublished[: self.table.size] = self.assignments.labels != NO_LABEL
 
-    def settle(self) -> None:
+    def settle(self, final: bool = False) -> None:
         self._unsaved, self._unpublished = (
             grown(marks, self.table.size) for marks in (self._unsaved, self._unpublished)
         )
-        super().settle()
+        super().settle(final)
 
     def unpublished(self) -> Iterator[tuple[Ids, Ids]]:
         """The nodes whose community changed since the last snapshot, and their communities: empty if gone."""
@@ -57,9 +71,10 @@ class JobState(GraphState):
             yield self.table.ids(indexes), self.table.ids_or_empty(self.assignments.labels[indexes])
 
     def committed(self) -> None:
+        """Call when the changes have been committed, or copied for a commit."""
         for marks in (self.unsaved, self.reservoir.unsaved, self._unpublished[: self.table.size]):
             marks[:] = False
-        self.assignments.release_unused()
+        super()._release_ids()
         self._committed = self.engine.moves, len(self.table)
 
     def dump(self, indexes: Array) -> Columns:
@@ -96,7 +111,7 @@ class JobState(GraphState):
         self._committed = self.engine.moves, len(self.table)
 
     def _release_ids(self) -> None:
-        """The ids of nodes that have gone are kept until their tombstones are committed."""
+        """The ids of nodes that have gone are kept until a snapshot has taken their tombstones."""
 
     def _assign(self, changes: Changes) -> Array:
         indexes, labels, rewritten = changes

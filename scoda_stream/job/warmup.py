@@ -29,6 +29,8 @@ def warm_up(settings: Settings) -> None:
             restored.load(indexes, state.dump(indexes))
         state.committed()
     restored.resume(state.scalars())
+    if state.refinement:
+        state.refinement.warm_up(state.assignments.labels)
     as_json(path[:1])
     del state, restored
     gc.collect()

@@ -39,6 +39,13 @@ _PROCESSOR = {
     "buffer_fill_ratio": "Share of the shuffle buffer in use.",
     "state_bytes": "Memory that the graph's state takes.",
     "last_snapshot_timestamp_seconds": "When the last snapshot was committed.",
+    "moved_nodes_total": "Nodes that this process has published with a new community, or as gone.",
+    "last_snapshot_moved_nodes": "Nodes that the last snapshot published with a new community, or as gone.",
+    "sample_modularity": "Modularity of the sampled edges after the last full pass of refinement.",
+    "full_passes_total": "Full passes of refinement that this process has finished.",
+    "full_pass_age_seconds": "Time since the last full pass ended; 0 before the first.",
+    "full_pass_duration_seconds": "How long the last full pass took.",
+    "full_pass_running_seconds": "How long the current full pass has been running; 0 if none is.",
     "transaction_timeout_used_ratio": "Share of its timeout that the last snapshot's transaction took.",
 }
 _RELAY = {
@@ -68,13 +75,17 @@ class InputMetrics:
         if records or (reachable and not lag):
             self.health.progress("running")
 
-    def collect(self) -> Iterator[Metric]:
-        live = {
+    def _live_values(self) -> dict[str, float]:
+        """The values that are worked out at each scrape, since they must go on changing while the work is stuck."""
+        return {
             "uncommitted_seconds": max(0, time.monotonic() - self.changed_at),
             "ready": self.health.ready()[0],
             "healthy": self.health.alive()[0],
             "standby": self.health.phase == STANDING_BY,
         }
+
+    def collect(self) -> Iterator[Metric]:
+        live = self._live_values()
         for name, meaning in self._help.items():
             kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
             yield kind(f"scoda_{name}", meaning, value=live.get(name, self.values[name]))
@@ -91,6 +102,7 @@ class RelayMetrics(InputMetrics):
 
 class Metrics(InputMetrics):
     def __init__(self, registry: CollectorRegistry) -> None:
+        self._pass_began, self._pass_ended, self._passes_seen = math.inf, 0.0, 0
         super().__init__(registry, _PROCESSOR)
         self._last_counts = 0, 0
         self.batch_seconds = Histogram(
@@ -100,17 +112,30 @@ class Metrics(InputMetrics):
             buckets=(0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3),
             registry=registry,
         )
-        self.snapshot_seconds = Histogram(
+        self._snapshot_seconds = Histogram(
             "scoda_snapshot_duration_seconds",
             "Time to compute and commit a snapshot.",
             buckets=(0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300),
             registry=registry,
         )
+        self._delay_seconds = Histogram(
+            "scoda_commit_delay_seconds",
+            "For each snapshot, the time from the Kafka timestamp of its oldest record to its commit.",
+            buckets=(0.1, 0.3, 1, 2, 3, 5, 7.5, 10, 15, 30, 100, 300, 3600),
+            registry=registry,
+        )
+
+    def _live_values(self) -> dict[str, float]:
+        return super()._live_values() | {
+            "full_pass_age_seconds": max(0, time.time() - self._pass_ended) if self._pass_ended else 0,
+            "full_pass_running_seconds": max(0, time.monotonic() - self._pass_began),
+        }
 
     def step_down(self) -> None:
         """Drop the gauges, which now describe another process's work."""
         self.values.update({name: 0 for name in self.values if not name.endswith("_total")})
         self.changed_at, self.health.reachable, self.health.phase = math.inf, True, "stepping down"
+        self._pass_began, self._pass_ended, self._passes_seen = math.inf, 0.0, 0
 
     def observe_state(self, state: GraphState, changed_at: float) -> None:
         self.values.update(
@@ -123,20 +148,36 @@ class Metrics(InputMetrics):
             state_bytes=state.nbytes,
         )
         self.changed_at = changed_at
+        if refinement := state.refinement:
+            last = refinement.last_pass
+            self.values.update(sample_modularity=last.modularity, full_pass_duration_seconds=last.seconds)
+            self.values["full_passes_total"] += refinement.passes - self._passes_seen
+            self._pass_began, self._pass_ended = refinement.pass_running_since, last.time
+            self._passes_seen = refinement.passes
 
-    def observe_snapshot(self, state: GraphState, manifest: Manifest | None) -> None:
+    def observe_assignments(self, state: GraphState) -> None:
         edges, moves = state.edges - self._last_counts[0], state.engine.moves - self._last_counts[1]
         if edges > 0:
-            self._last_counts, self.values["moved_edges_ratio"] = (
-                (state.edges, state.engine.moves),
-                min(1, moves / edges),
-            )
-        self.observe_state(state, math.inf)
-        self.values.update(
-            max_nodes=state.settings.node_limit,
-            communities=state.assignments.communities,
-            largest_community_nodes=state.assignments.largest,
-            snapshots_total=manifest.snapshot if manifest else 0,
-            last_snapshot_timestamp_seconds=manifest.time if manifest else 0,
-        )
+            self._last_counts = state.edges, state.engine.moves
+            self.values["moved_edges_ratio"] = min(1, moves / edges)
+        self.observe_state(state, self.changed_at)
+        self.values.update(communities=state.assignments.communities, largest_community_nodes=state.assignments.largest)
+
+    def observe_restored(self, state: GraphState, manifest: Manifest | None) -> None:
+        self.observe_assignments(state)
+        self.values["max_nodes"] = state.settings.node_limit
+        if manifest:
+            self.values.update(snapshots_total=manifest.snapshot, last_snapshot_timestamp_seconds=manifest.time)
         self.health.progress("running")
+
+    def observe_commit(self, manifest: Manifest, seconds: float, moved_nodes: int, delay: float) -> None:
+        """`delay` is minus infinity for a snapshot with no new record."""
+        self._snapshot_seconds.observe(seconds)
+        if delay > -math.inf:
+            self._delay_seconds.observe(max(0, delay))
+        self.values["moved_nodes_total"] += moved_nodes
+        self.values.update(
+            last_snapshot_moved_nodes=moved_nodes,
+            snapshots_total=manifest.snapshot,
+            last_snapshot_timestamp_seconds=manifest.time,
+        )

@@ -51,8 +51,8 @@ class SerialWorker:
             self._calls.popleft().result()
 
 
-def call_with_timeout(seconds: float, call: Callable[[], _Result]) -> _Result:
-    """For a call that may never return: after `seconds`, raise `TimeoutError` and leave it to its thread."""
+def in_background(call: Callable[[], _Result], name: str) -> "Future[_Result]":
+    """Run a call on a new thread, which the process does not wait for when it ends."""
     outcome: Future[_Result] = Future()
 
     def run() -> None:
@@ -61,8 +61,13 @@ def call_with_timeout(seconds: float, call: Callable[[], _Result]) -> _Result:
         except Exception as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, name="scoda-timeout", daemon=True).start()
-    return outcome.result(seconds)
+    threading.Thread(target=run, name=name, daemon=True).start()
+    return outcome
+
+
+def call_with_timeout(seconds: float, call: Callable[[], _Result]) -> _Result:
+    """For a call that may never return: after `seconds`, raise `TimeoutError` and leave it to its thread."""
+    return in_background(call, "scoda-timeout").result(seconds)
 
 
 def read_ahead(items: Iterable[_Result], depth: int = 3) -> Iterator[_Result]:

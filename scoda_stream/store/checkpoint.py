@@ -18,6 +18,7 @@ from typing import NamedTuple, Protocol
 import msgspec
 import numpy as np
 
+from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import OffsetLostError, TopicReader
 from scoda_stream.native.jit import Array
@@ -27,8 +28,11 @@ from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, SweepPosition, TableLog
 
 CHUNK_BYTES = 512 << 10
-_HEADER = struct.Struct("<4sI")  # Magic and version, CRC-32 of the rest.
-_MAGIC = b"SCC\x01"
+VERSION = 2
+_HEADER = struct.Struct("<3sBI")  # Magic, version, CRC-32 of the rest.
+_MAGIC = b"SCC"
+# A chunk is written in the oldest format that has all of its columns, so that older releases read what they can.
+_COLUMN_SINCE = {"masses": 2}
 _CHUNK_COST = 64  # What a chunk costs to restore, however small it is, in rows.
 
 
@@ -47,6 +51,20 @@ class _Body(msgspec.Struct):
     number: int
     expires: SweepPosition
     columns: dict[str, tuple[str, memoryview]]
+
+
+class Entry(NamedTuple):
+    """A record of the log: a chunk that is not encoded yet, or the tombstone of one."""
+
+    key: bytes
+    body: _Body | None
+
+    def value(self) -> bytes | None:
+        if self.body is None:
+            return None
+        packed = msgspec.msgpack.encode(self.body)
+        version = max(_COLUMN_SINCE.get(name, 1) for name in self.body.columns)
+        return _HEADER.pack(_MAGIC, version, zlib.crc32(packed)) + packed
 
 
 class _Chunk(NamedTuple):
@@ -83,12 +101,13 @@ class _Log:
 
 
 class CheckpointLog:
-    """Call `records`, write them, then `locate`; and `committed` once their transaction has."""
+    """Call `entries`, write them, then `locate`; and `committed` once their transaction has."""
 
     def __init__(self, cluster: Cluster, job: Job, partition: int) -> None:
         self._cluster, self._job, self.partition = cluster, job, partition
         self._logs: dict[str, _Log] = {}
         self._uncommitted: dict[str, _Log] = {}
+        self._located: dict[str, _Log] = {}
         self._written = 0
 
     def restore(self, checkpoint: Checkpoint, tables: Mapping[str, Table]) -> Iterator[None]:
@@ -109,19 +128,19 @@ class CheckpointLog:
                 raise DamagedError(self._job, f"lacks its chunk {name}/{missing}")
             self._logs[name] = _Log(log.first, log.mark, tuple(chunks[name]))
 
-    def records(self, tables: Mapping[str, Table]) -> Iterator[tuple[bytes, bytes | None]]:
-        """Keys and values that bring the log up to date."""
+    def entries(self, tables: Mapping[str, Table]) -> Iterator[Entry]:
+        """The records that bring the log up to date. They share no memory with the tables."""
         self._written = 0
         for name, table in tables.items():
             log = self._logs.get(name, _Log()).with_rewrites(table.unsaved)
             first, chunks = log.first, deque(log.chunks)
             while chunks and chunks[0].expires <= log.mark:
-                yield f"{name}/{first}".encode(), None
+                yield Entry(f"{name}/{first}".encode(), None)
                 chunks.popleft()
                 first, self._written = first + 1, self._written + 1
             for indexes, columns in _unsaved_chunks(table):
                 body = _Body(name, first + len(chunks), log.expiry(indexes), columns)
-                yield f"{name}/{body.number}".encode(), _encode_chunk(body)
+                yield Entry(f"{name}/{body.number}".encode(), body)
                 # Until `locate`, the offset is the record's place in this snapshot, made negative.
                 chunks.append(_Chunk(len(indexes) + _CHUNK_COST, body.expires, ~self._written))
                 self._written += 1
@@ -134,15 +153,15 @@ class CheckpointLog:
                 chunk._replace(offset=end - self._written + ~chunk.offset) if chunk.offset < 0 else chunk
                 for chunk in log.chunks
             )
-            self._uncommitted[name] = replace(log, chunks=tuple(chunks))
-        start = min([end, *(log.chunks[0].offset for log in self._uncommitted.values() if log.chunks)])
+            self._located[name] = replace(log, chunks=tuple(chunks))
+        start = min([end, *(log.chunks[0].offset for log in self._located.values() if log.chunks)])
         tables = {
-            name: TableLog(log.first, log.first + len(log.chunks), log.mark) for name, log in self._uncommitted.items()
+            name: TableLog(log.first, log.first + len(log.chunks), log.mark) for name, log in self._located.items()
         }
         return Checkpoint(self.partition, start, end, tables)
 
     def committed(self) -> None:
-        self._logs = dict(self._uncommitted)
+        self._logs = dict(self._located)
 
     def _read(self, checkpoint: Checkpoint) -> Iterator[tuple[int, _Body]]:
         start, end = {self.partition: checkpoint.start}, {self.partition: checkpoint.end}
@@ -156,9 +175,14 @@ class CheckpointLog:
             raise DamagedError(self._job, f"has lost records from {self._job.state}") from None
 
     def _decode_chunk(self, value: bytes, offset: int | None) -> _Body:
-        body = memoryview(value)[_HEADER.size :]
-        if value[: _HEADER.size] != _HEADER.pack(_MAGIC, zlib.crc32(body)):
+        body, version = memoryview(value)[_HEADER.size :], int.from_bytes(value[len(_MAGIC) : len(_MAGIC) + 1])
+        if not version or value[: _HEADER.size] != _HEADER.pack(_MAGIC, version, zlib.crc32(body)):
             raise DamagedError(self._job, f"has a damaged chunk at {self._job.state}[{self.partition}] offset {offset}")
+        if version > VERSION:
+            raise ScodaError(
+                f"The checkpoint of the job {self._job.name} is in format {version}, and this release reads up to "
+                f"format {VERSION}. Upgrade scoda-stream."
+            )
         return msgspec.msgpack.decode(body, type=_Body)
 
 
@@ -173,8 +197,3 @@ def _unsaved_chunks(table: Table) -> Iterator[tuple[Array, dict[str, tuple[str, 
             if size <= CHUNK_BYTES:
                 yield rows, {name: (column.dtype.str, column.data) for name, column in columns.items()}
                 indexes = indexes[len(rows) :]
-
-
-def _encode_chunk(body: _Body) -> bytes:
-    packed = msgspec.msgpack.encode(body)
-    return _HEADER.pack(_MAGIC, zlib.crc32(packed)) + packed

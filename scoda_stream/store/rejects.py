@@ -46,10 +46,14 @@ class PendingRejects:
         self._bytes += sum(len(rejected.record) + _RECORD_OVERHEAD for rejected in rejects)
         self._by_reason.update(rejected.error.reason for rejected in rejects)
 
-    def committed(self) -> None:
-        if self.pending:
-            log.warning("Rejected %s records. The first: %s.", f"{len(self.pending):,}", self.pending[0])
-        self.pending, self._bytes = [], 0
+    def take(self) -> list[Rejected]:
+        taken, self.pending, self._bytes = self.pending, [], 0
+        return taken
+
+
+def log_committed(rejects: Sequence[Rejected]) -> None:
+    if rejects:
+        log.warning("Rejected %s records. The first: %s.", f"{len(rejects):,}", rejects[0])
 
 
 class RejectedTopic:

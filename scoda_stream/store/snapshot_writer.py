@@ -4,7 +4,8 @@ import logging
 import math
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 from scoda_stream.edges.ids import Ids, render_rows
@@ -16,7 +17,7 @@ from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.native.keys import TEXT
 from scoda_stream.records.encoder import json_escaped
 from scoda_stream.store import manifest
-from scoda_stream.store.checkpoint import CheckpointLog, Table
+from scoda_stream.store.checkpoint import CheckpointLog, Entry, Table
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import DamagedError, Manifest, Manifests, Summary
 from scoda_stream.store.rejects import Rejected, RejectedTopic
@@ -72,16 +73,36 @@ class SnapshotWriter:
         return self._log.restore(self.last.checkpoint, state.tables)
 
     def commit(self, state: State, summary: Summary, rejects: Sequence[Rejected], group: object) -> Manifest:
+        """Commit straight from the state, which must not change meanwhile."""
+        return self._commit(state.unpublished, partial(self._log.entries, state.tables), summary, rejects, group)
+
+    def freeze(
+        self, state: State, summary: Summary, rejects: Sequence[Rejected], group: object
+    ) -> Callable[[], Manifest]:
+        """Copy what has changed, and return the call that commits the copy.
+
+        That call may run on another thread while the state moves on. It must end before the next snapshot begins.
+        """
+        assignments = [(nodes.compact(), communities.compact()) for nodes, communities in state.unpublished()]
+        entries = list(self._log.entries(state.tables))
+        return partial(self._commit, lambda: assignments, lambda: entries, summary, rejects, group)
+
+    def _commit(
+        self,
+        assignments: Callable[[], Iterable[tuple[Ids, Ids]]],
+        entries: Callable[[], Iterable[Entry]],
+        summary: Summary,
+        rejects: Sequence[Rejected],
+        group: object,
+    ) -> Manifest:
         """One transaction: changed assignments, changed state, rejects, the manifest, and input offsets."""
         number = self.last.snapshot + 1 if self.last else 1
         job_id = self.last.job_id if self.last else uuid.uuid4().hex
         out, job, chunks = self._transactions, self._job, self._log
 
         def write() -> Manifest:
-            for nodes, communities in state.unpublished():
-                out.send_all(job.communities, _values(communities, number), nodes.encoded())
-            for key, value in chunks.records(state.tables):
-                out.send(job.state, value, key, partition=chunks.partition)
+            self._send_assignments(assignments(), number)
+            self._send_checkpoint(entries())
             self._rejected.send(out, rejects)
             out.flush()
             ends = topics.offsets(self._cluster, job.communities, self._partitions, "end")
@@ -99,6 +120,14 @@ class SnapshotWriter:
             self.capacity = max(_LEAST_CAPACITY, self.capacity / 2)
             log.warning("A snapshot took %.0f s of its %g s. Raise --transaction-timeout.", out.elapsed, self._timeout)
         return self.last
+
+    def _send_assignments(self, assignments: Iterable[tuple[Ids, Ids]], snapshot: int) -> None:
+        for nodes, communities in assignments:
+            self._transactions.send_all(self._job.communities, _values(communities, snapshot), nodes.encoded())
+
+    def _send_checkpoint(self, entries: Iterable[Entry]) -> None:
+        for entry in entries:
+            self._transactions.send(self._job.state, entry.value(), entry.key, partition=self._log.partition)
 
     def await_visible(self) -> None:
         """A commit returns before its markers are written, and a reader that starts now should see it."""

@@ -50,6 +50,19 @@ tests:
           - exp_labels: {severity: critical, scoda_job: g}
             exp_annotations: {summary: No relay is reading the input of g.}
 
+  - name: a full pass that never ends
+    interval: 1m
+    input_series:
+      - {series: 'scoda_full_pass_running_seconds{scoda_job="g", instance="a"}', values: 0+60x60}
+      - {series: 'scoda_full_pass_duration_seconds{scoda_job="g", instance="a"}', values: 60x60}
+    alert_rule_test:
+      - {alertname: ScodaFullPassStuck, eval_time: 40m, exp_alerts: []}
+      - alertname: ScodaFullPassStuck
+        eval_time: 43m
+        exp_alerts:
+          - exp_labels: {severity: warning, scoda_job: g, instance: a}
+            exp_annotations: {summary: A full pass of refinement on a does not end.}
+
   - name: a stall
     interval: 1m
     input_series:

@@ -1,11 +1,24 @@
 import json
-import urllib.request
+import time
 
 import numpy as np
-from commands import create, eventually, export, rows, running, scoda, send
+import pytest
+from commands import (
+    create,
+    eventually,
+    export,
+    groups,
+    metrics_address,
+    published,
+    read,
+    rows,
+    running,
+    scoda,
+    scrape,
+    send,
+)
 
-from scoda_stream import planted_partition
-from scoda_stream.local.broker import free_port
+from scoda_stream import planted_partition, score
 
 
 def lines(edges):
@@ -48,18 +61,28 @@ def test_refinement_and_threshold_change_on_an_existing_job_and_ids_outlive_rest
     assert "--sample 8" in scoda("run", "-b", bootstrap, "-t", topic, "-e", "--sample", 8, check=False).stderr
 
 
-def test_health_answers_while_refinement_runs(bootstrap, topic, tmp_path):
-    edges, port, log = np.random.default_rng(0).integers(0, 100_000, (600_000, 2)), free_port(), tmp_path / "log"
-    scoda("produce", "-", "-b", bootstrap, "-t", topic, "--format", "packed", input=lines(edges))
+def test_once_input_is_quiet_a_live_job_has_the_groups_of_detect_and_writes_no_more(bootstrap, topic, tmp_path):
+    edges, log = np.random.default_rng(0).permutation(planted_partition(300, 20, degree=8)[0]), tmp_path / "log"
+    expected = groups(rows(scoda("detect", "-", "--refine", "fine", input=lines(edges)).stdout))
+    create(bootstrap, topic)
+    flags = ["--refine", "fine", "--snapshot-interval", "100ms", "--metrics-port", 0]
 
-    def refining():
-        try:
-            with urllib.request.urlopen(f"http://127.0.0.1:{port}/healthz", timeout=5) as answer:
-                return answer.read() == b"taking a snapshot\n"
-        except OSError:
-            return False
+    with running(log, "run", "-b", bootstrap, "-t", topic, *flags):
+        for sent in (len(edges) - 500, len(edges)):
+            send(bootstrap, topic, lines(edges[:sent] if sent < len(edges) else edges[-500:]).splitlines())
+            eventually(lambda sent=sent: f": {sent:,} edges" in log.read_text())
+        eventually(lambda: groups(published(bootstrap, topic)) == expected)
+        eventually(lambda: scrape(metrics_address(log))["scoda_full_pass_running_seconds"] == 0)
+        time.sleep(0.5)
+        metrics = scrape(metrics_address(log))
+        time.sleep(1)
+        later = scrape(metrics_address(log))
 
-    with running(log, "run", "-b", bootstrap, "-t", topic, "--refine", "coarse", "--metrics-port", port):
-        eventually(refining)
-        assert "Snapshot 1" not in log.read_text()
-        eventually(lambda: "Snapshot 1" in log.read_text())
+    assert metrics["scoda_snapshots_total"] == later["scoda_snapshots_total"]
+    assert metrics["scoda_full_passes_total"] == later["scoda_full_passes_total"] > 0
+    assert metrics["scoda_full_pass_age_seconds"] + 1 <= later["scoda_full_pass_age_seconds"] < 60
+    assert 0 < metrics["scoda_full_pass_duration_seconds"] < 60
+    assert 0 < metrics["scoda_commit_delay_seconds_sum"] / metrics["scoda_commit_delay_seconds_count"] < 90
+    assert metrics["scoda_moved_nodes_total"] == len(read(bootstrap, f"{topic}-communities"))
+    whole = score(published(bootstrap, topic), graph=edges)["modularity"]
+    assert metrics["scoda_sample_modularity"] == pytest.approx(whole, abs=0.001)

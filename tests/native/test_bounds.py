@@ -5,11 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-CHECKED = {**os.environ, "NUMBA_BOUNDSCHECK": "1"}
+CHECKED = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "SCODA_TEST_DATA": ""}
 TESTS = [
     "records/test_decoders_agree.py",
     "graph/test_id_table.py",
     "engines/sketch/test_sketch.py",
+    "engines/refine/test_live.py",
     "files/test_scanner_agrees.py",
 ]
 

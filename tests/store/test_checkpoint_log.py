@@ -1,14 +1,17 @@
 """The checkpoint over a long life of small snapshots."""
 
 import numpy as np
-from commands import read
+import pytest
+from commands import create, read, scoda, send
 
+from scoda_stream import ScodaError
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.settings import Settings
+from scoda_stream.store.checkpoint import CheckpointLog
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Input, Summary
 from scoda_stream.store.snapshot_writer import SnapshotWriter
@@ -56,3 +59,17 @@ def test_the_log_stays_bounded_and_restores_exactly(bootstrap, topic):
     compacted = sum(map(len, {record.key(): record for record in chunks}.values()))
     assert compacted <= uncompacted < 3 * whole
     assert sum(map(len, chunks)) > 6 * whole
+
+
+@pytest.mark.parametrize(("flags", "version"), [([], 1), (["--refine", "coarse"], 1), (["--repeats", "count"], 2)])
+def test_only_a_job_with_weights_needs_format_2_and_a_later_format_is_named(bootstrap, topic, flags, version):
+    words, state = ["run", "-b", bootstrap, "-t", topic, "-e", *flags], f"{topic}-state"
+    create(bootstrap, topic)
+    send(bootstrap, topic, [b"1 2"])
+    scoda(*words)
+    [chunk] = [record.value() for record in read(bootstrap, state) if record.key() != b"manifest"]
+    assert chunk[:4] == b"SCC" + bytes([version])
+
+    log = CheckpointLog(Cluster({"bootstrap.servers": bootstrap}), Job(topic), 1)
+    with pytest.raises(ScodaError, match=r"in format 3.*Upgrade"):
+        log._decode_chunk(b"SCC\x03" + chunk[4:], 0)

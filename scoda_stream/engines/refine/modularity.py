@@ -8,51 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scoda_stream.native.intrinsics import items_equal, prefetch
-from scoda_stream.native.jit import Array, Word, allocating_kernel, i64, inline, kernel, u64
+from scoda_stream.native.intrinsics import prefetch
+from scoda_stream.native.jit import Array, Word, allocating_kernel, inline, kernel, u64
 
 
 class Graph(NamedTuple):
-    """Node u's neighbours are `targets[starts[u]:starts[u + 1]]`. With no `weights`, each edge weighs 1."""
+    """Node u's neighbours are `targets[starts[u]:starts[u + 1]]`. With no `weights`, each edge weighs 1.
+
+    The type of `weights` is that of all sums of weights, even if it is empty: float32 for counts, or else float64.
+    """
 
     starts: Array
     targets: Array
     weights: Array
     strengths: Array  # With the edges inside a merged node, which `targets` leaves out.
-
-
-@allocating_kernel
-def union_of_lists(neighbours: Array, width: tuple[int, ...], order: Array, numbers: Array) -> Graph:
-    """Every edge that either end has kept. Node `order[i]` becomes node i; `numbers` is the inverse."""
-    k, size = len(width), len(order)
-    one_sided, cursors = np.zeros(size, np.uint64), np.zeros(size + 1, np.int64)
-    for u in range(size):
-        for slot in range(k):
-            prefetch(neighbours, neighbours[min(u + 4, size - 1), slot])
-        for slot in range(k):
-            v = neighbours[u, slot]
-            if v >= 0:
-                alone = items_equal(neighbours, width, v, u) == u64(0)
-                one_sided[u] |= u64(alone) << u64(slot)
-                cursors[u] += 1
-                cursors[u64(v)] += alone
-    starts, strengths = np.zeros(size + 1, np.int64), np.empty(size, np.float64)
-    for number in range(size):
-        u = order[number]
-        strengths[number], starts[number + 1], cursors[u] = cursors[u], starts[number] + cursors[u], starts[number]
-    targets = np.empty(starts[size], np.int32)
-    for number in range(size):
-        u = i64(order[number])
-        prefetch(neighbours, order[min(number + 8, size - 1)])
-        for slot in range(k):
-            v = neighbours[u, slot]
-            if v >= 0:
-                targets[cursors[u]] = numbers[u64(v)]
-                cursors[u] += 1
-                if one_sided[u] >> u64(slot) & u64(1):
-                    targets[cursors[u64(v)]] = number
-                    cursors[u64(v)] += 1
-    return Graph(starts, targets, np.empty(0, np.float32), strengths)
 
 
 @inline
@@ -76,18 +45,22 @@ def _totals(graph: Graph, groups: Array) -> Array:
 
 
 @allocating_kernel
-def move(graph: Graph, groups: Array, penalty: float, inertia: float) -> None:
+def move(graph: Graph, groups: Array, penalty: float, inertia: float, price: float) -> None:
     """Move nodes to the neighbouring group, or a new one, that gains most, until none gains.
 
     `penalty` is the resolution over the graph's strength. With `inertia`, links to the node's own group count
-    that much more, and links to others that much less.
+    that much more, and links to others that much less. With a `price`, a move must gain that share of the node's
+    strength: a merged node then moves only if the gain is worth publishing all of its members.
     """
     size = len(groups)
-    totals = _totals(graph, groups)
+    # Whether a group is empty is counted, since a running sum of very unequal weights need not come back to zero.
+    totals, members = _totals(graph, groups), np.zeros(size, np.int32)
+    for u in range(size):
+        members[groups[u]] += graph.strengths[u] > 0
     spare, spares = np.empty(size, np.int32), 0
     for group in range(size):
-        spare[spares], spares = group, spares + (totals[group] == 0)
-    links, adjacent = np.zeros(size, np.float32), np.empty(size + 1, np.int32)
+        spare[spares], spares = group, spares + (members[group] == 0)
+    links, adjacent = np.zeros(size, graph.weights.dtype), np.empty(size + 1, np.int32)
     waiting, again = np.ones(size, np.bool_), True
     while again:
         again = False
@@ -101,8 +74,8 @@ def move(graph: Graph, groups: Array, penalty: float, inertia: float) -> None:
                 penalty * graph.strengths[u],
             )
             totals[home] -= graph.strengths[u]
-            best, most = home, links[home] * (1 + inertia) - cost * totals[home] + 1e-9 * graph.strengths[u]
-            if most < 0 and spares:
+            best, most = home, links[home] * (1 + inertia) - cost * totals[home] + (price + 1e-9) * graph.strengths[u]
+            if most < 0 and spares and members[home] > 1:
                 best, most = spare[spares - 1], 0.0
             for place in range(count):
                 group = u64(adjacent[place])
@@ -111,9 +84,11 @@ def move(graph: Graph, groups: Array, penalty: float, inertia: float) -> None:
                     best, most = adjacent[place], attraction - cost * totals[group]
                 links[group] = 0
             if best != home:
-                spares -= totals[best] == 0
-                if totals[home] == 0:
-                    spare[spares], spares = home, spares + 1
+                spares -= members[best] == 0
+                members[best] += 1
+                members[home] -= 1
+                if members[home] == 0:
+                    spare[spares], spares, totals[home] = home, spares + 1, 0
                 groups[u], again = best, True
                 for edge in range(u64(graph.starts[u]), u64(graph.starts[u + 1])):
                     waiting[u64(graph.targets[edge])] |= groups[u64(graph.targets[edge])] != best
@@ -121,12 +96,16 @@ def move(graph: Graph, groups: Array, penalty: float, inertia: float) -> None:
 
 
 @allocating_kernel
-def subdivide(graph: Graph, groups: Array, penalty: float) -> Array:
-    """Parts of groups, grown from single nodes: the pieces in which a group can be taken apart."""
+def subdivide(graph: Graph, groups: Array, penalty: float, first: int) -> Array:
+    """Parts of groups, grown from single nodes: the pieces in which a group can be taken apart.
+
+    Nodes are visited from `first` on, so that another round can find other parts.
+    """
     size = len(groups)
     parts, totals, alone = np.arange(size, dtype=np.int32), graph.strengths.copy(), np.ones(size, np.bool_)
-    links, adjacent = np.zeros(size, np.float32), np.empty(size + 1, np.int32)
-    for u in range(size):
+    links, adjacent = np.zeros(size, graph.weights.dtype), np.empty(size + 1, np.int32)
+    for step in range(first, first + size):
+        u = step if step < size else step - size
         if not alone[u]:
             continue
         best, most = u, 0.0
@@ -149,8 +128,12 @@ def merge(graph: Graph, groups: Array, count: int) -> Graph:
     for u in range(len(groups)):
         following[u], heads[groups[u]] = heads[groups[u]], u
     # Pages that stay unwritten take no memory.
-    targets, weights = np.empty(len(graph.targets), np.int32), np.empty(len(graph.targets), np.float32)
-    starts, links, adjacent = np.zeros(count + 1, np.int64), np.zeros(count, np.float32), np.empty(count + 1, np.int32)
+    targets, weights = np.empty(len(graph.targets), np.int32), np.empty(len(graph.targets), graph.weights.dtype)
+    starts, links, adjacent = (
+        np.zeros(count + 1, np.int64),
+        np.zeros(count, graph.weights.dtype),
+        np.empty(count + 1, np.int32),
+    )
     at = 0
     for group in range(count):
         u, found = heads[group], 0
@@ -184,13 +167,19 @@ def _root(parents: Array, u: Word) -> Word:
 
 
 @kernel
-def connect(graph: Graph, groups: Array, pieces: Array) -> None:
-    """Given `pieces[u] == u`, name each connected piece of a group after its lowest node."""
+def connect(graph: Graph, groups: Array, pieces: Array) -> float:
+    """Given `pieces[u] == u`, name each connected piece of a group after its lowest node.
+
+    Returns the weight of the edges inside groups.
+    """
+    inside = 0.0
     for u in range(len(groups)):
         for edge in range(u64(graph.starts[u]), u64(graph.starts[u + 1])):
             v = graph.targets[edge]
             if v < u and groups[u64(v)] == groups[u]:
+                inside += graph.weights[edge] if len(graph.weights) else 1
                 mine, theirs = _root(pieces, np.int32(u)), _root(pieces, v)
                 pieces[max(mine, theirs)] = min(mine, theirs)
     for u in range(len(groups)):
         pieces[u] = pieces[pieces[u]]
+    return inside

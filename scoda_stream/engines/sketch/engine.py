@@ -6,7 +6,6 @@ for any D up to k.
 """
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from scoda_stream.engines.sketch.priority import Priority, ranks_of
 from scoda_stream.engines.threshold import capped_threshold
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
-from scoda_stream.native.threads import cores, in_parallel, split_for_threads
 from scoda_stream.settings import Settings
 
 
@@ -33,7 +31,7 @@ class Sketch:
         self._settings = settings
         self._priority = Priority(settings.seed, settings.repeats == "count", settings.half_life)
         self._forgetting = Forgetting(settings.forget_after) if settings.forget_after else None
-        self.lists = Lists(settings.sample, self._priority.dtype, self._priority.dropped_bits, settings.threads)
+        self.lists = Lists(settings.sample, self._priority, settings.threads)
         self.moves = self.removals = 0
 
     @property
@@ -68,7 +66,8 @@ class Sketch:
         if self._priority.count and not columns.get("weights", _ONE).all():
             return self._offer_weightless(ends, columns)
         deletes = columns.get("deletes", _NONE)
-        taken = self.lists.offer(ends, self._priority.of(columns), deletes)
+        priorities, masses = self._priority.of(columns)
+        taken = self.lists.offer(ends, priorities, deletes, masses)
         self.moves += int(np.count_nonzero(taken))
         self.removals += int(np.count_nonzero(deletes))
         return taken
@@ -97,10 +96,7 @@ class Sketch:
         return changed, self.lists.present()
 
     def labels(self, indexes: Array, threshold: int) -> Array:
-        labels = np.empty(len(indexes), np.int32)
-        read = partial(walks.read_labels, self.lists.neighbours, self.lists.width, self.lists.ranks, threshold)
-        in_parallel([partial(read, indexes[part], labels[part]) for part in split_for_threads(len(indexes), cores())])
-        return labels
+        return walks.labels_of(self.lists.neighbours, self.lists.width, self.lists.ranks, threshold, indexes)
 
     def dump(self, indexes: Array) -> Columns:
         return {**self.lists.dump(indexes), **({"seen": self._forgetting.seen[indexes]} if self._forgetting else {})}

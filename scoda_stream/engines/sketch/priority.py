@@ -16,8 +16,8 @@ import numpy as np
 from scoda_stream.engines.contract import Columns
 from scoda_stream.native.jit import Array, Word, inline, kernel, u64
 from scoda_stream.native.keys import mix, pair_hash
+from scoda_stream.native.sampling import STEPS_PER_UNIT
 
-_STEPS_PER_UNIT = 1 << 20  # Priorities are whole numbers of these to a unit of the logarithm.
 _MAX_AGE = float(1 << 61)
 
 
@@ -30,28 +30,30 @@ class Priority:
     half_life: float | None = None
 
     @property
+    def weighted(self) -> bool:
+        """Whether edges differ in weight, so that the lists must keep each one's."""
+        return self.count or bool(self.half_life)
+
+    @property
     def dtype(self) -> np.dtype[np.signedinteger]:
         """Decay makes priorities fall for ever. 64 bits hold that at full precision, so nothing is ever rescaled."""
         return np.dtype(np.int64 if self.half_life else np.int32)
 
-    @property
-    def dropped_bits(self) -> int:
-        """How many low bits to drop, so that a byte tells the usual priorities apart. Under decay none can."""
-        return 17 if self.count else 24
-
-    def of(self, columns: Columns) -> Array:
+    def of(self, columns: Columns) -> tuple[Array, Array | None]:
+        """Each event's priority; and, if edges differ in weight, its mass (see `native.sampling`), which is E."""
         fingerprints, hashes = columns["fingerprints"].ravel(), np.empty(len(columns["fingerprints"]), np.uint64)
         _hash_pairs(fingerprints, np.uint64(self.seed), columns["positions"] if self.count else hashes[:0], hashes)
         if not self.count and not self.half_life:
-            return (hashes >> 32).astype(np.int32)  # E rises with its hash, so the hash alone gives the order.
-        logs = np.log(-np.log(((hashes >> 12) + 0.5) / (1 << 52)))
+            return (hashes >> 32).astype(np.int32), None  # E rises with its hash, so the hash alone gives the order.
+        draws = -np.log(((hashes >> 12) + 0.5) / (1 << 52))
+        logs = np.log(draws)
         if self.count and "weights" in columns:
             logs -= np.log(columns["weights"])
-        priorities: Array = np.rint(logs * _STEPS_PER_UNIT).astype(self.dtype)
+        priorities: Array = np.rint(logs * STEPS_PER_UNIT).astype(self.dtype)
         if self.half_life:
-            ages = columns["times"] * (_STEPS_PER_UNIT * math.log(2) / self.half_life)
+            ages = columns["times"] * (STEPS_PER_UNIT * math.log(2) / self.half_life)
             priorities -= np.rint(ages.clip(-_MAX_AGE, _MAX_AGE)).astype(np.int64)
-        return priorities
+        return priorities, draws.astype(np.float32).view(np.int32)
 
 
 def ranks_of(fingerprints: Array, seed: int) -> Array:

@@ -3,12 +3,16 @@
 Node u's list is row u of `priorities` and `neighbours`, sorted by priority, with `EMPTY` in unused slots.
 Equal priorities go by the neighbours' ranks. That is the order of edges by (priority, lower rank, higher rank)
 as seen from one end, so both ends agree on it, whatever came first.
+
+Where edges differ in weight, `masses` has each slot's (see `native.sampling`). Elsewhere it is None, and numba compiles
+the kernels without the lines that use it.
 """
 
 from typing import TypeAlias
 
 from scoda_stream.native.intrinsics import fill_row, items_below, items_equal, prefetch, shift_in, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
+from scoda_stream.native.sampling import summed_mass
 
 EMPTY = -1
 # A tuple of k zeros. Its length is part of its type, so kernels are compiled for each k.
@@ -43,26 +47,33 @@ def _place(
 
 @inline
 def _remove(
-    priorities: Array, neighbours: Array, width: RowWidth, flags: Array, u: Word, slot: Word, empty_priority: Word
+    priorities: Array,
+    neighbours: Array,
+    masses: Array | None,
+    width: RowWidth,
+    flags: Array,
+    u: Word,
+    slot: Word,
+    empty_priority: Word,
 ) -> None:
     last = len(width) - 1
     if neighbours[u, last] != EMPTY:
         flags[u] |= LOST_A_SLOT
     for at in range(slot, last):
         priorities[u, at], neighbours[u, at] = priorities[u, at + 1], neighbours[u, at + 1]
+        if masses is not None:
+            masses[u, at] = masses[u, at + 1]
     priorities[u, last], neighbours[u, last] = empty_priority, EMPTY
 
 
 @inline
-def _priority_byte(priority: Word, dropped_bits: Word) -> Word:
-    """A priority in one byte. The order is kept, though many priorities share a byte."""
-    return max(-128, min(NO_CUTOFF, i64(priority) >> dropped_bits))
+def _priority_byte(priority: Word) -> Word:
+    """The top byte of an unweighted priority."""
+    return i64(priority) >> 24
 
 
 @kernel
-def select_ends(
-    ends: Array, offered: Array, cutoff_bytes: Array, dropped_bits: int, share: int, shares: int, chosen: Array
-) -> int:
+def select_ends(ends: Array, offered: Array, cutoff_bytes: Array, share: int, shares: int, chosen: Array) -> int:
     """List the ends that one of `shares` threads has to look at, and return how many.
 
     A node's cutoff byte is at least the `_priority_byte` of the last priority in its list, so an edge with a higher
@@ -73,9 +84,7 @@ def select_ends(
         u = i64(ends[u64(i)])
         wanted = (u >> 9 & 63) * shares >> 6 == share  # In runs, so that no two threads write to one line of bits.
         if len(cutoff_bytes):
-            wanted &= (_priority_byte(offered[u64(i) >> u64(1)], dropped_bits) <= cutoff_bytes[u64(u)]) | (
-                u == ends[u64(i ^ 1)]
-            )
+            wanted &= (_priority_byte(offered[u64(i) >> u64(1)]) <= cutoff_bytes[u64(u)]) | (u == ends[u64(i ^ 1)])
         chosen[u64(count)] = i
         count += wanted
     return count
@@ -85,6 +94,7 @@ def select_ends(
 def offer(
     priorities: Array,
     neighbours: Array,
+    masses: Array | None,
     width: RowWidth,
     ranks: Array,
     flags: Array,
@@ -92,10 +102,11 @@ def offer(
     reordered: Array,
     threshold: int,
     cutoff_bytes: Array,
-    dropped_bits: int,
+    sum_repeats: bool,
     empty_priority: int,
     ends: Array,
     offered: Array,
+    offered_masses: Array,
     deletes: Array,
     chosen: Array,
     taken: Array,
@@ -109,6 +120,8 @@ def offer(
         later = ends[chosen[u64(min(place + _PREFETCH_DISTANCE, len(chosen) - 1))]]
         prefetch(priorities, later)
         prefetch(neighbours, later)
+        if masses is not None:
+            prefetch(masses, later)
         end = u64(chosen[u64(place)])
         u, v, edge = i64(ends[end]), i64(ends[end ^ u64(1)]), end >> u64(1)
         delete = len(deletes) > 0 and deletes[edge]
@@ -117,13 +130,20 @@ def offer(
             if u == v:
                 flags[u] = before & ~KEPT_WITHOUT_EDGES if delete else before | KEPT_WITHOUT_EDGES
             elif slot < len(width):
-                _remove(priorities, neighbours, width, flags, u, slot, empty_priority)
+                _remove(priorities, neighbours, masses, width, flags, u, slot, empty_priority)
                 reordered[u] = reordered[v] = True
             changes = delete or flags[u] != before
         else:
             first, last = _place(priorities, neighbours, width, ranks, u, v, offered[edge])
             changes = first <= last
-            if changes:
+            if masses is not None:
+                mass = offered_masses[edge]
+                if sum_repeats and neighbours[u, last] == v:
+                    mass = masses[u, last] = summed_mass(masses[u, last], priorities[u, last], mass, offered[edge])
+                    changes = True
+                if first <= last:
+                    shift_in(masses, width, u, first, last, mass)
+            if first <= last:
                 if first < threshold:
                     pushed = neighbours[u64(u), u64(threshold - 1)]
                     reordered[u64(u)] = reordered[u64(u if pushed == EMPTY else pushed)] = True
@@ -133,7 +153,7 @@ def offer(
             changed_bits[u64(u >> 3)] |= 1 << (u & 7)
             taken[edge] = True
         if len(cutoff_bytes):
-            cutoff_bytes[u64(u)] = _priority_byte(priorities[u64(u), u64(len(width) - 1)], dropped_bits)
+            cutoff_bytes[u64(u)] = _priority_byte(priorities[u64(u), u64(len(width) - 1)])
 
 
 @kernel
@@ -150,6 +170,7 @@ def recount(neighbours: Array, width: RowWidth, indexes: Array, filled: Array, h
 def remove_nodes(
     priorities: Array,
     neighbours: Array,
+    masses: Array | None,
     width: RowWidth,
     flags: Array,
     changed: Array,
@@ -163,7 +184,7 @@ def remove_nodes(
         for slot in range(k - 1, -1, -1):
             v = neighbours[u, slot]
             if v != EMPTY and (gone[u] or gone[u64(v)]):
-                _remove(priorities, neighbours, width, flags, u, slot, empty_priority)
+                _remove(priorities, neighbours, masses, width, flags, u, slot, empty_priority)
                 changed[u] = reordered[u] = True
                 if not gone[u] and neighbours[u, 0] == EMPTY:
                     flags[u] |= KEPT_WITHOUT_EDGES  # It had a recent edge, though not one that it sampled.
@@ -210,4 +231,13 @@ def unpack(
         fill_row(neighbours, width, row, EMPTY)
         for slot in range(filled[place]):
             priorities[row, slot], neighbours[row, slot] = packed[0][u64(at + slot)], packed[1][u64(at + slot)]
+        at += filled[place]
+
+
+@kernel
+def unpack_masses(masses: Array, indexes: Array, filled: Array, packed: Array) -> None:
+    at = 0
+    for place in range(len(indexes)):
+        for slot in range(filled[place]):
+            masses[u64(indexes[place]), slot] = packed[u64(at + slot)]
         at += filled[place]

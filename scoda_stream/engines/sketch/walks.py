@@ -1,9 +1,21 @@
 """Reading SCoDA's labels off the sketch's lists."""
 
+from functools import partial
+
+import numpy as np
+
 from scoda_stream.engines.sketch.slots import EMPTY, RowWidth
 from scoda_stream.native.intrinsics import items_equal, prefetch, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import pair_hash
+from scoda_stream.native.threads import cores, in_parallel, split_for_threads
+
+
+def labels_of(neighbours: Array, width: RowWidth, ranks: Array, threshold: int, indexes: Array) -> Array:
+    labels = np.empty(len(indexes), np.int32)
+    read = partial(_read_labels, neighbours, width, ranks, threshold)
+    in_parallel([partial(read, indexes[part], labels[part]) for part in split_for_threads(len(indexes), cores())])
+    return labels
 
 
 @inline
@@ -21,7 +33,7 @@ def _joins(ranks: Array, u: Word, slot: Word, v: Word, other_slot: Word) -> Word
 
 
 @kernel
-def read_labels(
+def _read_labels(
     neighbours: Array, width: RowWidth, ranks: Array, threshold: int, indexes: Array, labels: Array
 ) -> None:
     """Walk back in time from each node: to the last node that it joined, as that node was then, and so on."""

@@ -36,7 +36,9 @@ def test_counting_repeats_finds_a_school_s_classes(data):
         detector.add(edges)
         scores.append(ami({str(node): label for node, label in detector.labels().items()}, classes))
 
-    assert statistics.median(scores) >= 0.84
+    # Refinement maximises weighted modularity, whose best answer is not quite the classes: weighted Leiden on all
+    # contacts has an AMI of 0.79. Counting each sampled pair once would score higher here, on the wrong objective.
+    assert statistics.median(scores) >= 0.80
 
 
 @pytest.mark.parametrize(("half_life", "low", "high"), [(0.1, 0.95, 1), (None, -1, 0.5)])

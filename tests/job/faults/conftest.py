@@ -19,3 +19,8 @@ def stream(request, broker, topic, tmp_path):
 @pytest.fixture
 def sketch(broker, topic, tmp_path):
     return Stream(broker.bootstrap, topic, tmp_path, "sketch")
+
+
+@pytest.fixture
+def refined(broker, topic, tmp_path):
+    return Stream(broker.bootstrap, topic, tmp_path, "refined")

@@ -3,9 +3,10 @@
 import itertools
 import random
 import re
+import signal
 from contextlib import contextmanager
 
-from commands import create, eventually, export, published, read, running, scoda
+from commands import create, eventually, export, groups, published, read, running, scoda
 from confluent_kafka import Producer
 
 # Deaths and overdue transactions are noticed sooner than by default, to keep the tests short.
@@ -18,6 +19,7 @@ BROKER = {
 QUICK = ["-X", "session.timeout.ms=2000", "-X", "heartbeat.interval.ms=200"]
 ENGINES = {
     "sketch": (4, ["--repeats", "count"]),
+    "refined": (4, ["--repeats", "count", "--refine", "fine"]),
     "classic": (1, ["--engine", "classic", "--buffer", 0, "--threshold", 4]),
 }
 
@@ -32,6 +34,8 @@ class Stream:
         folder.mkdir(exist_ok=True)
         create(bootstrap, topic, self.partitions)
         self._producer = Producer({"bootstrap.servers": bootstrap, "enable.idempotence": True, "log_level": 0})
+        if engine == "refined":
+            self.feed(12_000)  # A smaller sample would have no passes in the background.
 
     def feed(self, count=500):
         """Edges, and one bad record."""
@@ -70,11 +74,26 @@ class Stream:
                 return
         raise AssertionError(process.log())
 
+    def kill_in_a_pass(self):
+        with self.processor(interrupt=("pass", "kill")) as process:
+            self.feed()
+            self.await_line(process, "Interrupted in a pass")
+            assert process.wait(10) == -signal.SIGKILL
+
+    def kill_in_an_overlapped_commit(self, step):
+        with self.processor(interrupt=(step, "overlap")) as process:
+            self.feed_until(process, "Holding the commit open")
+            self.feed()
+            self.await_line(process, "Applied edges during the commit")
+            assert process.wait(10) == -signal.SIGKILL
+
     def assert_unbroken(self):
         self.feed()
         logs = [scoda(*self.words, "-e", "--name", name).stderr for name in (self.topic, f"{self.topic}-unbroken")]
         expected = published(self.bootstrap, f"{self.topic}-unbroken")
 
         assert [re.findall(r"Snapshot \d+: (\S+) edges", log)[-1] for log in logs] == [f"{self.edges:,}"] * 2
-        assert published(self.bootstrap, self.topic) == export(self.bootstrap, self.topic) == expected
+        assert published(self.bootstrap, self.topic) == (found := export(self.bootstrap, self.topic))
+        # Refined communities are named by their history, so only their members can be compared.
+        assert groups(found) == groups(expected) if "--refine" in self.flags else found == expected
         assert len(read(self.bootstrap, f"{self.topic}-rejected")) == self.bad

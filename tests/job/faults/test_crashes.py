@@ -1,7 +1,7 @@
 import signal
 import time
 
-from commands import eventually, get, metrics_address
+from commands import eventually, get, metrics_address, scrape
 from crashing import STEPS
 
 
@@ -12,6 +12,27 @@ def test_a_kill_at_each_step_of_the_commit_changes_nothing(stream):
             assert process.wait(10) == -signal.SIGKILL
 
     stream.assert_unbroken()
+
+
+def test_kills_in_a_background_pass_and_in_an_overlapped_commit_change_nothing(refined):
+    refined.kill_in_a_pass()
+    for step in ("assignments", "committed"):
+        refined.kill_in_an_overlapped_commit(step)
+    refined.kill_in_a_pass()
+
+    refined.assert_unbroken()
+
+
+def test_input_snapshots_and_a_stop_do_not_wait_for_a_pass(refined):
+    with refined.processor("--metrics-port", 0, interrupt=("pass", "hang")) as process:
+        refined.await_line(process, "Interrupted in a pass")
+        for _ in range(3):
+            refined.catch_up(process)
+        address = metrics_address(process.log_path)
+        assert get(f"{address}/healthz")[0] == 200
+        assert scrape(address)["scoda_full_pass_running_seconds"] > 0 == scrape(address)["scoda_full_passes_total"]
+        process.terminate()
+        assert process.wait(30) == 0
 
 
 def test_kills_at_random_moments_change_nothing(sketch):

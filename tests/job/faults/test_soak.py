@@ -4,7 +4,8 @@ import time
 from contextlib import ExitStack
 
 import pytest
-from jobs import BROKER, Stream
+from crashing import STEPS
+from jobs import BROKER, ENGINES, Stream
 
 from scoda_stream.local.broker import LocalBroker, free_port
 
@@ -37,10 +38,16 @@ def brokers():
 @pytest.mark.timeout(1800)
 def test_a_hundred_kills_and_a_lost_broker_change_nothing(brokers, topic, tmp_path):
     bootstrap = ",".join(broker.bootstrap for broker in brokers)
-    streams = [Stream(bootstrap, f"{topic}-{name}", tmp_path / name, name) for name in ("sketch", "classic")]
+    streams = [Stream(bootstrap, f"{topic}-{name}", tmp_path / name, name) for name in ENGINES]
 
     for kill in range(100):
-        stream = streams[kill % 2]
+        stream = streams[kill % len(streams)]
+        if kill % 7 == 6:
+            stream.kill_in_an_overlapped_commit(stream.draw.choice(list(STEPS)))
+            continue
+        if "--refine" in stream.flags and kill % 4 == 0:
+            stream.kill_in_a_pass()
+            continue
         with stream.processor() as process:
             if kill % 10 < 8:
                 stream.catch_up(process)

@@ -1,0 +1,188 @@
+"""A full pass: the communities of the whole sample, found in one go. It may run on a thread of its own."""
+
+import threading
+import time
+from concurrent.futures import CancelledError, Future
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from scoda_stream.engines.contract import NO_LABEL
+from scoda_stream.engines.refine import modularity
+from scoda_stream.engines.refine.modularity import Graph
+from scoda_stream.engines.refine.names import stable_names
+from scoda_stream.engines.refine.sample import sampled_graph
+from scoda_stream.engines.sketch import walks
+from scoda_stream.engines.sketch.lists import Rows
+from scoda_stream.native.jit import Array
+from scoda_stream.native.threads import in_background
+from scoda_stream.settings import Settings
+
+
+class _Reluctance(NamedTuple):
+    """See `modularity.move`."""
+
+    inertia: float = 0.0
+    price: float = 0.0
+
+
+class Start(Enum):
+    """What a pass starts from, and how ready it is to move nodes."""
+
+    COLD = "SCoDA's labels, so that the groups depend on the sample and the seed alone"
+    THOROUGH = "the labels so far, which are kept only where another answer is about as good"
+    CAUTIOUS = "the labels so far, which are kept unless a move gains enough to be worth publishing"
+
+
+# For single nodes, and for merged ones. Lower values raise modularity a little and move many more nodes.
+_FREE = _Reluctance()
+_RELUCTANCE = {
+    Start.COLD: (_FREE, _FREE),
+    Start.THOROUGH: (_FREE, _Reluctance(inertia=0.1)),
+    Start.CAUTIOUS: (_Reluctance(inertia=0.2), _Reluctance(inertia=0.05, price=0.025)),
+}
+_WARM_FINE = _Reluctance(inertia=0.5)
+# Local moving can join SCoDA's fragments but hardly part them, so it starts from small ones.
+_START_THRESHOLD = 2
+_LARGE_GROUP = 100
+_OVERGROWN = 3
+_MOST_ROUNDS, _ROUNDS_BUDGET = 16, 2_000_000  # The budget is in ends of edges, over all rounds.
+
+
+class Sample(NamedTuple):
+    """What a pass reads: the lists, each node's rank, which indexes are nodes, their labels so far, and D."""
+
+    rows: Rows
+    ranks: Array
+    present: Array
+    labels: Array
+    threshold: int
+
+    def frozen(self) -> "Sample":
+        """A copy that later edges leave alone. Priorities matter only where there are weights."""
+        size, (priorities, neighbours, masses, width) = len(self.ranks), self.rows
+        if masses is None:
+            rows = Rows(priorities[:0].copy(), neighbours[:size].copy(), None, width)
+        else:
+            rows = Rows(priorities[:size].copy(), neighbours[:size].copy(), masses[:size].copy(), width)
+        return Sample(rows, self.ranks.copy(), self.present.copy(), self.labels.copy(), self.threshold)
+
+
+class Moves(NamedTuple):
+    """The nodes that a pass gives another label, each community's together; and the sample's modularity after that."""
+
+    indexes: Array
+    labels: Array
+    modularity: float
+
+
+class FullPass:
+    def __init__(self, sample: Sample, settings: Settings, start: Start) -> None:
+        self.cold, self.began, self.seconds = start is Start.COLD, time.monotonic(), 0.0
+        self._of_nodes, self._of_groups = _RELUCTANCE[start]
+        self._sample: Sample | None = sample
+        self._settings, self._cancelled = settings, threading.Event()
+
+    def run_in_background(self) -> "Future[Moves]":
+        return in_background(self.run, "scoda-full-pass")
+
+    def cancel(self) -> None:
+        """Have the pass end after its current step."""
+        self._cancelled.set()
+
+    def run(self) -> Moves:
+        assert self._sample
+        # Nodes are numbered by rank, so that the result depends on the ids and the seed, never on arrival.
+        size = len(self._sample.ranks)
+        order, numbers = np.full(size + 1, NO_LABEL, np.int32), np.full(size + 1, NO_LABEL, np.int32)
+        order[:size] = self._sample.ranks.argsort()  # The last item of each maps NO_LABEL to itself.
+        numbers[order[:size]] = np.arange(size)
+        previous, absent = numbers[self._sample.labels[order[:size]]], ~self._sample.present[order[:size]]
+        groups, score = self._communities(order[:size], numbers, previous)
+        groups[absent] = NO_LABEL
+        names = stable_names(groups, previous)
+        moved = np.flatnonzero(names != previous)
+        moved = moved[names[moved].argsort()]
+        self.seconds = time.monotonic() - self.began
+        return Moves(order[moved], order[names[moved]], score)
+
+    def _communities(self, order: Array, numbers: Array, previous: Array) -> tuple[Array, float]:
+        assert self._sample
+        from_scoda = self.cold or self._settings.refine == "fine"
+        groups = numbers[self._scoda_labels(self._sample)[order]] if from_scoda else _warm_start(previous)
+        graph = sampled_graph(self._sample.rows, order, numbers)
+        self._sample = None  # Frees a frozen copy before the steps that take most memory.
+        total = float(graph.strengths.sum()) or 1.0
+        self._penalty = self._settings.resolution / total
+        self._move(graph, groups, _FREE if from_scoda else self._of_nodes)
+        if from_scoda and not self.cold:
+            groups = _split_overgrown(_warm_start(previous), groups)
+            self._move(graph, groups, _WARM_FINE)
+        if self._settings.refine == "coarse":
+            rounds = self._rounds(graph)
+            for number in range(rounds):
+                groups = self._coarsened(graph, groups, number / rounds)
+        pieces = np.arange(len(order), dtype=np.int32)
+        inside = modularity.connect(graph, groups, pieces)
+        return pieces, 2 * inside / total - float(np.square(np.bincount(pieces, graph.strengths) / total).sum())
+
+    def _scoda_labels(self, sample: Sample) -> Array:
+        pinned = isinstance(self._settings.threshold, int)
+        threshold = sample.threshold if pinned else min(sample.threshold, _START_THRESHOLD)
+        nodes = np.arange(len(sample.ranks), dtype=np.int32)
+        return walks.labels_of(sample.rows.neighbours, sample.rows.width, sample.ranks, threshold, nodes)
+
+    def _rounds(self, graph: Graph) -> int:
+        """A few heavy edges make for poor local optima, so a weighted graph gets more rounds while they are cheap."""
+        return (
+            max(1, min(_MOST_ROUNDS, _ROUNDS_BUDGET // len(graph.weights))) if self.cold and len(graph.weights) else 1
+        )
+
+    def _coarsened(self, graph: Graph, groups: Array, start: float) -> Array:
+        """Merge parts of groups into nodes, move those, and repeat on the smaller graph.
+
+        `start`, from 0 to 1, says where among the nodes the search for parts begins.
+        """
+        # Large groups that have just been found need no taking apart, and their parts would be a graph as big as this.
+        whole = modularity.renumber(groups) * _LARGE_GROUP < len(groups) and self.cold and not start
+        parts = groups.copy() if whole else modularity.subdivide(graph, groups, self._penalty, int(start * len(groups)))
+        count = modularity.renumber(parts)
+        if count == len(parts):
+            return groups
+        merged, above = modularity.merge(graph, parts, count), np.empty(count, np.int32)
+        above[parts] = groups
+        self._move(merged, above, self._of_groups)
+        groups = self._coarsened(merged, above, start)[parts]
+        if self.cold:
+            self._move(graph, groups, _FREE)
+        return groups
+
+    def _move(self, graph: Graph, groups: Array, reluctance: _Reluctance) -> None:
+        if self._cancelled.is_set():
+            raise CancelledError
+        modularity.move(graph, groups, self._penalty, *reluctance)
+
+
+def _warm_start(previous: Array) -> Array:
+    """The last communities, and one for each new node."""
+    size = len(previous)
+    return _renumbered(
+        np.where(previous == NO_LABEL, size + np.arange(size, dtype=np.uint32), previous.view(np.uint32))
+    )
+
+
+def _split_overgrown(groups: Array, afresh: Array) -> Array:
+    """Split each group that has become far larger than any of the groups found `afresh` that it overlaps.
+
+    Local moving can join small communities one node at a time but never part them, so over a long stream `fine` would
+    turn coarse. The groups that are left alone keep their members, though a cold start would draw them differently.
+    """
+    largest_overlapped = np.zeros(len(groups), np.int64)
+    np.maximum.at(largest_overlapped, groups, np.bincount(afresh)[afresh])
+    overgrown = np.bincount(groups)[groups] > _OVERGROWN * largest_overlapped[groups]
+    return _renumbered(np.where(overgrown, len(groups) + afresh.view(np.uint32), groups.view(np.uint32)))
+
+
+def _renumbered(groups: Array) -> Array:
+    return np.unique(groups, return_inverse=True)[1].astype(np.int32)
