@@ -10,7 +10,7 @@ from scoda_stream.kafka import topics
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Input, Summary
-from scoda_stream.store.snapshot_writer import SnapshotWriter
+from scoda_stream.store.snapshot_writer import Contents, SnapshotWriter
 
 
 class DrivenJob:
@@ -36,7 +36,7 @@ class DrivenJob:
             (state.assignments.nodes, state.assignments.communities),
         )
         summary = Summary(state.settings.stored(), state.scalars(), place, *counts, 0, 1)
-        manifest = self.writer.commit(state, summary, [], self._consumer.consumer_group_metadata())
+        manifest = self.writer.commit(state, Contents(summary, [], self._consumer.consumer_group_metadata()))
         state.committed()
         return manifest
 

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from numbers import Integral, Real
@@ -63,6 +63,10 @@ class Settings:
     forget_after: float | None = None
     threads: int = 1
     weighted: bool = False  # Whether a weight has been named.
+    overlap: bool = False
+    max_size: int | None = None
+    profiles: bool = False  # Whether to describe every community, which only `run`, `detect` and `demo` do.
+    profile_min_size: int = 3
 
     def __post_init__(self) -> None:
         self._choose("engine", "sketch", "classic")
@@ -79,6 +83,11 @@ class Settings:
             self._count("buffer", 0, MAX_NODES)
         if self.max_nodes is not None:
             self._count("max_nodes", 1, MAX_NODES)
+        if self.max_size is not None:
+            self._count("max_size", 1, MAX_NODES)
+        self._count("profile_min_size", 1, MAX_NODES)
+        if not isinstance(self.overlap, bool):
+            raise ScodaError(f"overlap takes True or False, got {excerpt(self.overlap)}.")
         self._refuse_ignored_settings()
         counted = self.weighted or self.engine == "classic"
         object.__setattr__(self, "repeats", self.repeats or ("count" if counted else "ignore"))
@@ -117,7 +126,13 @@ class Settings:
 
     def stored(self) -> dict[str, object]:
         """The settings that a snapshot records."""
-        return self.fixed() | {name: getattr(self, name) for name in ("threshold", "buffer", "refine", "resolution")}
+        names = ["threshold", "buffer", "refine", "resolution"]
+        names += [name for name in ("overlap", "max_size", "profiles") if getattr(self, name)]
+        names += ["profile_min_size"] if self.profiles else []
+        return self.fixed() | {name: getattr(self, name) for name in names}
+
+    def unrefined(self) -> "Settings":
+        return replace(self, refine=None, resolution=Settings.resolution, overlap=False, max_size=None)
 
     @property
     def _node_bytes(self) -> int:
@@ -125,7 +140,8 @@ class Settings:
             return 40
         weighted = self.repeats == "count" or bool(self.half_life)
         slot = 8 + 4 * bool(self.half_life) + 4 * weighted
-        return 56 + slot * self.sample + (100 + (48 if weighted else 24) * self.sample if self.refine else 0)
+        refinement = 100 + (48 if weighted else 24) * self.sample if self.refine else 0
+        return 56 + slot * self.sample + refinement + 50 * self.overlap + 50 * self.profiles
 
     def _refuse_ignored_settings(self) -> None:
         """A setting that would be ignored is more likely a misunderstanding."""
@@ -139,7 +155,14 @@ class Settings:
                 "The classic engine takes weights only as the order of a whole file, in `scoda detect` with no "
                 "--buffer or in `scoda produce`. Drop --weight here, or use --engine sketch."
             )
-        self._needs("--refine", self.refine is not None, "resolution")
+        self._needs("--refine", self.refine is not None, "resolution", "overlap", "max_size")
+        self._needs("--engine sketch (the classic engine keeps no edges)", sketch, "profiles")
+        self._needs("--profiles", self.profiles, "profile_min_size")
+        if self.profiles and self.max_size and self.max_size < self.profile_min_size:
+            raise ScodaError(
+                f"With --max-size {self.max_size}, no community has the {self.profile_min_size} nodes that a profile "
+                "needs. Lower --profile-min-size."
+            )
         if sketch and isinstance(self.threshold, int) and self.threshold > self.sample:
             raise ScodaError(
                 f"--threshold {self.threshold} is more than the {self.sample} edges kept for each node. "

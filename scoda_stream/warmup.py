@@ -18,6 +18,8 @@ if __name__ == "__main__":
     warm_up(Settings("classic"))
     for refine, half_life, forget_after in itertools.product((None, "coarse"), (None, 1.0), (None, 1.0)):
         warm_up(Settings(refine=refine, half_life=half_life, forget_after=forget_after, repeats="count"))
+    for refine in ("fine", "coarse"):
+        warm_up(Settings(refine=refine, overlap=True, profiles=True))
 
     # Deletions, from a node that had more edges than it could keep.
     graph, reader = JobState(Settings()), Decoder(Fields(), deletes=True)

@@ -10,7 +10,7 @@ from scoda_stream.kafka.topics import ensure
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Input, Summary
-from scoda_stream.store.snapshot_writer import SnapshotWriter
+from scoda_stream.store.snapshot_writer import Contents, SnapshotWriter
 
 
 class Publisher:
@@ -31,6 +31,6 @@ class Publisher:
         summary = Summary(
             state.settings.stored(), state.scalars(), Input(self._topic, "", {0: 0}), *counts, 0, interval
         )
-        manifest = self.writer.commit(state, summary, [], self._consumer.consumer_group_metadata())
+        manifest = self.writer.commit(state, Contents(summary, [], self._consumer.consumer_group_metadata()))
         state.committed()
         return manifest

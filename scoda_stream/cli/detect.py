@@ -1,6 +1,7 @@
 """`scoda detect`: detect communities in a file, with no broker."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -17,19 +18,32 @@ log = logging.getLogger(__name__)
 @click.command("detect")
 @click.argument("file", type=options.FILE)
 @options.settings
+@click.option("--profiles", type=options.FILE, help="Also write each community's profile to this .jsonl file.")
+@options.profile_min_size
 @options.fields
 @file_options.layout
 @options.output
-def command(file: Path, settings: Settings, fields: Fields, layout: Layout, output: Path | None) -> None:
+def command(
+    file: Path,
+    settings: Settings,
+    profiles: Path | None,
+    profile_min_size: int,
+    fields: Fields,
+    layout: Layout,
+    output: Path | None,
+) -> None:
     """Print the community of each node of FILE (- for stdin), with no broker."""
-    from scoda_stream.files.output import write_rows, writer_for
+    from scoda_stream.files.output import check_objects_path, write_objects, write_rows, writer_for
     from scoda_stream.files.reader import EdgeFile
+    from scoda_stream.graph.profiles import all_profiles
     from scoda_stream.graph.state import GraphState
     from scoda_stream.native.threads import read_ahead
 
     if output:
         writer_for(output)
-    state = GraphState(settings)
+    if profiles:
+        check_objects_path(profiles, besides=[file, output])
+    state = GraphState(replace(settings, profiles=bool(profiles), profile_min_size=profile_min_size))
     with progress_bar(f"Reading {file.name}") as report:
         edges = EdgeFile(file, fields, report, layout)
         for batch in read_ahead(edges):
@@ -37,7 +51,9 @@ def command(file: Path, settings: Settings, fields: Fields, layout: Layout, outp
         state.drain()
         state.settle(final=True)
     assignments = state.assignments
-    write_rows(assignments.rows(), output)
+    write_rows(assignments.memberships(), output)
+    if profiles:
+        write_objects(all_profiles(state), profiles)
     file_options.log_detected(edges)
     log.info(
         "%s edges, %s nodes, %s communities, the largest of %s nodes; D = %d.",

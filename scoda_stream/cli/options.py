@@ -123,6 +123,8 @@ settings = bundle(
         help="sketch: find small rings (fine) or broad groups (coarse).",
     ),
     click.Option(["--resolution"], default=Settings.resolution, help="With --refine: higher gives smaller ones."),
+    click.Option(["--max-size"], type=int, metavar="N", help="With --refine: no community has more nodes."),
+    click.Option(["--overlap"], is_flag=True, help="With --refine: also list the other communities a node is tied to."),
     click.Option(
         ["--repeats"],
         type=click.Choice(["ignore", "count"]),
@@ -139,6 +141,13 @@ settings = bundle(
     ),
     click.Option(["--threads"], type=int, default=Settings.threads, metavar="N", help="Threads that apply edges."),
     click.Option(["--max-nodes"], type=int, metavar="N", help="Stop at this many nodes. [default: by memory]"),
+)
+profile_min_size = click.option(
+    "--profile-min-size",
+    type=int,
+    default=Settings.profile_min_size,
+    metavar="N",
+    help="With --profiles: describe only communities of this many nodes or more.",
 )
 output = click.option(
     "-o", "--output", type=FILE, help="Write to a .tsv, .csv, .jsonl or .parquet file, not to stdout."

@@ -56,10 +56,8 @@ def command(
     metrics = RelayMetrics(registry)
     # Only the processor refines and buffers edges, so turn both off here. A classic processor cannot be given weights.
     settings = replace(
-        settings,
+        settings.unrefined(),
         max_nodes=settings.max_nodes or DEFAULT_MAX_NODES,
-        refine=None,
-        resolution=Settings.resolution,
         buffer=0 if settings.engine == "classic" else None,
     )
     relay = Relay(cluster, topic, to, job, settings, metrics, stop, records, not no_thinning, on_lost_input != "fail")

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 @options.job
 @click.option("-y", "--yes", is_flag=True, help="Do not ask.")
 def command(cluster: "Cluster", job: "Job", yes: bool) -> None:
-    """Delete a job's checkpoint, communities, rejected records and offsets, so that it starts over.
+    """Delete a job's checkpoint, communities, profiles, events, rejected records and offsets, so that it starts over.
 
     The input topic is left alone.
     """

@@ -1,6 +1,7 @@
 """`scoda run`: detect communities in a topic of edges."""
 
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 @click.option("--name", help="The job's name, which its topics start with. [default: the input topic's]")
 @click.option("-e", "--exit-at-end", is_flag=True, help="Stop at the end of the input.")
 @options.settings
+@click.option("--profiles", is_flag=True, help="Also publish NAME-profiles and NAME-events.")
+@options.profile_min_size
 @record_options.records
 @click.option("--snapshot-interval", type=options.Duration(), default="5s", help="Time between snapshots.")
 @click.option("--buffer-wait", type=options.Duration(), default="10s", help="classic: longest wait in the buffer.")
@@ -32,6 +35,8 @@ def command(
     name: str | None,
     exit_at_end: bool,
     settings: Settings,
+    profiles: bool,
+    profile_min_size: int,
     records: "Records",
     on_lost_input: str,
     metrics_host: str,
@@ -42,6 +47,7 @@ def command(
 
     A second process with the same name stands by, and takes over when the first ends.
     """
+    settings = replace(settings, profiles=profiles, profile_min_size=profile_min_size)
     stop = stop_on_signals()
     from prometheus_client import CollectorRegistry
 

@@ -49,7 +49,7 @@ def command(
         nodes = set(expected.nodes)
         counts = (f"{count:,}" for count in (len(set(expected.labels)), len(nodes), len(nodes & known)))
         log.info("Read %s as %s: %s communities over %s nodes, %s of them in the result.", truth, description, *counts)
-    scores = score_memberships(found, expected, edges, weighted=fields.weight is not None)
+    scores = score_memberships(found, expected, edges, weighted=fields.weight is not None, main_first=True)
     if edges:
         file_options.log_detected(edges)
     if truth and "nmi" not in scores:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+import msgspec
 import numpy as np
 
 from scoda_stream.edges.ids import Ids, render
@@ -38,6 +39,22 @@ def writer_for(path: Path) -> Callable[[Rows, BinaryIO], None]:
     if suffix == ".parquet":
         require("pyarrow.parquet", "parquet")
     return _WRITERS[suffix]
+
+
+def check_objects_path(path: Path, besides: Iterable[Path | None]) -> None:
+    """Refuse a path that `write_objects` could not write, or that is one of the command's other files."""
+    if path.suffix.lower() not in (".jsonl", ".ndjson", ".json"):
+        raise ScodaError(f"Cannot write {path}: it gets a JSON object a line, so end its name in .jsonl.")
+    if not path.parent.is_dir():
+        raise ScodaError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if path.resolve() in (other.resolve() for other in besides if other):
+        raise ScodaError(f"Cannot write {path}: this command already reads or writes that file. Pick another name.")
+
+
+def write_objects(objects: Iterable[object], path: Path) -> None:
+    """Atomically write JSON Lines."""
+    with _atomic_write(path) as file:
+        file.writelines(msgspec.json.encode(item) + b"\n" for item in objects)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import numpy as np
 
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.contract import NO_LABEL
+from scoda_stream.graph.extra_memberships import ExtraMemberships
 from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, Word, kernel, u64
@@ -21,6 +22,7 @@ class Assignments:
         self._labels, self._sizes = zeros(0, np.int32), zeros(0, np.int32)
         self._counts = np.zeros(2, np.int64)
         self._size = 0
+        self.extra = ExtraMemberships()  # Empty without `--overlap`.
 
     @property
     def labels(self) -> Array:
@@ -54,19 +56,35 @@ class Assignments:
         _update(self.labels, self.sizes, self._counts, indexes, labels, replaced)
         return replaced
 
-    def release_unused(self) -> None:
-        """Free the indexes of ids that are neither a node nor a community's name."""
+    def release_unused(self, keep: Array | None = None) -> None:
+        """Free the indexes of ids that are neither a node nor a community's name, nor non-zero in `keep`."""
         if self.nodes < len(self._table):
             for block in blocks(len(self.labels)):
                 unused = (self.labels[block] == NO_LABEL) & (self.sizes[block] == 0)
+                if keep is not None:
+                    unused &= keep[block] == 0
                 self._table.release(block.start + np.flatnonzero(unused))
 
     def rows(self) -> Iterator[tuple[Ids, Ids]]:
-        """Every node and its community, in blocks."""
+        """Every node and its main community, in blocks."""
         for block in blocks(len(self.labels)):
             labels = self.labels[block]
             present = labels != NO_LABEL
             yield self._table.ids(block)[present], self._table.ids(labels[present])
+
+    def memberships(self) -> Iterator[tuple[Ids, Ids]]:
+        """As `rows`, with a node's extra memberships after its main one."""
+        if not self.extra.total:
+            yield from self.rows()
+            return
+        for block in blocks(len(self.labels)):
+            nodes = (block.start + np.flatnonzero(self.labels[block] != NO_LABEL)).astype(np.int32)
+            counts, labels = self.extra.of(nodes)
+            firsts = counts.cumsum(dtype=np.int64) - counts
+            yield (
+                self._table.ids(nodes.repeat(counts.astype(np.int64) + 1)),
+                self._table.ids(np.insert(labels, firsts, self.labels[nodes])),
+            )
 
     def reserve(self, size: int) -> None:
         if size > self._size:

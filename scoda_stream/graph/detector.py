@@ -12,6 +12,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.in_memory import EdgeConverter
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.errors import ScodaError
+from scoda_stream.graph.profiles import Profile, measure_profiles
 from scoda_stream.graph.state import GraphState
 from scoda_stream.settings import Settings, seconds
 
@@ -42,6 +43,8 @@ class Detector:
         forget_after: str | float | timedelta | None = None,
         max_nodes: int | None = None,
         threads: int = Settings.threads,
+        overlap: bool = False,
+        max_size: int | None = None,
     ) -> None:
         self._settings = partial(
             Settings,
@@ -57,6 +60,8 @@ class Detector:
             forget_after=None if forget_after is None else seconds(forget_after),
             max_nodes=max_nodes,
             threads=threads,
+            overlap=overlap,
+            max_size=max_size,
         )
         self._state = GraphState(self._settings())
         self._converter = EdgeConverter()
@@ -111,18 +116,37 @@ class Detector:
         return self._converter.nodes(state.table.ids(state.assignments.labels[index]))[0]
 
     def labels(self) -> dict[Hashable, Hashable]:
-        """Each node's community."""
+        """Each node's main community."""
         labels: dict[Hashable, Hashable] = {}
         for nodes, communities in self._updated_state().assignments.rows():
             labels.update(zip(self._converter.nodes(nodes), self._converter.nodes(communities), strict=True))
         return labels
 
     def communities(self) -> list[set[Hashable]]:
-        """The members of each community, largest first: the shape that NetworkX uses."""
+        """The members of each community, largest first: the shape that NetworkX uses.
+
+        With `overlap`, a node is in the set of each community that it belongs to.
+        """
         members: dict[Hashable, set[Hashable]] = {}
-        for node, community in self.labels().items():
-            members.setdefault(community, set()).add(node)
+        for block in self._updated_state().assignments.memberships():
+            for node, community in zip(*map(self._converter.nodes, block), strict=True):
+                members.setdefault(community, set()).add(node)
         return sorted(members.values(), key=len, reverse=True)
+
+    def memberships(self, node: Hashable) -> list[Hashable]:
+        """The node's main community and then, with `overlap`, its others. An unknown node is a `KeyError`."""
+        main, state = self.community(node), self._state
+        _, others = state.assignments.extra.of(state.table.find(self._converter.ids([node])))
+        return [main, *self._converter.nodes(state.table.ids(others))]
+
+    def profile(self, community: Hashable) -> Profile:
+        """The community's cohesion, central members, links and neighbours. An unknown community is a `KeyError`."""
+        state = self._updated_state()
+        label = state.table.find(self._converter.ids([community]))
+        if label[0] < 0 or not state.assignments.sizes[label[0]]:
+            raise KeyError(community)
+        [block] = measure_profiles(state, label)
+        return next(block.profiles(self._converter.nodes))
 
     def _apply(self, batch: EdgeBatch) -> None:
         self._state.take(batch)

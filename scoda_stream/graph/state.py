@@ -17,6 +17,7 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.graph.assignments import Assignments
 from scoda_stream.graph.clock import Clock
 from scoda_stream.graph.id_table import IdTable, TooManyNodesError
+from scoda_stream.graph.overlap import Overlap
 from scoda_stream.native.jit import Array
 from scoda_stream.native.threads import SerialWorker
 from scoda_stream.settings import Settings
@@ -33,13 +34,15 @@ class GraphState:
         self.reservoir = self.engine.reservoir if isinstance(self.engine, Classic) else Reservoir(0, 0)
         self.refinement = self.engine if isinstance(self.engine, Refined) else None
         self.assignments = Assignments(self.table)
+        self.overlap = Overlap(self.refinement, self.assignments) if self.refinement and settings.overlap else None
         self.clock = Clock(settings.slack) if settings.timed else None
         self.edges = 0
         self._worker = SerialWorker()
 
     @property
     def nbytes(self) -> int:
-        return self.table.nbytes + self.engine.nbytes + 8 * self.table.size
+        overlap = self.overlap.nbytes + self.assignments.extra.nbytes if self.overlap else 0
+        return self.table.nbytes + self.engine.nbytes + 8 * self.table.size + overlap
 
     @property
     def has_many_removed_nodes(self) -> bool:
@@ -85,14 +88,22 @@ class GraphState:
             self.refinement.finish()
         for changes in self.engine.changes(self.assignments.labels):
             self._assign(changes)
+        self._update_overlap(final)
         self._release_ids()
+
+    def _update_overlap(self, final: bool) -> None:
+        if self.overlap:
+            list(self.overlap.update(in_portions=False))
 
     def _release_ids(self) -> None:
         if not (self.refinement and self.refinement.holds_indexes):
             self.assignments.release_unused()
 
     def _assign(self, changes: Changes) -> Array:
-        return self.assignments.update(changes.indexes, changes.labels)
+        replaced = self.assignments.update(changes.indexes, changes.labels)
+        if self.overlap:
+            self.overlap.note(changes.indexes, replaced != changes.labels)
+        return replaced
 
     def _intern(self, batch: EdgeBatch) -> tuple[Array, Array, Array]:
         """The indexes of the ends; and those of new nodes, with their fingerprints."""

@@ -51,6 +51,10 @@ class Processor:
         last = writer.last
         if last and (last.summary.settings != state.settings.stored() or writer.communities_recreated or topic.gaps):
             self._snapshots.next.note()
+        if state.reporter and writer.report_topics and not writer.report_topics.hold(last, state.settings):
+            state.reporter.republish(writer.report_topics.profiled_communities())
+            if last:
+                self._snapshots.next.note()
         if state.refinement:
             state.refinement.keep_passes_in_background(state.assignments.labels)
         metrics.observe_restored(state, last)
@@ -109,15 +113,22 @@ class Processor:
         if now > self._held_since + self._timing.buffer_wait:
             self._drain()
         interval = self._timing.snapshot_interval
-        if refinement and refinement.has_moves_to_publish:
+        if self._state.has_portions_to_publish:
             snapshots.next.note()
             interval = min(interval, _PORTION_SECONDS)
+        elif not snapshots.has_changes and now > snapshots.taken_at + interval and self._reporter_is_behind():
+            snapshots.next.note()
         if (not snapshots.is_committing() and now > snapshots.taken_at + interval) or snapshots.is_urgent:
             self._snapshot(final=False, overlap=True)
         if refinement and not snapshots.has_changes:
             refinement.start_pass_if_due(self._state.assignments.labels, self._timing.snapshot_interval)
         self._source.reading.add(self._topic.watch())
         self._metrics.observe_state(self._state, snapshots.uncommitted_since)
+
+    def _reporter_is_behind(self) -> bool:
+        """Until a full pass has made the labels final, the snapshot that publishes it is still to come."""
+        reporter, refinement = self._state.reporter, self._state.refinement
+        return bool(reporter and (not refinement or refinement.is_final) and reporter.wants_a_quiet_snapshot)
 
     def _apply(self, edges: EdgeBatch) -> None:
         try:
@@ -135,8 +146,7 @@ class Processor:
             self._snapshots.next.note()
 
     def _snapshot_and_wait(self, final: bool) -> None:
-        refinement = self._state.refinement
-        if final and refinement and self._state.table.size and (refinement.holds_indexes or not refinement.is_final):
+        if final and not self._state.is_final:
             self._snapshots.next.note()
         self._snapshot(final, overlap=False)
         self._snapshots.await_commit()

@@ -50,7 +50,8 @@ class JobRunner:
 
     def run(self, until_end: bool) -> None:
         """Take turns with the job's other processes until stopped. Each turn starts from Kafka alone."""
-        if self.topic in (self.job.communities, self.job.state, self.job.rejected):
+        reports = (self.job.profiles, self.job.events) if self.settings.profiles else ()
+        if self.topic in (self.job.communities, self.job.state, self.job.rejected, *reports):
             raise ScodaError(f"The job {self.job.name} would read its own output, {self.topic}. Use another --name.")
         if self.settings.engine == "classic" and self.settings.buffer is None:
             self.settings = replace(self.settings, buffer=DEFAULT_BUFFER)
@@ -74,7 +75,14 @@ class JobRunner:
         if not (found := self._waiter.for_topic(self.cluster, self.topic)):
             return False
         topic = InputTopic(self.cluster, found, self.job.group, self.skip_lost_input)
-        open_output = partial(SnapshotWriter, self.cluster, self.job, found.partitions, self.timing.transaction_timeout)
+        open_output = partial(
+            SnapshotWriter,
+            self.cluster,
+            self.job,
+            found.partitions,
+            self.timing.transaction_timeout,
+            self.settings.profiles,
+        )
         writer = open_output()
         self._check(topic, writer.peek())  # Before joining, so that a standby with a mistyped flag says so now.
         with Election(self.cluster, self.job) as election:

@@ -13,7 +13,7 @@ from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.native.threads import in_background
 from scoda_stream.store.manifest import Input, Manifest, Summary
 from scoda_stream.store.rejects import PendingRejects, Rejected, log_committed
-from scoda_stream.store.snapshot_writer import SnapshotWriter
+from scoda_stream.store.snapshot_writer import Contents, SnapshotWriter
 
 log = logging.getLogger(__name__)
 
@@ -82,18 +82,20 @@ class Snapshots:
         self.await_commit()
         state, began = self._state, time.monotonic()
         state.settle(final)
+        reports = state.reporter.take(self._writer.next_number, final, state.unsaved) if state.reporter else None
         counts = state.assignments.nodes, state.assignments.communities
         summary = Summary(
             state.settings.stored(), state.scalars(), position, *counts, self.rejects.total, self._interval
         )
         commit = _Commit(self.next, self.rejects.take(), state.moved_nodes, began)
+        contents = Contents(summary, commit.rejects, group, reports)
         self._metrics.observe_assignments(state)
         if overlap and state.has_room_to_copy_changes:
-            write = self._writer.freeze(state, summary, commit.rejects, group)
+            write = self._writer.freeze(state, contents)
             commit.manifest = in_background(partial(self._run, write, commit), "scoda-commit")
             self._commit = commit
         else:
-            self._run(partial(self._writer.commit, state, summary, commit.rejects, group), commit)
+            self._run(partial(self._writer.commit, state, contents), commit)
         state.committed()
         self.next, self.taken_at = Uncommitted(), time.monotonic()
 

@@ -10,11 +10,14 @@ from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.classic.reservoir import Reservoir
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
 from scoda_stream.graph.assignments import revised_checksum
+from scoda_stream.graph.extra_memberships import ExtraMemberships
 from scoda_stream.graph.state import GraphState
+from scoda_stream.job.reporter import Reporter
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import blocks, grown, marked, zeros
 from scoda_stream.native.threads import in_parallel
 from scoda_stream.settings import Settings
+from scoda_stream.store.snapshot_writer import NewAssignments
 
 _ALWAYS_COPIED_BYTES = 32 << 20
 
@@ -27,6 +30,29 @@ class JobState(GraphState):
         self.checksum = 0
         self._committed = 0, 0
         self._unsaved, self._unpublished = zeros(0, np.bool_), zeros(0, np.bool_)
+        self.reporter = Reporter(self) if settings.profiles else None
+        self._stored_overlap = self._stored_events = False  # Whether the checkpoint's columns for those are current.
+
+    @property
+    def nbytes(self) -> int:
+        return super().nbytes + (self.reporter.nbytes if self.reporter else 0)
+
+    @property
+    def has_portions_to_publish(self) -> bool:
+        """Whether a full pass has left work that the next snapshots should do, with or without new edges."""
+        return bool(self.refinement and self.refinement.has_moves_to_publish) or bool(
+            self.overlap and self.overlap.is_sweeping
+        )
+
+    @property
+    def is_final(self) -> bool:
+        """Whether a last snapshot with no new edges would have nothing to add."""
+        if self.refinement and self.table.size and (self.refinement.holds_indexes or not self.refinement.is_final):
+            return False
+        reporter = self.reporter
+        return not self.has_portions_to_publish and not (
+            reporter and (reporter.events.is_waiting or reporter.has_stale_profiles)
+        )
 
     @property
     def tables(self) -> dict[str, "JobState | Reservoir"]:
@@ -56,41 +82,51 @@ class JobState(GraphState):
 
     def republish(self) -> None:
         """Have the next snapshot publish every node."""
-        self._unpublished = grown(self._unpublished, self.table.size)
+        self._reserve_marks()
         self._unpublished[: self.table.size] = self.assignments.labels != NO_LABEL
 
     def settle(self, final: bool = False) -> None:
-        self._unsaved, self._unpublished = (
-            grown(marks, self.table.size) for marks in (self._unsaved, self._unpublished)
-        )
+        self._reserve_marks()
         super().settle(final)
 
-    def unpublished(self) -> Iterator[tuple[Ids, Ids]]:
+    def unpublished(self) -> Iterator[NewAssignments]:
         """The nodes whose community changed since the last snapshot, and their communities: empty if gone."""
         for indexes in marked(self._unpublished[: self.table.size]):
-            yield self.table.ids(indexes), self.table.ids_or_empty(self.assignments.labels[indexes])
+            counts, extra = self.assignments.extra.of(indexes) if self.overlap else (indexes[:0], indexes[:0])
+            communities = self.table.ids_or_empty(self.assignments.labels[indexes])
+            yield NewAssignments(self.table.ids(indexes), communities, counts, self.table.ids(extra))
 
     def committed(self) -> None:
         """Call when the changes have been committed, or copied for a commit."""
         for marks in (self.unsaved, self.reservoir.unsaved, self._unpublished[: self.table.size]):
             marks[:] = False
-        super()._release_ids()
+        if not (self.refinement and self.refinement.holds_indexes):
+            self._release_unused()
         self._committed = self.engine.moves, len(self.table)
 
     def dump(self, indexes: Array) -> Columns:
         ids = self.table.ids(indexes).compact()
         labels = self.assignments.labels[indexes]
-        return {"keys": ids.keys, "text": ids.text, "labels": labels, **self.engine.dump(indexes)}
+        columns = {"keys": ids.keys, "text": ids.text, "labels": labels, **self.engine.dump(indexes)}
+        if self.overlap:
+            columns["extra_counts"], columns["extra_labels"] = self.assignments.extra.of(indexes)
+        return {**columns, **self.reporter.events.dump(indexes)} if self.reporter else columns
 
     def reserve(self, scalars: Mapping[str, Any]) -> None:
         """Before a restore, so that the arrays need not be copied as they grow."""
         for part in (self.table, self.engine, self.assignments):
             part.reserve(scalars["indexes"])
+        self._stored_overlap, self._stored_events = "overlap_sweeping" in scalars, "stale_profiles" in scalars
 
     def load(self, indexes: Array, columns: Columns) -> None:
         self.table.place(indexes, Ids(columns["keys"], columns["text"]))
         self.engine.load(indexes, columns)
         self.assignments.update(indexes, columns["labels"])
+        if self._stored_overlap:
+            counts = columns.get("extra_counts", np.zeros(len(indexes), np.uint8))
+            self.assignments.extra.update(indexes, counts, columns.get("extra_labels", indexes[:0]))
+        if self.reporter and self._stored_events:
+            self.reporter.events.load(indexes, columns)
 
     def scalars(self) -> dict[str, Any]:
         clock = {"clock": self.clock.saved()} if self.clock else {}
@@ -99,16 +135,44 @@ class JobState(GraphState):
             "indexes": self.table.size,
             "checksum": self.checksum,
             **clock,
+            **({"overlap_sweeping": self.overlap.is_sweeping} if self.overlap else {}),
+            **({"stale_profiles": self.reporter.has_stale_profiles} if self.reporter else {}),
             **self.engine.scalars(),
         }
 
     def resume(self, scalars: Mapping[str, Any]) -> None:
         self.edges, self.checksum = scalars["edges"], scalars["checksum"]
         self.clock = self.clock and self.clock.restored(scalars["clock"])
-        self.assignments.release_unused()
+        self._release_unused()
         fingerprints = ((block, self.table.ids(block).fingerprints()) for block in blocks(self.table.size))
         in_parallel([partial(self.table.reindex), partial(self.engine.resume, scalars, fingerprints)])
         self._committed = self.engine.moves, len(self.table)
+        self._reserve_marks()
+        if self.overlap:
+            self.overlap.resume(scalars.get("overlap_sweeping", True))
+        elif self._stored_overlap:
+            self._drop_extra_memberships()
+        if self.reporter:
+            self.reporter.resume(scalars.get("stale_profiles", False))
+            self.unsaved[:] |= not self._stored_events  # Rows may have columns from when profiles were last on.
+
+    def _reserve_marks(self) -> None:
+        self._unsaved, self._unpublished = (
+            grown(marks, self.table.size) for marks in (self._unsaved, self._unpublished)
+        )
+
+    def _drop_extra_memberships(self) -> None:
+        indexes = self.assignments.extra.having(np.ones(self.table.size, np.bool_))
+        self._unsaved[indexes] = self._unpublished[indexes] = True
+        self.assignments.extra = ExtraMemberships()
+
+    def _update_overlap(self, final: bool) -> None:
+        for indexes in self.overlap.update(in_portions=not final) if self.overlap else ():
+            self._unsaved[indexes] = self._unpublished[indexes] = True
+
+    def _release_unused(self) -> None:
+        """A community that is gone keeps its id until its last event is published."""
+        self.assignments.release_unused(self.reporter.events.reported_sizes if self.reporter else None)
 
     def _release_ids(self) -> None:
         """The ids of nodes that have gone are kept until a snapshot has taken their tombstones."""
@@ -116,6 +180,8 @@ class JobState(GraphState):
     def _assign(self, changes: Changes) -> Array:
         indexes, labels, rewritten = changes
         replaced = super()._assign(changes)
+        if self.reporter:
+            self.reporter.note(changes, replaced)
         moved = replaced != labels
         self._unsaved[indexes[moved | rewritten]] = self._unpublished[indexes[moved]] = True
         self.checksum = revised_checksum(self.checksum, self.table, indexes[moved], replaced[moved], labels[moved])

@@ -15,7 +15,7 @@ from scoda_stream.settings import Settings
 
 def warm_up(settings: Settings) -> None:
     """Take a tiny graph through decoding, snapshots and a restore."""
-    settings = replace(settings, max_nodes=None)
+    settings = replace(settings, max_nodes=None, profile_min_size=1 if settings.profiles else Settings.profile_min_size)
     state, restored, decoder = JobState(settings), JobState(settings), Decoder(Fields())
     path = decoder.decode([b'{"src": %d, "dst": "%d"}' % (node, node + 1) for node in range(600)]).edges
     path.columns["times"] = np.zeros(len(path))
@@ -23,8 +23,10 @@ def warm_up(settings: Settings) -> None:
         state.apply(decoder.decode(as_frames(edges)).edges)
         state.drain()
         state.settle()
-        for nodes, _ in state.unpublished():
-            nodes.encoded()
+        if state.reporter:
+            state.reporter.take(1, True, state.unsaved)
+        for part in state.unpublished():
+            part.nodes.encoded()
         for indexes in marked(state.unsaved):
             restored.load(indexes, state.dump(indexes))
         state.committed()

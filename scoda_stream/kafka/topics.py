@@ -83,6 +83,14 @@ def ensure_compacted(cluster: Cluster, name: str, partitions: int) -> Topic:
     return topic
 
 
+def ensure_uncompacted(cluster: Cluster, name: str, config: Mapping[str, str] | None = None) -> Topic:
+    """Return a topic whose every record matters, creating it with one partition if it is missing."""
+    topic = ensure(cluster, name, 1, config)
+    if "compact" in config_value(cluster, name, "cleanup.policy"):
+        raise ScodaError(f"The topic {name} is compacted, and would lose records. Set cleanup.policy=delete.")
+    return topic
+
+
 def delete(cluster: Cluster, name: str) -> None:
     with cluster.trying_to(f"delete the topic {name}"):
         cluster.result(cluster.admin.delete_topics([name], operation_timeout=REQUEST_SECONDS)[name])

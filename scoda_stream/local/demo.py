@@ -62,7 +62,7 @@ class Demo:
     def _settings_to_compare(self) -> list[Settings]:
         if self._settings.engine == "classic":
             return [self._settings]
-        plain = replace(self._settings, refine=None, resolution=Settings.resolution)
+        plain = self._settings.unrefined()
         return [plain, replace(self._settings, refine=self._settings.refine or "coarse")]
 
     def stay(self, edges: Iterable[EdgeBatch] | None, port: int) -> Iterator[str]:

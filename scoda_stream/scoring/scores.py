@@ -66,9 +66,16 @@ def memberships(communities: Communities) -> Memberships:
 
 
 def score_memberships(
-    result: Memberships, truth: Memberships | None, graph: Iterable[EdgeBatch] | None, weighted: bool = False
+    result: Memberships,
+    truth: Memberships | None,
+    graph: Iterable[EdgeBatch] | None,
+    weighted: bool = False,
+    main_first: bool = False,
 ) -> dict[str, float]:
-    """Like `score`, for inputs that are already memberships and batches of edges."""
+    """Like `score`, for inputs that are already memberships and batches of edges.
+
+    With `main_first`, a node's first membership is its main one, which is what the graph's scores go by.
+    """
     table, scores = IdTable(), {}
     found = _build_cover(result, table, "result")
     if truth is not None:
@@ -80,6 +87,9 @@ def score_memberships(
         if not len(pairs):
             raise ScodaError("The graph has no edge between two nodes, so there is nothing to score.")
         _require_common_node(found, pairs.ravel(), table, "graph")
+        if main_first and not found.is_partition():
+            main = dict(zip(reversed(result.nodes), reversed(result.labels), strict=True))
+            found = _build_cover(memberships(main), table, "result")
         scores.update(against_graph(pairs, _partition_labels(found, table), weights))
     return scores
 

@@ -32,7 +32,9 @@ VERSION = 2
 _HEADER = struct.Struct("<3sBI")  # Magic, version, CRC-32 of the rest.
 _MAGIC = b"SCC"
 # A chunk is written in the oldest format that has all of its columns, so that older releases read what they can.
-_COLUMN_SINCE = {"masses": 2}
+_COLUMN_SINCE = dict.fromkeys(
+    ("masses", "extra_counts", "extra_labels", "origins", "judged_sizes", "reported_sizes"), 2
+)
 _CHUNK_COST = 64  # What a chunk costs to restore, however small it is, in rows.
 
 

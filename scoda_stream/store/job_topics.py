@@ -27,6 +27,14 @@ class Job:
         return f"{self.name}-rejected"
 
     @property
+    def profiles(self) -> str:
+        return f"{self.name}-profiles"
+
+    @property
+    def events(self) -> str:
+        return f"{self.name}-events"
+
+    @property
     def group(self) -> str:
         """The consumer group that holds the job's offsets, and its transactional id."""
         return f"scoda-{self.name}"

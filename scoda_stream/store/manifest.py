@@ -64,6 +64,15 @@ class Summary(msgspec.Struct, frozen=True):
     interval: float
 
 
+class ReportEnds(msgspec.Struct, frozen=True):
+    """Where a snapshot ends in each partition of the topics of `--profiles`, and how many profiles it has."""
+
+    profiles: dict[int, int]
+    profiles_id: str
+    count: int
+    events: dict[int, int]
+
+
 class Manifest(msgspec.Struct, frozen=True):
     job_id: str  # Random, and new when a job starts over.
     snapshot: int
@@ -72,6 +81,7 @@ class Manifest(msgspec.Struct, frozen=True):
     ends: dict[int, int]  # Where the snapshot ends in each partition of the communities topic.
     checkpoint: Checkpoint
     communities_id: str = ""  # The id of that topic.
+    reports: ReportEnds | msgspec.UnsetType = msgspec.UNSET  # Left out without `--profiles`. It is false then.
 
 
 class _Envelope(msgspec.Struct):

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from scoda_stream.edges.rejects import BadRecordError, Reason
-from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import Message
@@ -61,9 +60,7 @@ class RejectedTopic:
 
     def __init__(self, cluster: Cluster, job: Job) -> None:
         self._name = name = job.rejected
-        topics.ensure(cluster, name, 1, {"max.message.bytes": str(MAX_SENT_BYTES)})
-        if "compact" in topics.config_value(cluster, name, "cleanup.policy"):
-            raise ScodaError(f"The topic {name} is compacted, and would lose records. Set cleanup.policy=delete.")
+        topics.ensure_uncompacted(cluster, name, {"max.message.bytes": str(MAX_SENT_BYTES)})
         self._room = min(MAX_SENT_BYTES, int(topics.config_value(cluster, name, "max.message.bytes"))) - _HEADROOM
 
     def send(self, out: Transactions, rejects: Iterable[Rejected]) -> None:

@@ -6,13 +6,15 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import groups, topics
 from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster
 from scoda_stream.store.job_topics import Job, election_group
+from scoda_stream.store.reports import existing_report_topics
 
 _GRACE_SECONDS = 10  # A process that was killed stays in its group until its session ends.
 
 
 def stored_topics(cluster: Cluster, job: Job) -> list[str]:
     """The state comes first: a reset that is cut short must not leave a checkpoint to go on from."""
-    return [name for name in (job.state, job.communities, job.rejected) if topics.describe(cluster, name)]
+    found = [name for name in (job.state, job.communities, job.rejected) if topics.describe(cluster, name)]
+    return found + existing_report_topics(cluster, job)
 
 
 def reset(cluster: Cluster, job: Job) -> None:

@@ -1,12 +1,15 @@
 """A job's output: taking it over, restoring from it, and committing snapshots to it."""
 
+import itertools
 import logging
 import math
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+
+import msgspec
 
 from scoda_stream.edges.ids import Ids, render_rows
 from scoda_stream.errors import ScodaError
@@ -14,6 +17,7 @@ from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import TopicReader, reached
 from scoda_stream.kafka.transactions import Transactions
+from scoda_stream.native.jit import Array
 from scoda_stream.native.keys import TEXT
 from scoda_stream.records.encoder import json_escaped
 from scoda_stream.store import manifest
@@ -21,9 +25,34 @@ from scoda_stream.store.checkpoint import CheckpointLog, Entry, Table
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import DamagedError, Manifest, Manifests, Summary
 from scoda_stream.store.rejects import Rejected, RejectedTopic
+from scoda_stream.store.reports import Reports, ReportTopics
 
 log = logging.getLogger(__name__)
 _NODES_A_SECOND, _LEAST_CAPACITY = 100_000, 10_000  # A cautious guess, halved whenever it proves too high.
+
+
+class NewAssignments(NamedTuple):
+    """Nodes and their new communities; the empty id for a node that is gone.
+
+    With `--overlap`, `extra_counts` says how many of `extra` each node also belongs to. Without, both are empty.
+    """
+
+    nodes: Ids
+    communities: Ids
+    extra_counts: Array
+    extra: Ids
+
+    def copy(self) -> "NewAssignments":
+        return NewAssignments(self.nodes.compact(), self.communities.compact(), self.extra_counts, self.extra.compact())
+
+
+class Contents(NamedTuple):
+    """What a snapshot writes besides the state. `group` is the consumer group's metadata."""
+
+    summary: Summary
+    rejects: Sequence[Rejected]
+    group: object
+    reports: Reports | None = None
 
 
 class State(Protocol):
@@ -32,18 +61,18 @@ class State(Protocol):
 
     def reserve(self, scalars: Mapping[str, Any]) -> None: ...
 
-    def unpublished(self) -> Iterable[tuple[Ids, Ids]]:
-        """Nodes and their new communities; the empty id for a node that is gone."""
+    def unpublished(self) -> Iterable[NewAssignments]: ...
 
 
 class SnapshotWriter:
-    def __init__(self, cluster: Cluster, job: Job, partitions: int, timeout: float) -> None:
+    def __init__(self, cluster: Cluster, job: Job, partitions: int, timeout: float, profiles: bool = False) -> None:
         self._cluster, self._job, self._timeout = cluster, job, timeout
         # Two partitions, so that readers can follow manifests without fetching checkpoints. One works too.
         state = topics.ensure_compacted(cluster, job.state, 2)
         communities = topics.ensure_compacted(cluster, job.communities, partitions)
         self._partitions, self._topic_id = range(communities.partitions), communities.id
         self._rejected = RejectedTopic(cluster, job)
+        self.report_topics = ReportTopics(cluster, job, communities.partitions) if profiles else None
         self._log = CheckpointLog(cluster, job, min(1, state.partitions - 1))
         self.last: Manifest | None = None
         self._committed_at = -math.inf
@@ -72,43 +101,46 @@ class SnapshotWriter:
         state.reserve(self.last.summary.scalars)
         return self._log.restore(self.last.checkpoint, state.tables)
 
-    def commit(self, state: State, summary: Summary, rejects: Sequence[Rejected], group: object) -> Manifest:
-        """Commit straight from the state, which must not change meanwhile."""
-        return self._commit(state.unpublished, partial(self._log.entries, state.tables), summary, rejects, group)
+    @property
+    def next_number(self) -> int:
+        return self.last.snapshot + 1 if self.last else 1
 
-    def freeze(
-        self, state: State, summary: Summary, rejects: Sequence[Rejected], group: object
-    ) -> Callable[[], Manifest]:
+    def commit(self, state: State, contents: Contents) -> Manifest:
+        """Commit straight from the state, which must not change meanwhile."""
+        return self._commit(state.unpublished, partial(self._log.entries, state.tables), contents)
+
+    def freeze(self, state: State, contents: Contents) -> Callable[[], Manifest]:
         """Copy what has changed, and return the call that commits the copy.
 
         That call may run on another thread while the state moves on. It must end before the next snapshot begins.
         """
-        assignments = [(nodes.compact(), communities.compact()) for nodes, communities in state.unpublished()]
+        assignments = [part.copy() for part in state.unpublished()]
         entries = list(self._log.entries(state.tables))
-        return partial(self._commit, lambda: assignments, lambda: entries, summary, rejects, group)
+        return partial(self._commit, lambda: assignments, lambda: entries, contents)
 
     def _commit(
         self,
-        assignments: Callable[[], Iterable[tuple[Ids, Ids]]],
+        assignments: Callable[[], Iterable[NewAssignments]],
         entries: Callable[[], Iterable[Entry]],
-        summary: Summary,
-        rejects: Sequence[Rejected],
-        group: object,
+        contents: Contents,
     ) -> Manifest:
-        """One transaction: changed assignments, changed state, rejects, the manifest, and input offsets."""
-        number = self.last.snapshot + 1 if self.last else 1
+        """One transaction: changed assignments and state, profiles, events, rejects, the manifest, input offsets."""
+        (summary, rejects, group, reports), number = contents, self.next_number
         job_id = self.last.job_id if self.last else uuid.uuid4().hex
         out, job, chunks = self._transactions, self._job, self._log
 
         def write() -> Manifest:
             self._send_assignments(assignments(), number)
             self._send_checkpoint(entries())
+            if reports and self.report_topics:
+                self.report_topics.send(out, reports)
             self._rejected.send(out, rejects)
             out.flush()
             ends = topics.offsets(self._cluster, job.communities, self._partitions, "end")
             (end,) = topics.offsets(self._cluster, job.state, [chunks.partition], "end").values()
             checkpoint = chunks.locate(end)
-            written = Manifest(job_id, number, time.time(), summary, ends, checkpoint, self._topic_id)
+            report_ends = self.report_topics.ends(reports) if reports and self.report_topics else msgspec.UNSET
+            written = Manifest(job_id, number, time.time(), summary, ends, checkpoint, self._topic_id, report_ends)
             out.send(job.state, manifest.encode(written), manifest.KEY, partition=0)
             out.send_offsets(summary.input.topic, summary.input.offsets, group)
             return written
@@ -121,9 +153,9 @@ class SnapshotWriter:
             log.warning("A snapshot took %.0f s of its %g s. Raise --transaction-timeout.", out.elapsed, self._timeout)
         return self.last
 
-    def _send_assignments(self, assignments: Iterable[tuple[Ids, Ids]], snapshot: int) -> None:
-        for nodes, communities in assignments:
-            self._transactions.send_all(self._job.communities, _values(communities, snapshot), nodes.encoded())
+    def _send_assignments(self, assignments: Iterable[NewAssignments], snapshot: int) -> None:
+        for part in assignments:
+            self._transactions.send_all(self._job.communities, _values(part, snapshot), part.nodes.encoded())
 
     def _send_checkpoint(self, entries: Iterable[Entry]) -> None:
         for entry in entries:
@@ -158,9 +190,15 @@ class SnapshotWriter:
             return any(reading.until(ends))
 
 
-def _values(communities: Ids, snapshot: int) -> list[bytes | None]:
-    around = [b'{"community": "', b'", "snapshot": %d}' % snapshot]
-    values: list[bytes | None] = [*render_rows(around, [json_escaped(communities)])]
+def _values(assignments: NewAssignments, snapshot: int) -> list[bytes | None]:
+    _, communities, extra_counts, extra = assignments
+    rows = render_rows([b'{"community": "', b'", "snapshot": %d}' % snapshot], [json_escaped(communities)])
+    if len(extra):
+        names, places = render_rows([b'"', b'"'], [json_escaped(extra)]), extra_counts.nonzero()[0]
+        spans = itertools.pairwise([0, *extra_counts[places].cumsum().tolist()])
+        for place, (start, end) in zip(places.tolist(), spans, strict=True):
+            rows[place] = b'%s, "also": [%s]}' % (rows[place][:-1], b", ".join(names[start:end]))
+    values: list[bytes | None] = [*rows]
     for gone in (communities.keys == TEXT).nonzero()[0].tolist():
         values[gone] = None
     return values

@@ -14,7 +14,7 @@ from scoda_stream.settings import Settings
 from scoda_stream.store.checkpoint import CheckpointLog
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Input, Summary
-from scoda_stream.store.snapshot_writer import SnapshotWriter
+from scoda_stream.store.snapshot_writer import Contents, SnapshotWriter
 
 SETTINGS = Settings(engine="classic", threshold=50, buffer=300)
 
@@ -42,7 +42,7 @@ def test_the_log_stays_bounded_and_restores_exactly(bootstrap, topic):
             state.engine.drain()
         state.settle()
         summary = Summary(SETTINGS.stored(), state.scalars(), Input(topic, "", {0: number}), 0, 0, 0, 1)
-        writer.commit(state, summary, [], group)
+        writer.commit(state, Contents(summary, [], group))
         state.committed()
         if number % 40 == 0:
             writer, restored = SnapshotWriter(cluster, job, 1, 60), JobState(SETTINGS)

@@ -15,8 +15,10 @@ import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL, Changes
 from scoda_stream.engines.refine.full_pass import FullPass, Moves, Sample, Start
+from scoda_stream.engines.refine.overlap import Listers
 from scoda_stream.engines.refine.partition import Partition
 from scoda_stream.engines.sketch.engine import Sketch
+from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
 from scoda_stream.settings import Settings
@@ -45,7 +47,7 @@ class _RunningPass:
     full_pass: FullPass
     moves: "Future[Moves]"
     final: bool
-    changed_since: Array  # Which of the nodes in its copy have changed since.
+    changed_since: Array  # Which of the nodes in its copy have changed or moved since.
     drift: float  # What `Refined` had when the copy was made.
 
 
@@ -61,7 +63,9 @@ class Refined(Sketch):
         self._in_background = False
         self.is_final, self.last_pass, self.passes = False, PassReport(), 0
         weighted = " weighted" if self._priority.weighted else ""
-        self._signature = f"{settings.refine} {float(settings.resolution)} {settings.threshold}{weighted}"
+        cap = f" at most {settings.max_size}" if settings.max_size else ""
+        self._signature = f"{settings.refine} {float(settings.resolution)} {settings.threshold}{weighted}{cap}"
+        self.listers: Listers | None = None  # What the last full pass found for `overlap`, until that takes them.
         self._has_passed = False  # Whether the labels go back to a full pass with these settings.
         self._final_wanted = False
         self._drift = 0.0  # The share of the sample that has changed since the last pass began.
@@ -92,7 +96,10 @@ class Refined(Sketch):
     def keep_passes_in_background(self, labels: Array) -> None:
         """From now on `changes` waits for a pass only after `finish`, and the caller calls `start_pass_if_due`."""
         self._in_background = True
-        self._partition_from(labels)
+        partition = self._partition_from(labels)
+        if self._settings.max_size and not self._has_passed:  # The labels may come from before the cap.
+            evicted = partition.evict_over_cap(partition.labels != NO_LABEL)
+            partition.repair(self.lists.rows, np.flatnonzero(evicted).astype(np.int32))
 
     def finish(self) -> None:
         """Have the next `changes` give final labels, all at once."""
@@ -129,6 +136,7 @@ class Refined(Sketch):
         partition.follow_presence(present)
         partition.repair(self.lists.rows, nodes)
         partition.relabel(nodes, labels)
+        partition.evict_over_cap(present)
         FullPass(self._sample(labels, present).frozen(), self._settings, Start.COLD).run()
 
     def changes(self, labels: Array) -> Iterator[Changes]:
@@ -148,7 +156,9 @@ class Refined(Sketch):
         else:
             current, reported = self._repair(labels, present, to_repair)
             reported |= changed
-            portion = len(self._unpublished) if final else max(PORTION, np.count_nonzero(changed))
+            # Halfway through a pass's moves, a community could be over the size cap.
+            all_at_once = final or self._settings.max_size
+            portion = len(self._unpublished) if all_at_once else max(PORTION, np.count_nonzero(changed))
             reported[self._unpublished[:portion]], self._unpublished = True, self._unpublished[portion:]
         for indexes in marked(reported):
             yield Changes(indexes, current[indexes], changed[indexes])
@@ -207,7 +217,8 @@ class Refined(Sketch):
         return Sample(self.lists.rows, self.lists.ranks, present, labels, self.threshold)
 
     def _new_partition(self, labels: Array) -> Partition:
-        return Partition(self.lists.rows, labels, self._settings.resolution, _REPAIR_MARGIN[str(self._settings.refine)])
+        settings, margin = self._settings, _REPAIR_MARGIN[str(self._settings.refine)]
+        return Partition(self.lists.rows, labels, settings.resolution, margin, settings.max_size or MAX_NODES)
 
     def _partition_from(self, labels: Array) -> Partition:
         if self._partition is None:
@@ -237,6 +248,8 @@ class Refined(Sketch):
             self._passed(running.full_pass, moves, running.final)
             unseen[len(running.changed_since) :] = True
             unseen[: len(running.changed_since)] = running.changed_since
+            if self._settings.max_size:
+                self._partition.evict_over_cap(unseen)  # They may have joined a community that the pass has filled.
         return unseen
 
     def _take_full_pass(self, labels: Array, present: Array, final: bool) -> Array:
@@ -254,6 +267,7 @@ class Refined(Sketch):
     def _passed(self, full_pass: FullPass, moves: Moves, final: bool) -> None:
         self.is_final, self._has_passed, self.passes = final, True, self.passes + 1
         self.last_pass = PassReport(time.time(), full_pass.seconds, moves.modularity)
+        self.listers = full_pass.listers
         self._rest_until = full_pass.began + 2 * full_pass.seconds
 
     def _repair(self, labels: Array, present: Array, nodes: Array) -> tuple[Array, Array]:
@@ -268,4 +282,7 @@ class Refined(Sketch):
         partition = self._partition_from(labels)
         if len(queue := np.flatnonzero(nodes).astype(np.int32)):
             partition.repair(self.lists.rows, queue)
-        return partition.labels, partition.take_moved()
+        moved = partition.take_moved()
+        if self._running:
+            self._running.changed_since |= moved[: len(self._running.changed_since)]
+        return partition.labels, moved

@@ -12,9 +12,11 @@ from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.engines.refine import modularity
 from scoda_stream.engines.refine.modularity import Graph
 from scoda_stream.engines.refine.names import stable_names
+from scoda_stream.engines.refine.overlap import Listers, find_listers
 from scoda_stream.engines.refine.sample import sampled_graph
 from scoda_stream.engines.sketch import walks
 from scoda_stream.engines.sketch.lists import Rows
+from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.threads import in_background
 from scoda_stream.settings import Settings
@@ -47,6 +49,7 @@ _WARM_FINE = _Reluctance(inertia=0.5)
 _START_THRESHOLD = 2
 _LARGE_GROUP = 100
 _OVERGROWN = 3
+_SMALL_GRAPH, _LARGEST_LEVEL = 4_000_000, 0.6  # In ends of edges; and as a share of those of the whole graph.
 _MOST_ROUNDS, _ROUNDS_BUDGET = 16, 2_000_000  # The budget is in ends of edges, over all rounds.
 
 
@@ -80,6 +83,7 @@ class Moves(NamedTuple):
 class FullPass:
     def __init__(self, sample: Sample, settings: Settings, start: Start) -> None:
         self.cold, self.began, self.seconds = start is Start.COLD, time.monotonic(), 0.0
+        self.listers: Listers | None = None  # Found along the way, if overlap needs them.
         self._of_nodes, self._of_groups = _RELUCTANCE[start]
         self._sample: Sample | None = sample
         self._settings, self._cancelled = settings, threading.Event()
@@ -112,12 +116,15 @@ class FullPass:
         from_scoda = self.cold or self._settings.refine == "fine"
         groups = numbers[self._scoda_labels(self._sample)[order]] if from_scoda else _warm_start(previous)
         graph = sampled_graph(self._sample.rows, order, numbers)
+        if self._settings.overlap:
+            self.listers = find_listers(self._sample.rows, len(order))
         self._sample = None  # Frees a frozen copy before the steps that take most memory.
         total = float(graph.strengths.sum()) or 1.0
         self._penalty = self._settings.resolution / total
+        groups = self._within_cap(groups)
         self._move(graph, groups, _FREE if from_scoda else self._of_nodes)
         if from_scoda and not self.cold:
-            groups = _split_overgrown(_warm_start(previous), groups)
+            groups = self._within_cap(_split_overgrown(_warm_start(previous), groups))
             self._move(graph, groups, _WARM_FINE)
         if self._settings.refine == "coarse":
             rounds = self._rounds(graph)
@@ -133,6 +140,12 @@ class FullPass:
         nodes = np.arange(len(sample.ranks), dtype=np.int32)
         return walks.labels_of(sample.rows.neighbours, sample.rows.width, sample.ranks, threshold, nodes)
 
+    def _within_cap(self, groups: Array) -> Array:
+        """Moves keep to the size cap, so only the groups that a pass starts from can pass it. Those are dissolved."""
+        if not self._settings.max_size:
+            return groups
+        return _warm_start(np.where(np.bincount(groups)[groups] > self._settings.max_size, NO_LABEL, groups))
+
     def _rounds(self, graph: Graph) -> int:
         """A few heavy edges make for poor local optima, so a weighted graph gets more rounds while they are cheap."""
         return (
@@ -144,24 +157,35 @@ class FullPass:
 
         `start`, from 0 to 1, says where among the nodes the search for parts begins.
         """
-        # Large groups that have just been found need no taking apart, and their parts would be a graph as big as this.
-        whole = modularity.renumber(groups) * _LARGE_GROUP < len(groups) and self.cold and not start
-        parts = groups.copy() if whole else modularity.subdivide(graph, groups, self._penalty, int(start * len(groups)))
-        count = modularity.renumber(parts)
-        if count == len(parts):
-            return groups
-        merged, above = modularity.merge(graph, parts, count), np.empty(count, np.int32)
-        above[parts] = groups
-        self._move(merged, above, self._of_groups)
-        groups = self._coarsened(merged, above, start)[parts]
-        if self.cold:
-            self._move(graph, groups, _FREE)
+        levels: list[tuple[Graph | None, Array]] = []
+        edges, held = len(graph.targets), 0
+        while True:
+            # Large groups that have just been found need no taking apart, and their parts would be a graph as big.
+            whole = modularity.renumber(groups) * _LARGE_GROUP < len(groups) and self.cold and not start
+            first = int(start * len(groups))
+            parts = groups.copy() if whole else modularity.subdivide(graph, groups, self._penalty, first)
+            if (count := modularity.renumber(parts)) == len(parts):
+                break
+            # A cold pass moves each level's nodes again on the way back. Where there are no real groups, merging
+            # hardly shrinks the graph, and keeping every level for that would take several times its memory.
+            size = len(graph.targets) if levels else 0
+            keep = self.cold and (edges < _SMALL_GRAPH or (size <= _LARGEST_LEVEL * edges and held + size <= edges))
+            levels.append((graph if keep else None, parts))
+            above, held = np.empty(count, np.int32), held + size * keep
+            above[parts] = groups
+            graph, groups = modularity.merge(graph, parts, count), above
+            self._move(graph, groups, self._of_groups)
+        while levels:
+            level, parts = levels.pop()
+            groups = groups[parts]
+            if level is not None:
+                self._move(level, groups, _FREE)
         return groups
 
     def _move(self, graph: Graph, groups: Array, reluctance: _Reluctance) -> None:
         if self._cancelled.is_set():
             raise CancelledError
-        modularity.move(graph, groups, self._penalty, *reluctance)
+        modularity.move(graph, groups, self._penalty, self._settings.max_size or MAX_NODES, *reluctance)
 
 
 def _warm_start(previous: Array) -> Array:

@@ -22,6 +22,7 @@ class Graph(NamedTuple):
     targets: Array
     weights: Array
     strengths: Array  # With the edges inside a merged node, which `targets` leaves out.
+    sizes: Array  # How many of the sample's nodes each merged node holds. Empty if each is one.
 
 
 @inline
@@ -36,6 +37,20 @@ def _sum_links(graph: Graph, u: Word, groups: Array, links: Array, adjacent: Arr
     return count
 
 
+@inline
+def _size(graph: Graph, u: Word) -> Word:
+    return graph.sizes[u] if len(graph.sizes) else np.int32(1)
+
+
+@allocating_kernel
+def _members(graph: Graph, groups: Array) -> Array:
+    """How many of the sample's nodes each group holds. Those with no edge end up alone, and are not counted."""
+    members = np.zeros(len(groups), np.int32)
+    for u in range(len(groups)):
+        members[groups[u]] += _size(graph, u) if graph.strengths[u] else 0
+    return members
+
+
 @allocating_kernel
 def _totals(graph: Graph, groups: Array) -> Array:
     totals = np.zeros(len(groups))
@@ -45,8 +60,10 @@ def _totals(graph: Graph, groups: Array) -> Array:
 
 
 @allocating_kernel
-def move(graph: Graph, groups: Array, penalty: float, inertia: float, price: float) -> None:
+def move(graph: Graph, groups: Array, penalty: float, max_size: int, inertia: float, price: float) -> None:
     """Move nodes to the neighbouring group, or a new one, that gains most, until none gains.
+
+    No node joins a group that would then hold more than `max_size` of the sample's nodes.
 
     `penalty` is the resolution over the graph's strength. With `inertia`, links to the node's own group count
     that much more, and links to others that much less. With a `price`, a move must gain that share of the node's
@@ -54,9 +71,7 @@ def move(graph: Graph, groups: Array, penalty: float, inertia: float, price: flo
     """
     size = len(groups)
     # Whether a group is empty is counted, since a running sum of very unequal weights need not come back to zero.
-    totals, members = _totals(graph, groups), np.zeros(size, np.int32)
-    for u in range(size):
-        members[groups[u]] += graph.strengths[u] > 0
+    totals, members = _totals(graph, groups), _members(graph, groups)
     spare, spares = np.empty(size, np.int32), 0
     for group in range(size):
         spare[spares], spares = group, spares + (members[group] == 0)
@@ -75,18 +90,19 @@ def move(graph: Graph, groups: Array, penalty: float, inertia: float, price: flo
             )
             totals[home] -= graph.strengths[u]
             best, most = home, links[home] * (1 + inertia) - cost * totals[home] + (price + 1e-9) * graph.strengths[u]
-            if most < 0 and spares and members[home] > 1:
+            if most < 0 and spares and members[home] > _size(graph, u):
                 best, most = spare[spares - 1], 0.0
+            room = max_size - _size(graph, u)
             for place in range(count):
                 group = u64(adjacent[place])
                 attraction = links[group] * (1 - inertia)
-                if attraction > most and attraction - cost * totals[group] > most:
+                if attraction > most and attraction - cost * totals[group] > most and members[group] <= room:
                     best, most = adjacent[place], attraction - cost * totals[group]
                 links[group] = 0
             if best != home:
                 spares -= members[best] == 0
-                members[best] += 1
-                members[home] -= 1
+                members[best] += _size(graph, u)
+                members[home] -= _size(graph, u)
                 if members[home] == 0:
                     spare[spares], spares, totals[home] = home, spares + 1, 0
                 groups[u], again = best, True
@@ -144,7 +160,9 @@ def merge(graph: Graph, groups: Array, count: int) -> Graph:
                 targets[at], weights[at], at = adjacent[place], links[adjacent[place]], at + 1
             links[adjacent[place]] = 0
         starts[group + 1] = at
-    return Graph(starts, targets[:at], weights[:at], _totals(graph, groups)[:count])
+    return Graph(
+        starts, targets[:at], weights[:at], _totals(graph, groups)[:count], _members(graph, groups)[:count].copy()
+    )
 
 
 @allocating_kernel

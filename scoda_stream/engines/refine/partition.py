@@ -33,9 +33,9 @@ class _Arrays(NamedTuple):
 class Partition:
     """Each node's label. Weights can be of any size, so strengths are kept in units of exp(`_log_unit`)."""
 
-    def __init__(self, rows: Rows, labels: Array, resolution: float, margin: float) -> None:
+    def __init__(self, rows: Rows, labels: Array, resolution: float, margin: float, max_size: int) -> None:
         """In repair, edges to a node's own community count `margin` more, so that a near tie moves nobody."""
-        self._resolution, self._margin, self._size = resolution, margin, 0
+        self._resolution, self._margin, self._max_size, self._size = resolution, margin, max_size, 0
         self._arrays = _Arrays(*(zeros(0, kind) for kind in (np.int32, float, np.int32, float, bool, bool)))
         self._log_unit, self._total, self._peak_total = -math.inf, 0.0, 0.0
         self.reserve(len(labels))
@@ -60,6 +60,13 @@ class Partition:
         for indexes in marked(present == (self.labels == NO_LABEL)):
             _toggle_presence(self._arrays, present, indexes)
 
+    def evict_over_cap(self, candidates: Array) -> Array:
+        """Put each flagged node whose community is too large in one of its own. Returns which nodes those were."""
+        evicted = np.zeros(self._size, np.bool_)
+        for indexes in marked(candidates):
+            _evict(self._arrays, indexes, self._max_size, evicted)
+        return evicted
+
     def reweigh(self, rows: Rows, indexes: Array) -> float:
         """Bring these nodes' strengths up to date. Returns by what share of the total they have changed."""
         strengths = np.empty(len(indexes))
@@ -78,7 +85,16 @@ class Partition:
         """Move each of these nodes to its best community, and go on to the neighbours of those that move."""
         if self._total:
             visits = _VISITS_PER_NODE * len(indexes) + _LEAST_VISITS
-            _repair(self._arrays, *rows, indexes, visits, self._resolution / self._total, self._margin, self._size)
+            _repair(
+                self._arrays,
+                *rows,
+                indexes,
+                visits,
+                self._resolution / self._total,
+                self._margin,
+                self._max_size,
+                self._size,
+            )
 
     def take_moved(self) -> Array:
         """Which nodes have come, gone or been moved by repair since the last call."""
@@ -144,6 +160,14 @@ def _toggle_presence(arrays: _Arrays, present: Array, indexes: Array) -> None:
         arrays.moved[u] = True
 
 
+@kernel
+def _evict(arrays: _Arrays, indexes: Array, max_size: int, evicted: Array) -> None:
+    for u in indexes:
+        if arrays.labels[u] != NO_LABEL and arrays.sizes[arrays.labels[u]] > max_size:
+            _set_label(arrays, u, _unused_name(arrays, u, len(evicted)))
+            arrays.moved[u] = evicted[u] = True
+
+
 @inline
 def _weigh_list(priorities: Array, neighbours: Array, masses: Array | None, u: Word, weights: Array) -> Word:
     """Fill `weights` with those of u's slots, on u's own scale. Returns their number, their sum, and the scale.
@@ -194,7 +218,7 @@ def _set_strengths(arrays: _Arrays, indexes: Array, strengths: Array) -> tuple[f
 
 @inline
 def _best_community(
-    arrays: _Arrays, u: Word, adjacent: Array, shares: Array, count: Word, penalty: Word, margin: Word
+    arrays: _Arrays, u: Word, adjacent: Array, shares: Array, count: Word, penalty: Word, margin: Word, max_size: Word
 ) -> Word:
     """The community in which u adds most to modularity; `NO_LABEL` if it is best alone.
 
@@ -213,7 +237,7 @@ def _best_community(
         if label != home and label != NO_LABEL:
             for other in range(slot, count):
                 share += shares[other] * (adjacent[other] == label)
-            if share > most and share - penalty * arrays.volumes[label] > most:
+            if share > most and share - penalty * arrays.volumes[label] > most and arrays.sizes[label] < max_size:
                 best, most = i64(label), share - penalty * arrays.volumes[label]
     return best
 
@@ -229,6 +253,7 @@ def _repair(
     visits: int,
     penalty: float,
     margin: float,
+    max_size: int,
     size: int,
 ) -> None:
     queue, length = np.empty(visits, np.int32), len(first)
@@ -249,7 +274,7 @@ def _repair(
         for slot in range(count):
             adjacent[slot], shares[slot] = arrays.labels[u64(neighbours[u, slot])], shares[slot] / total
             prefetch(arrays.volumes, adjacent[slot])
-        best = _best_community(arrays, u, adjacent, shares, count, penalty, margin)
+        best = _best_community(arrays, u, adjacent, shares, count, penalty, margin, max_size)
         if best == arrays.labels[u]:
             continue
         _set_label(arrays, u, _unused_name(arrays, u, size) if best == NO_LABEL else best)

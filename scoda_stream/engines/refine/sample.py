@@ -55,7 +55,7 @@ def _union_of_lists(neighbours: Array, width: tuple[int, ...], order: Array, num
                 if one_sided[u] >> u64(slot) & u64(1):
                     targets[cursors[u64(v)]] = number
                     cursors[u64(v)] += 1
-    return Graph(starts, targets, np.empty(0, np.float32), strengths)
+    return Graph(starts, targets, np.empty(0, np.float32), strengths, np.empty(0, np.int32))
 
 
 @kernel

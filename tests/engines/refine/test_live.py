@@ -1,17 +1,14 @@
 """Repair between full passes, and passes in the background."""
 
-import math
-
 import networkx as nx
 import numpy as np
 import pytest
-from commands import eventually, groups
+from commands import groups
 from hypothesis import given
 from hypothesis import strategies as st
+from live_job import LiveJob, batch
 
 from scoda_stream import Detector, planted_partition, score
-from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.refine import engine
 from scoda_stream.engines.refine.partition import Partition
 from scoda_stream.graph.state import GraphState
@@ -19,40 +16,6 @@ from scoda_stream.job.state import JobState
 from scoda_stream.settings import Settings
 
 EDGES = np.random.default_rng(0).permutation(planted_partition(400, 25, degree=8, mixing=0.2)[0])
-
-
-def batch(edges, **columns):
-    return EdgeBatch(
-        Ids.of(np.array(edges, np.int64).ravel()), {name: np.array(rest) for name, rest in columns.items()}
-    )
-
-
-class LiveJob:
-    """The state of a job, driven as the processor drives it."""
-
-    def __init__(self, **settings):
-        self.state = JobState(Settings(**settings))
-        self.refinement = self.state.refinement
-        self.refinement.keep_passes_in_background(self.state.assignments.labels)
-
-    def snapshot(self, edges=(), final=False, **columns):
-        """Returns how many nodes it publishes."""
-        self.state.apply(batch(edges, **columns))
-        self.state.settle(final)
-        moved = self.state.moved_nodes
-        self.state.committed()
-        return moved
-
-    def run_pass(self, quiet):
-        def ended():
-            self.refinement.start_pass_if_due(self.state.assignments.labels, 0 if quiet else math.inf)
-            return self.refinement.has_moves_to_publish
-
-        eventually(ended)
-
-    def labels(self):
-        rows = self.state.assignments.rows()
-        return {u: c for block in rows for u, c in zip(*(map(int, ids.strings()) for ids in block), strict=True)}
 
 
 def detected(edges, refine):
@@ -70,7 +33,7 @@ def test_repair_keeps_its_sums_and_leaves_no_node_with_a_clear_gain(weighted, pa
     state.apply(batch([(u, u) for u in range(12)]))  # Each id is its own index.
     state.settle()
     lists, everyone = state.engine.lists, np.arange(12, dtype=np.int32)
-    partition = Partition(lists.rows, everyone, 1.0, margin=0.1)
+    partition = Partition(lists.rows, everyone, 1.0, margin=0.1, max_size=12)
     graph.add_nodes_from(range(12))
     for part in parts:
         for u, v, weight in (event for event in part if event[0] != event[1]):

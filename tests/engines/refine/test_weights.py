@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from live_job import batch
 from sklearn.metrics import adjusted_mutual_info_score
 
 from scoda_stream import Detector, score
@@ -35,12 +36,6 @@ def sample_weights(state):
         for u in order
         for edge in range(graph.starts[u], graph.starts[u + 1])
     }
-
-
-def batch(edges, **columns):
-    return EdgeBatch(
-        Ids.of(np.array(edges, np.int64).ravel()), {name: np.array(rest) for name, rest in columns.items()}
-    )
 
 
 events = st.lists(

@@ -1,0 +1,158 @@
+"""What has happened to communities: births, merges, splits, growth, shrinkage and deaths.
+
+Events are for alerting, so one change must give one event, even if it takes several snapshots. A community is therefore
+*judged* only once its members have stopped changing. It is then compared with how it was when it was last judged.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from scoda_stream.engines.contract import NO_LABEL, Columns
+from scoda_stream.graph.assignments import Assignments
+from scoda_stream.native.jit import Array
+from scoda_stream.native.memory import grown, zeros
+
+CALM_SNAPSHOTS = 3  # A community is judged after this many snapshots with no change of members,
+LONGEST_WAIT = 12  # or after this many in any case.
+
+
+class Kind(IntEnum):
+    born = 1
+    merged = 2
+    split = 3
+    grew = 4
+    shrank = 5
+    dissolved = 6
+
+
+class Events(NamedTuple):
+    """`others` has the other communities of all the events in a row, `other_counts` of each."""
+
+    communities: Array
+    kinds: Array
+    sizes: Array
+    other_counts: Array
+    others: Array
+
+
+class EventFinder:
+    """Only communities of `min_size` nodes or more have events. A smaller one is as good as gone."""
+
+    def __init__(self, assignments: Assignments, min_size: int) -> None:
+        self._assignments, self._min_size = assignments, min_size
+        # Stored, for each index: as a node, its label when it was last judged, plus 1; as a community, its size then,
+        # and its size at its last event, which is 0 if it is not known to be alive.
+        self._stored = {name: zeros(0, np.int32) for name in ("origins", "judged_sizes", "reported_sizes")}
+        self._waited, self._calm = zeros(0, np.uint8), zeros(0, np.uint8)  # In snapshots; `_waited` is 0 if judged.
+
+    @property
+    def nbytes(self) -> int:
+        return 14 * self._reserve()
+
+    @property
+    def reported_sizes(self) -> Array:
+        size = self._reserve()
+        return self._stored["reported_sizes"][:size]
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waited.any())
+
+    def note(self, communities: Array) -> None:
+        """These communities have gained or lost members."""
+        self._reserve()
+        self._waited[communities] = np.maximum(self._waited[communities], 1)
+        self._calm[communities] = 0
+
+    def dump(self, indexes: Array) -> Columns:
+        self._reserve()
+        return {name: column[indexes] for name, column in self._stored.items()}
+
+    def load(self, indexes: Array, columns: Columns) -> None:
+        self._reserve(int(indexes.max(initial=-1)) + 1)
+        for name, column in self._stored.items():
+            column[indexes] = columns.get(name, 0)
+
+    def resume(self) -> None:
+        """Find the communities that were waiting to be judged."""
+        size, labels, alive = self._reserve(), self._assignments.labels, self._assignments.sizes >= self._min_size
+        origins, judged, reported = (column[:size] for column in self._stored.values())
+        moved = origins - 1 != labels
+        waiting = np.concatenate([labels[moved], origins[moved] - 1])
+        self.note(waiting[waiting != NO_LABEL])
+        self.note(np.flatnonzero((judged != self._assignments.sizes) | (alive != (reported > 0))))
+
+    def judge(self, labels_are_final: bool, everything: bool, unsaved: Array) -> Events:
+        """The events of this snapshot. Flags in `unsaved` the indexes whose stored state changes."""
+        size, labels, sizes = self._reserve(), self._assignments.labels, self._assignments.sizes
+        origins, judged_sizes, reported = (column[:size] for column in self._stored.values())
+        moved = np.flatnonzero(origins - 1 != labels)
+        old, new = origins[moved] - 1, labels[moved]
+        merges, splits = self._merges_and_splits(old, new)
+        judged = self._due(size, 1 if labels_are_final else CALM_SNAPSHOTS, everything)
+        pairs = np.concatenate([merges, splits])
+        while (half_judged := judged[pairs[:, 0]] != judged[pairs[:, 1]]).any():  # Both sides are one event.
+            judged[pairs[half_judged].ravel()] = True
+        communities = np.flatnonzero(judged).astype(np.int32)
+        events = self._events(communities, merges[judged[merges[:, 0]]], splits[judged[splits[:, 0]]])
+
+        reported[events.communities], reported[events.others] = events.sizes, sizes[events.others]
+        reported[communities[sizes[communities] < self._min_size]] = 0
+        judged_sizes[communities], self._waited[communities] = sizes[communities], 0
+        # The name of a community that is gone may be given to another, so no node may still count as coming from it.
+        done = (new == NO_LABEL) | judged[new] | ((old != NO_LABEL) & judged[old] & (sizes[old] == 0))
+        origins[moved[done]] = new[done] + 1
+        unsaved[communities] = unsaved[moved[done]] = True
+        return events
+
+    def _reserve(self, size: int = 0) -> int:
+        size = max(size, len(self._assignments.labels))
+        self._stored = {name: grown(column, size) for name, column in self._stored.items()}
+        self._waited, self._calm = grown(self._waited, size), grown(self._calm, size)
+        return size
+
+    def _due(self, size: int, calm_snapshots: int, everything: bool) -> Array:
+        waiting, due = np.flatnonzero(self._waited[:size]), np.zeros(size, np.bool_)
+        due[waiting] = everything | (self._calm[waiting] >= calm_snapshots) | (self._waited[waiting] >= LONGEST_WAIT)
+        self._waited[waiting] += 1
+        self._calm[waiting] += 1
+        return due
+
+    def _merges_and_splits(self, old: Array, new: Array) -> tuple[Array, Array]:
+        """Rows of (community, other), sorted, from the old and new labels of the nodes that have moved.
+
+        A community has merged into the one that took most of its members, if it is gone. A new community has split
+        from the one that most of its members came from, if that is still there.
+        """
+        sizes, reported = self._assignments.sizes, self.reported_sizes
+        counted = (old != NO_LABEL) & (new != NO_LABEL) & (reported[old] > 0) & (sizes[new] >= self._min_size)
+        pairs, counts = np.unique(old[counted].astype(np.int64) << 32 | new[counted], return_counts=True)
+        source, target = pairs >> 32, pairs & 0xFFFFFFFF
+        survives = sizes[source] >= self._min_size
+        merged = ~survives & (2 * counts > self._stored["judged_sizes"][source])
+        split = survives & (reported[target] == 0) & (2 * counts > sizes[target]) & ~np.isin(target, target[merged])
+        merges = np.column_stack([target[merged], source[merged]])
+        return merges[merges[:, 0].argsort(kind="stable")], np.column_stack([source[split], target[split]])
+
+    def _events(self, communities: Array, merges: Array, splits: Array) -> Events:
+        sizes, reported = self._assignments.sizes, self.reported_sizes
+        single = communities[~np.isin(communities, np.concatenate([merges, splits]))]
+        now, before = sizes[single].astype(np.int64), reported[single].astype(np.int64)
+        alive = now >= self._min_size
+        kinds = np.select(
+            [alive & (before == 0), before == 0, ~alive, now >= 2 * before, 2 * now <= before],
+            [Kind.born, 0, Kind.dissolved, Kind.grew, Kind.shrank],
+        )
+        (merged, merge_counts), (split, split_counts) = (
+            np.unique(rows[:, 0], return_counts=True) for rows in (merges, splits)
+        )
+        every = np.concatenate([merged, split, single[kinds > 0]]).astype(np.int32)
+        return Events(
+            every,
+            np.concatenate([np.full(len(merged), Kind.merged), np.full(len(split), Kind.split), kinds[kinds > 0]]),
+            sizes[every],
+            np.concatenate([merge_counts, split_counts, np.zeros(np.count_nonzero(kinds), np.int64)]),
+            np.concatenate([merges[:, 1], splits[:, 1]]).astype(np.int32),
+        )
