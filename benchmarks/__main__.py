@@ -17,6 +17,7 @@ SUITES = [
     "weights",
     "repair",
     "live",
+    "describing",
 ]
 
 

@@ -72,8 +72,8 @@ def top_rate(words, folder):
         return (3 * LARGE + BACKLOG - edges) / (time.perf_counter() - began)
 
 
-def delay_rows(address):
-    for number, (name, flags) in enumerate(REFINED.items(), 1):
+def delay_rows(address, variants=REFINED):
+    for number, (name, flags) in enumerate(variants.items(), 1):
         found = {}
         for nodes in (SMALL, LARGE):
             topic, jobs = prepared_jobs(address, nodes, {name: (flags, None)})

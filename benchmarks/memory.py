@@ -30,7 +30,9 @@ def job_state(nodes, passes, first_id, settings):
                 refinement.start_pass_if_due(state.assignments.labels, quiet_seconds=0)
                 time.sleep(0.05)
                 state.settle()
-    state.settle()
+    state.settle(final=True)
+    if state.reporter:
+        state.reporter.take(1, True, state.unsaved)
 
 
 def bytes_a_node(nodes=NODES, passes=2, first_id=0, **settings):

@@ -11,6 +11,10 @@ TESTS = [
     "graph/test_id_table.py",
     "engines/sketch/test_sketch.py",
     "engines/refine/test_live.py",
+    "graph/test_events.py",
+    "graph/test_profiles.py::test_a_job_s_sizes_are_always_exact_and_the_rest_is_once_it_is_quiet",
+    "graph/test_overlap.py::test_memberships_equal_the_oracle_s_through_inserts_and_deletes",
+    "graph/test_overlap.py::test_the_pool_of_lists_equals_a_dict",
     "files/test_scanner_agrees.py",
 ]
 

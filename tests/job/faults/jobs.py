@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from commands import create, eventually, export, groups, published, read, running, scoda
 from confluent_kafka import Producer
+from reports import assert_reports_agree, table
 
 # Deaths and overdue transactions are noticed sooner than by default, to keep the tests short.
 BROKER = {
@@ -19,7 +20,7 @@ BROKER = {
 QUICK = ["-X", "session.timeout.ms=2000", "-X", "heartbeat.interval.ms=200"]
 ENGINES = {
     "sketch": (4, ["--repeats", "count"]),
-    "refined": (4, ["--repeats", "count", "--refine", "fine"]),
+    "refined": (4, ["--repeats", "count", "--refine", "fine", "--profiles", "--overlap"]),
     "classic": (1, ["--engine", "classic", "--buffer", 0, "--threshold", 4]),
 }
 
@@ -93,7 +94,20 @@ class Stream:
         expected = published(self.bootstrap, f"{self.topic}-unbroken")
 
         assert [re.findall(r"Snapshot \d+: (\S+) edges", log)[-1] for log in logs] == [f"{self.edges:,}"] * 2
-        assert published(self.bootstrap, self.topic) == (found := export(self.bootstrap, self.topic))
+        found = published(self.bootstrap, self.topic)
+        assert "--overlap" in self.flags or found == export(self.bootstrap, self.topic)
         # Refined communities are named by their history, so only their members can be compared.
         assert groups(found) == groups(expected) if "--refine" in self.flags else found == expected
         assert len(read(self.bootstrap, f"{self.topic}-rejected")) == self.bad
+        if "--profiles" in self.flags:
+            assert_reports_agree(self.bootstrap, self.topic)
+            assert covers(self.bootstrap, self.topic) == covers(self.bootstrap, f"{self.topic}-unbroken")
+
+
+def covers(bootstrap, name):
+    """Each community's members, extra ones included."""
+    members = {}
+    for node, value in table(bootstrap, f"{name}-communities").items():
+        for community in (value["community"], *value.get("also", ())):
+            members.setdefault(community, []).append(node)
+    return sorted(map(sorted, members.values()))
