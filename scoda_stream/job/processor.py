@@ -148,8 +148,9 @@ class Processor:
     def _snapshot_and_wait(self, final: bool) -> None:
         if final and not self._state.is_final:
             self._snapshots.next.note()
-        self._snapshot(final, overlap=False)
+        self._metrics.health.progress("taking a snapshot", allow=self._timing.transaction_timeout)
         self._snapshots.await_commit()
+        self._snapshot(final, overlap=False)
 
     def _snapshot(self, final: bool, overlap: bool) -> None:
         if self._snapshots.has_changes:

@@ -5,17 +5,22 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 CHECKED = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "SCODA_TEST_DATA": ""}
-TESTS = [
+INPUT_AND_SKETCH = [
     "records/test_decoders_agree.py",
     "graph/test_id_table.py",
     "engines/sketch/test_sketch.py",
-    "engines/refine/test_live.py",
-    "graph/test_events.py",
-    "graph/test_profiles.py::test_a_job_s_sizes_are_always_exact_and_the_rest_is_once_it_is_quiet",
-    "graph/test_overlap.py::test_memberships_equal_the_oracle_s_through_inserts_and_deletes",
-    "graph/test_overlap.py::test_the_pool_of_lists_equals_a_dict",
     "files/test_scanner_agrees.py",
+]
+REFINEMENT_AND_PROFILES = [
+    "engines/refine/test_live.py",
+    "engines/refine/test_weights.py",
+    "engines/refine/test_size_cap.py",
+    "graph/test_events.py",
+    "graph/test_profiles.py",
+    "graph/test_overlap.py",
 ]
 
 
@@ -30,7 +35,9 @@ def test_the_checks_see_our_own_wide_loads():
     assert "IndexError" in done.stderr
 
 
-def test_property_tests_pass_with_bounds_checks():
-    done = python("-m", "pytest", "-q", *(str(Path(__file__).parents[1] / name) for name in TESTS))
+@pytest.mark.parametrize("tests", [INPUT_AND_SKETCH, pytest.param(REFINEMENT_AND_PROFILES, marks=pytest.mark.slow)])
+@pytest.mark.timeout(600)
+def test_property_tests_pass_with_bounds_checks(tests):
+    done = python("-m", "pytest", "-q", *(str(Path(__file__).parents[1] / name) for name in tests))
 
     assert done.returncode == 0, done.stdout

@@ -7,7 +7,7 @@ the whole sample, and is due when enough has changed. A job runs it in the backg
 import math
 import time
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ SMALL_SAMPLE = 20_000  # Up to this many nodes and slots, a full pass takes a fe
 PORTION = 50_000  # How many of a background pass's moves one snapshot publishes, at least.
 # How much stronger a node's tie to another community must be before repair moves it. Small communities have many near
 # ties, and a node that followed each would move with almost every edge.
-_REPAIR_MARGIN = {"coarse": 0.1, "fine": 0.25}
+_REPAIR_MARGIN = {"coarse": 0.1, "fine": 0.34}
 
 
 class PassReport(NamedTuple):
@@ -149,7 +149,7 @@ class Refined(Sketch):
         final, self._final_wanted = self._final_wanted or self._always_finishes(), False
         if changed.any():
             self._note_changes(changed, present, events)
-        to_repair = changed | self._adopt_finished_pass(present, wait=final)
+        to_repair = changed | self._adopt_finished_pass(present, final)
         if (final and not self.is_final) or (not self._in_background and self._has_drifted()):
             current = self._take_full_pass(labels, present, final)
             reported = changed | (current != labels)
@@ -237,10 +237,10 @@ class Refined(Sketch):
             self._running.final = False
             self._running.changed_since |= changed[: len(self._running.changed_since)]
 
-    def _adopt_finished_pass(self, present: Array, wait: bool) -> Array:
+    def _adopt_finished_pass(self, present: Array, final_wanted: bool) -> Array:
         """Take over a background pass's labels. Returns which nodes it did not see as they are now."""
         unseen, running = np.zeros(len(present), np.bool_), self._running
-        if running and self._partition and (running.moves.done() or (wait and running.final)):
+        if running and self._partition and (running.moves.done() or (final_wanted and running.final)):
             moves, self._running = running.moves.result(), None
             still_there = present[moves.indexes] & (moves.labels != NO_LABEL)
             self._unpublished = moves.indexes[still_there]
@@ -253,7 +253,9 @@ class Refined(Sketch):
         return unseen
 
     def _take_full_pass(self, labels: Array, present: Array, final: bool) -> Array:
-        self.cancel_pass()
+        if running := self._running:
+            self.cancel_pass()
+            wait([running.moves])  # Two passes at once would take twice the memory.
         current = (self._partition.labels if self._partition else labels).copy()
         self._partition, self._unpublished = None, self._unpublished[:0]
         full_pass = FullPass(self._sample(current, present), self._settings, self._next_start(final))

@@ -48,7 +48,7 @@ _WARM_FINE = _Reluctance(inertia=0.5)
 # Local moving can join SCoDA's fragments but hardly part them, so it starts from small ones.
 _START_THRESHOLD = 2
 _LARGE_GROUP = 100
-_OVERGROWN = 3
+_OVERGROWN = 4
 _SMALL_GRAPH, _LARGEST_LEVEL = 4_000_000, 0.6  # In ends of edges; and as a share of those of the whole graph.
 _MOST_ROUNDS, _ROUNDS_BUDGET = 16, 2_000_000  # The budget is in ends of edges, over all rounds.
 
