@@ -12,8 +12,11 @@ if __name__ == "__main__":
     from importlib.util import find_spec
 
     from scoda_stream.job.stamps import stamped
+    from scoda_stream.query.questions import members
+    from scoda_stream.query.search import nodes_starting_with
     from scoda_stream.query.view import View
     from scoda_stream.records.schemas.registry_protocol import Schema
+    from scoda_stream.store.manifest import Checkpoint, Input, Manifest, Summary
 
     warm_up(Settings("classic"))
     for refine, half_life, forget_after in itertools.product((None, "coarse"), (None, 1.0), (None, 1.0)):
@@ -32,7 +35,11 @@ if __name__ == "__main__":
 
     view = View()
     view.stage(([b"a"], [b'{"community": "a", "snapshot": 1}']))
-    view.finish_staging()
+    view.stage(([b"b"], [b'{"community": "b", "snapshot": 1, "also": ["a"]}']))
+    summary = Summary({}, {}, Input("", "", {}), 2, 2, 0, 1)
+    view.show(Manifest("", 1, 0, summary, {}, Checkpoint(0, 0, 0, {})))
+    members(view, "a")
+    nodes_starting_with(view, "a", 1)
     view.table.id_at(view.table.index_of(b"a"))
 
     if find_spec("fastavro"):

@@ -1,29 +1,28 @@
 """`scoda query`: read the latest snapshot, or watch the moves."""
 
+import itertools
 import logging
 import os
 import sys
 import threading
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import options
+from scoda_stream.cli import options, query_profiles
 from scoda_stream.cli.console import stop_on_signals
+from scoda_stream.cli.query_steps import choose_community, json_option, load_view, of_node_option
 from scoda_stream.cli.tables import describe_snapshot, print_rows, print_rows_live
 from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
-    from scoda_stream.query.view import View
     from scoda_stream.store.job_topics import Job
 
 log = logging.getLogger(__name__)
-_json_option = click.option(
-    "--json", "as_json", is_flag=True, help="One JSON object a line, with the snapshot and its time."
-)
 
 
 @click.group("query")
@@ -31,28 +30,29 @@ def command() -> None:
     """Read the latest snapshot. The processor need not be running."""
 
 
-def _load_view(cluster: "Cluster", job: "Job") -> "View":
-    from scoda_stream.query.follower import load
-    from scoda_stream.query.questions import snapshot_and_time
-
-    view = load(cluster, job)
-    log.info("%s.", describe_snapshot(*snapshot_and_time(view)))
-    return view
+command.add_command(query_profiles.community)
+command.add_command(query_profiles.events)
 
 
 @command.command()
 @click.argument("ids", nargs=-1, required=True)
 @options.cluster
 @options.job
-@_json_option
+@json_option
 def node(ids: tuple[str, ...], cluster: "Cluster", job: "Job", as_json: bool) -> None:
-    """Print the community of each node."""
+    """Print the communities of each node, the main one first."""
     from scoda_stream.store.snapshot_reader import SnapshotReader
 
     with SnapshotReader(cluster, job) as reader:
         manifest, found = reader.look_up([os.fsencode(name) for name in ids])
     snapshot_fields = {"snapshot": manifest.snapshot, "time": manifest.time}
-    rows = ({"node": name.decode(), "community": community, **snapshot_fields} for name, community in found.items())
+    rows: list[dict[str, object]] = []
+    for name, assignment in found.items():
+        main = {"node": name.decode(), "community": assignment.community, **snapshot_fields}
+        if as_json:
+            rows.append(main | {"also": assignment.also} if assignment.also else main)
+        else:
+            rows += [main | {"community": community} for community in (assignment.community, *assignment.also)]
     print_rows(rows, ["node", "community"], as_json)
     if unknown := [name for name in ids if os.fsencode(name) not in found]:
         raise ScodaError(f"Snapshot {manifest.snapshot} of {job.name} has no node {', '.join(map(excerpt, unknown))}.")
@@ -61,48 +61,50 @@ def node(ids: tuple[str, ...], cluster: "Cluster", job: "Job", as_json: bool) ->
 
 @command.command()
 @click.argument("wanted", metavar="ID")
-@click.option("--of-node", is_flag=True, help="ID is a node, even if a community has that name.")
+@of_node_option
 @options.cluster
 @options.job
-@_json_option
+@json_option
 def members(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_json: bool) -> None:
     """Print the members of the community ID; if there is none, of the node ID's community."""
     from scoda_stream.query import questions
 
-    view = _load_view(cluster, job)
-    found, node_community = None if of_node else questions.members(view, wanted), questions.node(view, wanted).community
-    if node_community and not found:
-        log.info("The node %s is in the community %s.", excerpt(wanted), excerpt(node_community))
-        found = questions.members(view, node_community)
-    elif node_community and node_community != wanted:
-        log.info(
-            "The node %s is itself in %s: --of-node lists that community.", excerpt(wanted), excerpt(node_community)
-        )
-    if not found:
-        raise ScodaError(f"{job.name} has no {'node' if of_node else 'community or node'} {excerpt(wanted)}.")
+    view = load_view(cluster, job)
+    found = questions.members(view, choose_community(view, job, wanted, of_node))
+    assert found
     common_fields = {"community": found.community, "snapshot": found.snapshot, "time": found.time}
-    print_rows(({"node": member, **common_fields} for member in found.members), ["node"], as_json)
+    main = ({"node": member, **common_fields} for member in found.members)
+    extra = ({"node": member, **common_fields, "extra": True} for member in found.extra_members)
+    print_rows(itertools.chain(main, extra), ["node"], as_json)
 
 
 @command.command()
 @click.option("-n", "--limit", type=click.IntRange(1), default=10, help="How many.")
+@click.option(
+    "--by", type=click.Choice(["size", "cohesion"]), default="size", help="Cohesion needs `scoda run --profiles`."
+)
+@click.option("--min-size", type=click.IntRange(1), default=1, help="Leave out communities with fewer members.")
 @options.cluster
 @options.job
-@_json_option
-def top(limit: int, cluster: "Cluster", job: "Job", as_json: bool) -> None:
-    """Print the largest communities."""
-    from scoda_stream.query.questions import largest
+@json_option
+def top(*, limit: int, by: str, min_size: int, cluster: "Cluster", job: "Job", as_json: bool) -> None:
+    """Print the largest, or the most cohesive, communities."""
+    from scoda_stream.query.ranking import Ranking, page
 
-    print_rows(map(asdict, largest(_load_view(cluster, job), limit)), ["community", "size"], as_json)
+    by_cohesion = by == "cohesion"
+    rows = list(map(asdict, page(load_view(cluster, job, by_cohesion), Ranking(by, min_size=min_size), limit)))
+    for row in [] if by_cohesion else rows:
+        del row["cohesion"]  # Profiles were not loaded, and null would say that there is none.
+    print_rows(rows, ["community", "size", "cohesion"] if by_cohesion else ["community", "size"], as_json)
 
 
 @command.command()
 @options.cluster
 @options.job
 @options.output
-@_json_option
+@json_option
 def export(cluster: "Cluster", job: "Job", output: Path | None, as_json: bool) -> None:
-    """Print every node and its community."""
+    """Print every node and its community, with a line for each membership."""
     from scoda_stream.files.output import write_json_lines, write_rows, writer_for
     from scoda_stream.query.questions import snapshot_and_time
 
@@ -110,29 +112,31 @@ def export(cluster: "Cluster", job: "Job", output: Path | None, as_json: bool) -
         raise click.UsageError("--json is for stdout. For a file, end the name of --output in .jsonl.")
     if output:
         writer_for(output)
-    view = _load_view(cluster, job)
+    view = load_view(cluster, job)
     if as_json:
         write_json_lines(
-            view.assignments.rows(), sys.stdout.buffer, b', "snapshot": %d, "time": %r' % snapshot_and_time(view)
+            view.assignments.memberships(), sys.stdout.buffer, b', "snapshot": %d, "time": %r' % snapshot_and_time(view)
         )
     else:
-        write_rows(view.assignments.rows(), output)
+        write_rows(view.assignments.memberships(), output)
 
 
 @command.command()
 @options.cluster
 @options.job
-@_json_option
+@json_option
 def watch(cluster: "Cluster", job: "Job", as_json: bool) -> None:
     """Print each move from now on: node, old community, new community, snapshot."""
-    from scoda_stream.query.client import Client
+    from scoda_stream.query.feeds import MoveFeed
+    from scoda_stream.query.follower import Follower
 
-    with Client(cluster.address, job.name, cluster.properties) as client:
-        stop, moves = stop_on_signals(), client.changes()
+    with closing(Follower(cluster, job, reports=False)) as follower:
+        follower.start_and_wait()
+        stop, moves = stop_on_signals(), MoveFeed(follower).moves(None)
 
         def close_on_signal() -> None:
             stop.wait()
-            client.close()
+            follower.close()
 
         threading.Thread(target=close_on_signal, daemon=True).start()
         log.info("Watching %s. Press Ctrl-C to stop.", job.name)

@@ -10,6 +10,7 @@ import msgspec
 from scoda_stream.files.escapes import tsv_cell
 
 Row = Mapping[str, object]
+_NUMBERS = ("size", "cohesion")
 
 
 def describe_snapshot(snapshot: int, time: float) -> str:
@@ -27,7 +28,7 @@ def print_rows(rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> No
     from rich.table import Column, Table
     from rich.text import Text
 
-    table_columns = (Column(name, justify="right" if name == "size" else "left", overflow="fold") for name in columns)
+    table_columns = (Column(name, justify="right" if name in _NUMBERS else "left", overflow="fold") for name in columns)
     table = Table(*table_columns, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
         table.add_row(*map(Text, _cells(row, columns)))  # As Text, an id is never read as markup.
@@ -44,6 +45,14 @@ def print_rows_live(rows: Iterable[Row], columns: Sequence[str], as_json: bool) 
             click.echo("".join(f"{cell or '-':20} " for cell in _cells(row, columns)))
         else:
             click.echo(_encode_line(row, columns, as_json), nl=False)
+
+
+def print_fields(lines: Iterable[Sequence[object]]) -> None:
+    """Print lines that each have a field's name and then its values."""
+    for name, *values in lines:
+        cells = [tsv_cell(str(value)) for value in values]
+        line = "  ".join([f"{name:10}", *cells]) if sys.stdout.isatty() else "\t".join([str(name), *cells])
+        click.echo(line.encode())
 
 
 def _cells(row: Row, columns: Sequence[str]) -> list[str]:

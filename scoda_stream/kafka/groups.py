@@ -1,9 +1,10 @@
-"""Consumer groups: naming them, reading their offsets and deleting them."""
+"""Consumer groups: naming them, reading their offsets and members, and deleting them."""
 
 from collections.abc import Sequence
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
+from scoda_stream.kafka.access_errors import RefusedError
 from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster
 
 _RETRIABLE_ERRORS = (
@@ -37,6 +38,22 @@ def committed_offsets(cluster: Cluster, group: str, topic: str, partitions: Sequ
     if any(entry.error for entry in committed):
         return None
     return {entry.partition: entry.offset for entry in committed if entry.offset >= 0}
+
+
+def has_members(cluster: Cluster, group: str) -> bool:
+    """Whether any process is in the group now. One that has crashed counts until its session times out."""
+    try:
+        request = cluster.admin.describe_consumer_groups([group], request_timeout=REQUEST_SECONDS)[group]
+        return bool(cluster.result(request).members)
+    except KafkaException as failure:
+        if failure.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND:
+            return False
+        if failure.args[0].code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
+            raise RefusedError(
+                f"Could not describe the group {group}: an ACL is missing. Allow this user Describe on that group; "
+                "see docs/security.md."
+            ) from None
+        raise cluster.explain(failure.args[0], f"describe the group {group}") from None
 
 
 def delete(cluster: Cluster, group: str) -> bool:

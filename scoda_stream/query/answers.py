@@ -1,35 +1,78 @@
-"""The answers to queries. Each carries the number and the epoch time of the snapshot that it comes from."""
+"""The answers to queries. Each carries the number and the epoch time of the snapshot that it comes from.
 
-from dataclasses import dataclass
+A field that is added to a released answer goes last, has a default and is left out of comparisons, so that an answer
+still equals one that a program builds from the older fields.
+"""
+
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    """A node's community and that community's size; None and 0 for an unknown node."""
+    """A node's community and that community's size; None and 0 for an unknown node. `also` has its extra ones."""
 
     node: str
     community: str | None
     size: int
     snapshot: int
     time: float
+    also: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Community:
+    """`size` counts the main members. `cohesion` is None for a community without a profile."""
+
     community: str
     size: int
     snapshot: int
     time: float
+    cohesion: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Members:
-    """Some or all members, sorted: integers first. `next_offset` is None on the last page."""
+    """Some or all members, sorted: integers first. `next_offset` is None on the last page.
+
+    `extra_members` is the same page of the nodes whose main community is another. `size` does not count them.
+    """
 
     community: str
     size: int
     members: list[str]
     next_offset: int | None
+    snapshot: int
+    time: float
+    extra_members: list[str] = field(default_factory=list, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    """`size` is that in `snapshot`. The rest was measured in the snapshot `measured`, which may be earlier.
+
+    `cohesion` is the share of the members' sampled weight that stays inside. `central` has members by their weight
+    inside, `links` sampled edges with their weights, and `neighbours` communities with the weight between.
+    """
+
+    community: str
+    size: int
+    cohesion: float
+    central: list[str]
+    links: list[tuple[str, str, float]]
+    neighbours: list[tuple[str, float]]
+    snapshot: int
+    measured: int
+    time: float
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """`event` is born, merged (`others` went into it), split (`others` came out of it), grew, shrank or dissolved."""
+
+    event: str
+    community: str
+    others: list[str]
+    size: int
     snapshot: int
     time: float
 

@@ -1,22 +1,18 @@
 """Reading a job's communities from Python."""
 
-import contextlib
-import queue
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from scoda_stream.edges.ids import NodeId
+from scoda_stream.edges.ids import NodeId, id_bytes
 from scoda_stream.errors import ScodaError
 from scoda_stream.files.output import arrow_table
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.query import questions
-from scoda_stream.query.answers import Community, Members, Move, Node
+from scoda_stream.query import questions, ranking, report_questions
+from scoda_stream.query.answers import Community, Event, Members, Move, Node, Profile
+from scoda_stream.query.feeds import EventFeed, MoveFeed
 from scoda_stream.query.follower import Follower
-from scoda_stream.query.view import Moves, View
+from scoda_stream.query.view import View
 from scoda_stream.store.job_topics import Job
-from scoda_stream.store.manifest import Manifest
-
-_MAX_QUEUED_SNAPSHOTS = 1000
 
 
 class Client:
@@ -27,11 +23,7 @@ class Client:
 
     def __init__(self, brokers: str, name: str, properties: Mapping[str, Any] | None = None) -> None:
         self._follower = Follower(Cluster({**(properties or {}), "bootstrap.servers": brokers}), Job(name))
-        self._follower.start()
-        self._follower.first_attempt_done.wait()
-        if self._follower.view is None:
-            self.close()
-            raise self._follower.error or AssertionError
+        self._follower.start_and_wait()
 
     def __enter__(self) -> Self:
         return self
@@ -66,20 +58,52 @@ class Client:
             raise KeyError(community)
         return found
 
-    def largest(self, limit: int = 10, offset: int = 0) -> list[Community]:
-        """Return communities in order of size, largest first."""
+    def largest(self, limit: int = 10, offset: int = 0, *, by: str = "size", min_size: int = 1) -> list[Community]:
+        """Return communities of at least `min_size` members, by falling "size" or "cohesion".
+
+        Cohesion needs a job with `--profiles`, and leaves out the communities that have no profile.
+        """
         _check_page(limit, offset)
-        return questions.largest(self._view, limit, offset)
+        return ranking.page(self._view, ranking.Ranking(by, min_size=min_size), limit, offset)
+
+    def profile(self, community: NodeId) -> Profile:
+        """Return the community's profile. `KeyError` means that it is unknown, or too small to have one.
+
+        A job without `--profiles` raises `ScodaError`.
+        """
+        if (found := report_questions.profile(self._view, community)) is None:
+            raise KeyError(community)
+        return found
+
+    def events(
+        self,
+        community: NodeId | None = None,
+        *,
+        after: int | None = None,
+        follow: bool = False,
+        timeout: float | None = None,
+    ) -> Iterator[Event]:
+        """Yield from the last 100,000 events, oldest first: those that name `community`, after the snapshot `after`.
+
+        With `follow`, go on with new ones until the client is closed or none comes for `timeout` seconds.
+        """
+        if timeout is not None and not follow:
+            raise ScodaError(f"timeout={timeout} limits the wait for new events. Pass follow=True, or leave it out.")
+        name = None if community is None else id_bytes(community).decode()
+        return EventFeed(self._follower, name, after).events(follow, timeout)
 
     def changes(self, timeout: float | None = None) -> Iterator[Move]:
         """Yield the moves from now on, until the client is closed or no move comes for `timeout` seconds."""
-        return _MoveFeed(self._follower).moves(timeout)
+        return MoveFeed(self._follower).moves(timeout)
 
     def to_arrow(self) -> Any:
-        """A `pyarrow.Table` of `node` and `community`, with the snapshot and time in its schema's metadata."""
+        """A `pyarrow.Table` of `node` and `community`, with the snapshot and time in its schema's metadata.
+
+        It has a row for each membership, a node's main one first.
+        """
         view = self._view
         with view.lock:
-            table: Any = arrow_table(view.assignments.rows())
+            table: Any = arrow_table(view.assignments.memberships())
             snapshot, time = questions.snapshot_and_time(view)
         return table.replace_schema_metadata({"snapshot": str(snapshot), "time": str(time)})
 
@@ -92,42 +116,3 @@ class Client:
 def _check_page(limit: int, offset: int) -> None:
     if limit < 0 or offset < 0:
         raise ScodaError(f"limit and offset must be 0 or more, got {limit} and {offset}.")
-
-
-class _MoveFeed:
-    """Passes each snapshot's moves from the follower's thread to the caller of `Client.changes`."""
-
-    def __init__(self, follower: Follower) -> None:
-        self._follower = follower
-        self._queue: queue.SimpleQueue[tuple[Manifest, list[Moves] | None]] = queue.SimpleQueue()
-        follower.listeners.append(self._on_snapshot)
-
-    def moves(self, timeout: float | None) -> Iterator[Move]:
-        idle_seconds = 0.0
-        try:
-            while not self._follower.stopped and (timeout is None or idle_seconds < timeout):
-                try:
-                    manifest, moves = self._queue.get(timeout=0.1)
-                except queue.Empty:
-                    idle_seconds += 0.1
-                    continue
-                if moves is None:
-                    raise ScodaError(
-                        f"The feed has a gap at snapshot {manifest.snapshot}: the job started over, or the feed "
-                        "fell too far behind. Read the communities afresh, then follow the changes again."
-                    )
-                idle_seconds = 0.0 if moves else idle_seconds
-                yield from questions.iter_moves(manifest, moves)
-        finally:
-            self._unsubscribe()
-
-    def _on_snapshot(self, manifest: Manifest, moves: list[Moves] | None) -> None:
-        """Queue the moves. If the caller has fallen too far behind, queue None to mark a gap, and stop listening."""
-        if self._queue.qsize() >= _MAX_QUEUED_SNAPSHOTS:
-            moves = None
-            self._unsubscribe()
-        self._queue.put((manifest, moves))
-
-    def _unsubscribe(self) -> None:
-        with contextlib.suppress(ValueError):
-            self._follower.listeners.remove(self._on_snapshot)

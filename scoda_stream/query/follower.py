@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
+from scoda_stream.query.reports import ReportLoader
 from scoda_stream.query.view import Moves, View
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest
@@ -20,15 +21,21 @@ _CONTACT_TIMEOUT_SECONDS = 10
 Listener = Callable[[Manifest, list[Moves] | None], None]
 
 
-def load(cluster: Cluster, job: Job) -> View:
-    """Load the latest snapshot into a view that does not follow later ones."""
+def load(cluster: Cluster, job: Job, profiles: bool = False) -> View:
+    """Load the latest snapshot into a view that does not follow later ones. It has no events."""
     view = View()
-    with SnapshotReader(cluster, job) as reader:
-        _catch_up(view, reader, reader.latest(), lambda: False)
+    with SnapshotReader(cluster, job) as reader, ReportLoader(cluster, job, events=False) as reports:
+        _catch_up(view, reader, reports if profiles else None, reader.latest(), lambda: False)
     return view
 
 
-def _catch_up(view: View, reader: SnapshotReader, manifest: Manifest, should_stop: Callable[[], bool]) -> list[Moves]:
+def _catch_up(
+    view: View,
+    reader: SnapshotReader,
+    reports: ReportLoader | None,
+    manifest: Manifest,
+    should_stop: Callable[[], bool],
+) -> list[Moves]:
     """Bring the view up to this snapshot and return the moves.
 
     If compaction has already replaced part of the snapshot, go on to a later one.
@@ -38,21 +45,42 @@ def _catch_up(view: View, reader: SnapshotReader, manifest: Manifest, should_sto
             if should_stop():
                 return []
             view.stage(records)
-        if view.staged_matches(manifest):
-            return view.show(manifest)
-        if (newer := reader.latest()).snapshot <= manifest.snapshot:
-            raise ScodaError(
-                f"The communities topic does not add up to snapshot {manifest.snapshot}: records were lost from "
-                "it, or written by something else. Stop the job, delete that topic, and start it again."
-            )
-        manifest = newer
+        has_assignments = view.staged_matches(manifest)
+        complete = has_assignments and (reports is None or reports.stage(manifest, should_stop))
+        if should_stop():
+            return []
+        if complete:
+            break
+        if (newer := reader.latest()).snapshot > manifest.snapshot:
+            manifest = newer
+        elif has_assignments and reports:
+            reports.give_up(_does_not_add_up("profiles", manifest))
+            break
+        else:
+            raise ScodaError(_does_not_add_up("communities", manifest))
+    with view.lock:
+        moves = view.show(manifest)
+        if reports:
+            view.reports = reports.show()
+    return moves
+
+
+def _does_not_add_up(topic: str, manifest: Manifest) -> str:
+    return (
+        f"The {topic} topic does not add up to snapshot {manifest.snapshot}: records were lost from "
+        "it, or written by something else. Stop the job, delete that topic, and start it again."
+    )
 
 
 class Follower:
-    """Follows a job's snapshots in a thread. After any failure, `view` still holds the last complete snapshot."""
+    """Follows a job's snapshots in a thread. After any failure, `view` still holds the last complete snapshot.
 
-    def __init__(self, cluster: Cluster, job: Job) -> None:
-        self._cluster, self.job = cluster, job
+    `reports` says whether to follow the profiles and events too.
+    """
+
+    def __init__(self, cluster: Cluster, job: Job, reports: bool = True) -> None:
+        self._cluster, self.job, self._wants_reports = cluster, job, reports
+        self._warned_of_reports = False
         self.view: View | None = None
         self.error: ScodaError | None = None
         self.listeners: list[Listener] = []
@@ -71,6 +99,14 @@ class Follower:
 
     def start(self) -> None:
         self._thread.start()
+
+    def start_and_wait(self) -> None:
+        """Return once there is a view, or raise why there is none."""
+        self.start()
+        self.first_attempt_done.wait()
+        if self.view is None:
+            self.close()
+            raise self.error or AssertionError
 
     def close(self) -> None:
         self._stop.set()
@@ -95,13 +131,16 @@ class Follower:
 
     def _follow(self) -> None:
         """Load a new view and keep it up to date. Return when the job is reset or the follower is closed."""
-        with SnapshotReader(self._cluster, self.job) as reader:
-            view, manifest = View(), reader.latest()
+        with (
+            SnapshotReader(self._cluster, self.job) as reader,
+            ReportLoader(self._cluster, self.job, events=True) as loader,
+        ):
+            view, manifest, reports = View(), reader.latest(), loader if self._wants_reports else None
             job_id, checked_at = manifest.job_id, time.monotonic()
             while not self.stopped and manifest.job_id == job_id:
                 try:
                     if view.manifest is None or manifest.snapshot > view.manifest.snapshot:
-                        self._publish(view, _catch_up(view, reader, manifest, self._note_contact))
+                        self._publish(view, _catch_up(view, reader, reports, manifest, self._note_contact))
                     if time.monotonic() > checked_at + _CHECK_INTERVAL_SECONDS:
                         if reader.replaced():
                             return
@@ -120,7 +159,15 @@ class Follower:
     def _publish(self, view: View, moves: list[Moves]) -> None:
         """Make `view` the one that readers see, and tell the listeners about its snapshot."""
         if view.manifest and not self.stopped:
+            self._warn_once_of_missing_reports(view)
             is_new_view, self.view, self.error = view is not self.view, view, None
             for listener in list(self.listeners):
                 listener(view.manifest, None if is_new_view else moves)
             self.first_attempt_done.set()
+
+    def _warn_once_of_missing_reports(self, view: View) -> None:
+        if not isinstance(view.reports, str):
+            self._warned_of_reports = False
+        elif self._wants_reports and view.manifest and view.manifest.reports and not self._warned_of_reports:
+            log.warning("%s All other queries still work.", view.reports)
+            self._warned_of_reports = True

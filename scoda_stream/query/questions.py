@@ -1,5 +1,6 @@
 """Queries on a view. Each holds the view's lock, so its whole answer comes from one snapshot."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
@@ -10,7 +11,7 @@ from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.native.jit import Array
 from scoda_stream.native.keys import MIN_INTEGER
 from scoda_stream.native.memory import blocks
-from scoda_stream.query.answers import Community, Members, Move, Node
+from scoda_stream.query.answers import Members, Move, Node
 from scoda_stream.query.view import Moves, View
 from scoda_stream.store.manifest import Manifest
 
@@ -32,9 +33,9 @@ def node(view: View, node_id: NodeId) -> Node:
         label = NO_LABEL if index < 0 else view.assignments.labels.item(index)
         if label == NO_LABEL:
             return Node(name.decode(), None, 0, *snapshot_and_time(view))
-        return Node(
-            name.decode(), view.table.id_at(label), view.assignments.sizes.item(label), *snapshot_and_time(view)
-        )
+        also = _extra_communities(view, np.array([index], np.int32))[0] if view.assignments.extra.total else ()
+        size = view.assignments.sizes.item(label)
+        return Node(name.decode(), view.table.id_at(label), size, *snapshot_and_time(view), also)
 
 
 def nodes(view: View, node_ids: Iterable[NodeId]) -> list[Node]:
@@ -46,39 +47,57 @@ def nodes(view: View, node_ids: Iterable[NodeId]) -> list[Node]:
         labels[indexes >= 0] = view.assignments.labels[indexes[indexes >= 0]]
         sizes[labels >= 0] = view.assignments.sizes[labels[labels >= 0]]
         communities, when = view.table.ids_or_empty(labels).strings(), snapshot_and_time(view)
-    found = zip(ids.strings(), communities, sizes.tolist(), strict=True)
-    return [Node(name, community or None, size, *when) for name, community, size in found]
+        extra: list[tuple[str, ...]] = [()] * len(ids)
+        if view.assignments.extra.total:
+            known = np.flatnonzero(labels >= 0)
+            for place, also in zip(known.tolist(), _extra_communities(view, indexes[known]), strict=True):
+                extra[place] = also
+    found = zip(ids.strings(), communities, sizes.tolist(), extra, strict=True)
+    return [Node(name, community or None, size, *when, also) for name, community, size, also in found]
+
+
+def _extra_communities(view: View, indexes: Array) -> list[tuple[str, ...]]:
+    counts, labels = view.assignments.extra.of(indexes)
+    names = iter(view.table.ids(labels).strings())
+    return [tuple(itertools.islice(names, count)) for count in counts.tolist()]
 
 
 def members(view: View, community: NodeId, limit: int | None = None, offset: int = 0) -> Members | None:
     """Return a page of the community's members, or None if there is no such community."""
-    name = id_bytes(community)
     with view.lock:
-        label = view.table.index_of(name)
-        if label < 0 or not view.assignments.sizes[label]:
+        if (found := member_indexes(view, community)) is None:
             return None
-        member_indexes = _cached(
-            view, label, lambda: _sorted_by_id(view, np.flatnonzero(view.assignments.labels == label))
-        )
-        end = len(member_indexes) if limit is None else offset + limit
-        page = view.table.ids(member_indexes[offset:end]).strings()
-        return Members(
-            name.decode(),
-            len(member_indexes),
-            page,
-            end if end < len(member_indexes) else None,
-            *snapshot_and_time(view),
-        )
+        size, end = len(found[0]), None if limit is None else offset + limit
+        main, extra = (view.table.ids(indexes[offset:end]).strings() for indexes in found)
+        next_offset = end if end is not None and end < size else None
+        return Members(id_bytes(community).decode(), size, main, next_offset, *snapshot_and_time(view), extra)
 
 
-def largest(view: View, limit: int, offset: int = 0) -> list[Community]:
-    """Return a page of communities, largest first."""
+def member_indexes(view: View, community: NodeId) -> tuple[Array, Array] | None:
+    """Return the main and the extra members, each sorted by id, or None if there are none. Hold the view's lock."""
+    label, assignments = view.table.index_of(id_bytes(community)), view.assignments
+    if label < 0:
+        return None
+    has_extra = assignments.extra.total and assignments.extra.members(view.table.size)[label]
+    if not assignments.sizes[label] and not has_extra:
+        return None
+
+    def find() -> tuple[Array, Array]:
+        main = sorted_by_id(view, np.flatnonzero(assignments.labels == label))
+        if not has_extra:
+            return main, main[:0]
+        wanted = np.zeros(view.table.size, np.bool_)
+        wanted[label] = True
+        return main, sorted_by_id(view, assignments.extra.having(wanted))
+
+    return cached(view, label, find)
+
+
+def community_size(view: View, community: NodeId) -> int:
+    """Return the number of main members, which is 0 for an unknown community."""
     with view.lock:
-        # Round up to a power of two, so that neighbouring pages share one cached ranking.
-        count = max(1024, 1 << (offset + limit).bit_length())
-        labels = _cached(view, ("largest", count), lambda: _largest_labels(view, count))[offset : offset + limit]
-        found = zip(view.table.ids(labels).strings(), view.assignments.sizes[labels].tolist(), strict=True)
-        return [Community(name, size, *snapshot_and_time(view)) for name, size in found]
+        label = view.table.index_of(id_bytes(community))
+        return 0 if label < 0 else int(view.assignments.sizes[label])
 
 
 def size_counts(view: View) -> tuple[Array, Array]:
@@ -94,7 +113,7 @@ def size_counts(view: View) -> tuple[Array, Array]:
         return occurring, counts[occurring]
 
     with view.lock:
-        return _cached(view, "sizes", count)
+        return cached(view, "sizes", count)
 
 
 def iter_moves(manifest: Manifest, moves: Iterable[Moves]) -> Iterator[Move]:
@@ -104,7 +123,7 @@ def iter_moves(manifest: Manifest, moves: Iterable[Moves]) -> Iterator[Move]:
             yield Move(name, old or None, new or None, manifest.snapshot, manifest.time)
 
 
-def _cached(view: View, key: object, compute: Callable[[], _Result]) -> _Result:
+def cached(view: View, key: object, compute: Callable[[], _Result]) -> _Result:
     """Return `compute()`, cached under `key` until the next snapshot. It is for work that scans all nodes."""
     if key not in view.cached_results:
         if len(view.cached_results) >= _MAX_CACHED_RESULTS:
@@ -114,7 +133,7 @@ def _cached(view: View, key: object, compute: Callable[[], _Result]) -> _Result:
     return result
 
 
-def _sorted_by_id(view: View, indexes: Array) -> Array:
+def sorted_by_id(view: View, indexes: Array) -> Array:
     """Sort indexes by node id, integers first.
 
     Indexes differ from one reader to another but ids do not, so paging works behind a load balancer.
@@ -123,12 +142,3 @@ def _sorted_by_id(view: View, indexes: Array) -> Array:
     is_text, names = ids.is_text(), ids[ids.is_text()].encoded()
     integers = indexes[~is_text][(ids.keys[~is_text] - np.uint64(MIN_INTEGER % (1 << 64))).argsort()]
     return np.concatenate([integers, indexes[is_text][sorted(range(len(names)), key=names.__getitem__)]])
-
-
-def _largest_labels(view: View, count: int) -> Array:
-    """Return the labels of the `count` largest communities. Ties are broken by a hash of the community's id."""
-    sizes, counts = size_counts(view)
-    sizes_with_enough_communities = sizes[::-1][counts[::-1].cumsum() >= count]
-    smallest = sizes_with_enough_communities[0] if len(sizes_with_enough_communities) else 1
-    labels = np.flatnonzero(view.assignments.sizes >= smallest)
-    return labels[np.lexsort([view.table.ids(labels).fingerprints(), -view.assignments.sizes[labels]])[:count]]

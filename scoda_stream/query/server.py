@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from scoda_stream.errors import ScodaError, require
 from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.query.activity import Activity
 from scoda_stream.query.follower import Follower
 from scoda_stream.store.job_topics import Job
 
@@ -22,7 +23,8 @@ def serving(cluster: Cluster, job: Job, host: str, port: int, token: str | None 
     from scoda_stream.query.guard import is_loopback
 
     follower = Follower(cluster, job)
-    app = application(follower, token, is_loopback(host))
+    activity = Activity(cluster, follower)
+    app = application(follower, activity, token, is_loopback(host))
     quiet_options = {"log_config": None, "access_log": False, "server_header": False}
     server = uvicorn.Server(
         uvicorn.Config(app, lifespan="off", ws="none", timeout_graceful_shutdown=3, **quiet_options)
@@ -33,12 +35,14 @@ def serving(cluster: Cluster, job: Job, host: str, port: int, token: str | None 
         thread = threading.Thread(target=server.run, args=([listener],), name="scoda-http", daemon=True)
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         follower.start()
+        activity.start()
         thread.start()
         try:
             yield address
         finally:
             server.should_exit = True
             thread.join()
+            activity.close()
             follower.close()
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from scoda_stream.query import questions
+from scoda_stream.query.activity import Activity, JobStatus
 from scoda_stream.query.answers import Move
 from scoda_stream.query.follower import Follower
 from scoda_stream.query.view import Moves, View
@@ -27,7 +28,10 @@ class SizeBin:
 
 @dataclass
 class Stats:
-    """`stale`: no snapshot for three intervals (15 s at least), or Kafka is out of reach."""
+    """`stale`: Kafka is out of reach, or the job is not caught up and had no snapshot for three intervals (and 15 s).
+
+    `profiles` says whether this server has them. `lag` counts the input's offsets past the snapshot.
+    """
 
     job: str
     snapshot: int
@@ -44,6 +48,12 @@ class Stats:
     engine: str
     refine: str | None
     sizes: list[SizeBin]
+    profiles: bool
+    profile_min_size: int | None
+    overlap: bool
+    max_size: int | None
+    lag: int | None
+    status: JobStatus
 
 
 @dataclass
@@ -59,8 +69,8 @@ class RecentMoves:
 class Status:
     """Computes a job's statistics, keeps a sample of recent moves, and collects the reader's metrics."""
 
-    def __init__(self, follower: Follower) -> None:
-        self._follower = follower
+    def __init__(self, follower: Follower, activity: Activity) -> None:
+        self._follower, self._activity = follower, activity
         self.recent = RecentMoves(0, [], 0, 0)
         follower.listeners.append(self._on_snapshot)
 
@@ -68,7 +78,9 @@ class Status:
         """Return the snapshot's statistics, with community sizes binned by powers of two."""
         with view.lock:
             manifest, (sizes, counts) = view.manifest, questions.size_counts(view)
+            has_profiles = not isinstance(view.reports, str)
         assert manifest
+        status, lag = self._activity.status_and_lag(manifest)
         summary, age, connected = manifest.summary, max(0, time.time() - manifest.time), self._follower.connected
         bins = []
         for power in range(int(sizes.max(initial=0)).bit_length()):
@@ -81,7 +93,7 @@ class Status:
             snapshot=manifest.snapshot,
             time=manifest.time,
             age_seconds=age,
-            stale=not connected or age > max(_MIN_STALE_SECONDS, 3 * summary.interval),
+            stale=status != "caught up" and (not connected or age > max(_MIN_STALE_SECONDS, 3 * summary.interval)),
             connected=connected,
             nodes=summary.nodes,
             edges=summary.scalars["edges"],
@@ -92,6 +104,12 @@ class Status:
             engine=summary.settings["engine"],
             refine=summary.settings["refine"],
             sizes=bins,
+            profiles=has_profiles,
+            profile_min_size=summary.settings.get("profile_min_size"),
+            overlap=bool(summary.settings.get("overlap")),
+            max_size=summary.settings.get("max_size"),
+            lag=lag,
+            status=status,
         )
 
     def collect(self) -> Iterator[Metric]:

@@ -1,16 +1,16 @@
 """Reading a job's snapshots from its topics. The processor need not be running."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from typing import Self
+from typing import Annotated, Self
 
 import msgspec
 
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import Message, TopicReader
+from scoda_stream.kafka.reading import Message
+from scoda_stream.store.bounded_reader import BoundedReader
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest, Manifests
 
@@ -21,13 +21,17 @@ class NoSnapshotError(ScodaError):
     """The job does not exist, or has not committed anything yet."""
 
 
-class _Assignment(msgspec.Struct):
+class Assignment(msgspec.Struct, gc=False):
     community: str
+    also: Annotated[tuple[str, ...], msgspec.Meta(max_length=255)] = ()
 
 
-def community_in(value: bytes) -> str:
+_ASSIGNMENT_DECODER = msgspec.json.Decoder(Assignment)
+
+
+def assignment_in(value: bytes) -> Assignment:
     try:
-        return msgspec.json.decode(value, type=_Assignment).community
+        return _ASSIGNMENT_DECODER.decode(value)
     except (msgspec.DecodeError, ValueError):
         raise ScodaError(
             f"The communities topic holds {excerpt(value)}, which is no assignment. Only the processor may write there."
@@ -46,8 +50,7 @@ class SnapshotReader:
             )
         self._open = ExitStack()
         self.manifests = self._open.enter_context(Manifests(cluster, job))
-        self._reading: TopicReader | None = None
-        self._ahead: list[Message] = []
+        self._reading: BoundedReader | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -72,17 +75,12 @@ class SnapshotReader:
         ends = {partition: manifest.ends[partition] for partition in partitions or manifest.ends}
         if self._reading is None:
             starts = topics.offsets(self._cluster, self._job.communities, ends, "start")
-            tuning = {"fetch.wait.max.ms": 50}
-            reading = TopicReader(self._cluster, self._job.communities, starts, self._job.group, **tuning)
+            reading = BoundedReader(self._cluster, self._job.communities, starts, self._job.group)
             self._reading = self._open.enter_context(reading)
-        earlier, self._ahead = self._ahead, []
-        for records in itertools.chain([earlier], self._reading.until(ends)):
-            within, beyond = self._reading.split(records, ends)
-            self._ahead += beyond
-            if within:
-                yield list(map(Message.key, within)), list(map(Message.value, within))
+        for records in self._reading.up_to(ends):
+            yield list(map(Message.key, records)), list(map(Message.value, records))
 
-    def look_up(self, nodes: Sequence[bytes]) -> tuple[Manifest, dict[bytes, str]]:
+    def look_up(self, nodes: Sequence[bytes]) -> tuple[Manifest, dict[bytes, Assignment]]:
         """These nodes' communities, read from their partitions alone."""
         manifest, wanted = self.latest(), set(nodes)
         partitions = sorted({topics.partition_of(node, len(manifest.ends)) for node in wanted})
@@ -98,4 +96,4 @@ class SnapshotReader:
             if turn == 2 or (turn and not touched) or (newer := self.latest()) == manifest:
                 break
             manifest = newer
-        return manifest, {node: community_in(value) for node in nodes if (value := found.get(node))}
+        return manifest, {node: assignment_in(value) for node in nodes if (value := found.get(node))}

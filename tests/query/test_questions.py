@@ -3,17 +3,14 @@
 import json
 import os
 import pty
-import re
 import subprocess
-import urllib.error
-import urllib.request
 import uuid
-from contextlib import contextmanager
 from urllib.parse import quote
 
 import pytest
 from commands import command, eventually, running, scoda
 from publishing import Publisher
+from serving import served
 
 from scoda_stream import Client, ScodaError
 
@@ -84,23 +81,6 @@ def test_moves_reach_the_client_and_watch(bootstrap, topic, tmp_path):
         eventually(lambda: "b\tb\ta\t2\n" in log.read_text() and "c\t\ta\t2\n" in log.read_text())
         watch.terminate()
         assert watch.wait(20) == 0
-
-
-@contextmanager
-def served(log, bootstrap, job, **env):
-    with running(log, "serve", "-b", bootstrap, "-t", job, "--port", 0, env=env):
-        address = eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+", log.read_text()))[0]
-
-        def ask(path, body=None, **headers):
-            request = urllib.request.Request(address + path, body and json.dumps(body).encode(), headers)
-            try:
-                answer = urllib.request.urlopen(request, timeout=60)
-            except urllib.error.HTTPError as error:
-                answer = error
-            with answer:
-                return answer.status, json.load(answer) if "json" in answer.headers["content-type"] else answer.read()
-
-        yield ask
 
 
 def test_http_answers(bootstrap, job, tmp_path):

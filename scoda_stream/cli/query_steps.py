@@ -1,0 +1,50 @@
+"""What the commands of `scoda query` share: options, loading the snapshot, and finding the community meant."""
+
+import logging
+from typing import TYPE_CHECKING
+
+import click
+
+from scoda_stream.cli.tables import describe_snapshot
+from scoda_stream.errors import ScodaError, excerpt
+
+if TYPE_CHECKING:
+    from scoda_stream.kafka.cluster import Cluster
+    from scoda_stream.query.view import View
+    from scoda_stream.store.job_topics import Job
+
+log = logging.getLogger(__name__)
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="One JSON object a line, with the snapshot and its time."
+)
+of_node_option = click.option("--of-node", is_flag=True, help="ID is a node, even if a community has that name.")
+
+
+def load_view(cluster: "Cluster", job: "Job", profiles: bool = False) -> "View":
+    """With `profiles`, a job that has none is an error."""
+    from scoda_stream.query.follower import load
+    from scoda_stream.query.questions import snapshot_and_time
+    from scoda_stream.query.report_questions import require_reports
+
+    view = load(cluster, job, profiles)
+    if profiles:
+        require_reports(view)
+    log.info("%s.", describe_snapshot(*snapshot_and_time(view)))
+    return view
+
+
+def choose_community(view: "View", job: "Job", wanted: str, of_node: bool) -> str:
+    """Return `wanted` if a community has that id. If none has, or with `of_node`, return that node's community."""
+    from scoda_stream.query import questions
+
+    node_community = questions.node(view, wanted).community
+    if not of_node and (questions.community_size(view, wanted) or questions.members(view, wanted, 0)):
+        if node_community and node_community != wanted:
+            log.info(
+                "The node %s is itself in %s: --of-node lists that community.", excerpt(wanted), excerpt(node_community)
+            )
+        return wanted
+    if not node_community:
+        raise ScodaError(f"{job.name} has no {'node' if of_node else 'community or node'} {excerpt(wanted)}.")
+    log.info("The node %s is in the community %s.", excerpt(wanted), excerpt(node_community))
+    return node_community

@@ -1,0 +1,70 @@
+"""The HTTP routes about the job as a whole: rankings, statistics, moves and events."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+from fastapi import FastAPI, Query, Response
+
+from scoda_stream.query import questions, ranking, report_questions
+from scoda_stream.query.answers import Community, Event
+from scoda_stream.query.follower import Follower
+from scoda_stream.query.responses import Limit, Offset, json_response, require_snapshot, require_view
+from scoda_stream.query.status import RECENT_MOVES, RecentMoves, Stats, Status
+
+_Size = Annotated[int, Query(ge=0)]
+_OptionalSize = Annotated[int | None, Query(ge=0)]
+
+
+@dataclass
+class Communities:
+    total: int
+    communities: list[Community]
+    snapshot: int
+    time: float
+
+
+@dataclass
+class Events:
+    events: list[Event]
+    snapshot: int
+    time: float
+
+
+def add_overview_routes(app: FastAPI, follower: Follower, status: Status) -> None:
+    @app.get("/v1/communities", response_model=Communities)
+    def communities(
+        *,
+        limit: Limit = 100,
+        offset: Offset = 0,
+        snapshot: int | None = None,
+        by: Literal["size", "cohesion"] = "size",
+        order: Literal["desc", "asc"] = "desc",
+        min_size: _Size = 1,
+        max_size: _OptionalSize = None,
+    ) -> Response:
+        """Communities, by default the largest first. `total` counts those that match."""
+        view, wanted = require_view(follower), ranking.Ranking(by, order == "desc", min_size, max_size)
+        with view.lock:
+            require_snapshot(view, snapshot)
+            page = ranking.page(view, wanted, limit, offset)
+            return json_response(Communities(ranking.total(view, wanted), page, *questions.snapshot_and_time(view)))
+
+    @app.get("/v1/events", response_model=Events)
+    def events(community: str | None = None, limit: Limit = 100, after: int | None = None) -> Response:
+        """Recent events, newest first: those that name `community`, from snapshots later than `after`."""
+        view = require_view(follower)
+        with view.lock:
+            found = report_questions.newest_events(view, limit, community, after)
+            return json_response(Events(found, *questions.snapshot_and_time(view)))
+
+    @app.get("/v1/stats", response_model=Stats)
+    def stats() -> Response:
+        """Counts, freshness and the distribution of sizes."""
+        return json_response(status.stats(require_view(follower)))
+
+    @app.get("/v1/moves", response_model=RecentMoves)
+    async def moves(limit: Annotated[int, Query(ge=1, le=RECENT_MOVES)] = 50) -> Response:
+        """A sample of recent moves."""
+        require_view(follower)
+        recent = status.recent
+        return json_response(replace(recent, moves=recent.moves[:limit]))

@@ -1,0 +1,26 @@
+"""A `scoda serve` for a test to ask."""
+
+import json
+import re
+import urllib.error
+import urllib.request
+from contextlib import contextmanager
+
+from commands import eventually, running
+
+
+@contextmanager
+def served(log, bootstrap, job, **env):
+    with running(log, "serve", "-b", bootstrap, "-t", job, "--port", 0, env=env):
+        address = eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+", log.read_text()))[0]
+
+        def ask(path, body=None, **headers):
+            request = urllib.request.Request(address + path, body and json.dumps(body).encode(), headers)
+            try:
+                answer = urllib.request.urlopen(request, timeout=60)
+            except urllib.error.HTTPError as error:
+                answer = error
+            with answer:
+                return answer.status, json.load(answer) if "json" in answer.headers["content-type"] else answer.read()
+
+        yield ask
