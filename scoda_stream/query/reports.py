@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import msgspec
 
 from scoda_stream.errors import ScodaError
+from scoda_stream.kafka.access_errors import RefusedError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest, ReportEnds
@@ -77,9 +78,14 @@ class ReportLoader:
             return self._stage_profiles(ends, should_stop) and self._stage_events(ends, should_stop)
         except UnavailableError:
             raise
+        except RefusedError:  # It names the first request that failed, and allowing only that would not be enough.
+            self.give_up(
+                f"An ACL is missing. Allow this user Read on the topics {self._job.profiles} and {self._job.events}; "
+                "see docs/security.md."
+            )
         except ScodaError as error:
             self.give_up(str(error))
-            return True
+        return True
 
     def give_up(self, cause: str) -> None:
         """Do without reports, until a snapshot that comes a while later."""
