@@ -44,7 +44,7 @@ def command(file: Path | None, stay: bool, port: int, settings: Settings, fields
         if stay:
             log.info("Open this address in a browser. Press Ctrl-C to stop.")
             # Quieten these loggers, whose lines would scroll the address off the screen.
-            logging.getLogger("scoda_stream.job.processor").setLevel(logging.WARNING)
+            logging.getLogger("scoda_stream.job").setLevel(logging.WARNING)
             logging.getLogger("scoda_stream.query").setLevel(logging.ERROR)
         for line in demo.stay(edges, port) if stay else demo.run(edges):
             click.echo(line)

@@ -1,6 +1,5 @@
 """The whole pipeline in one process: produce, process, read back."""
 
-import itertools
 import logging
 import threading
 from collections.abc import Iterable, Iterator
@@ -19,11 +18,11 @@ from scoda_stream.job.processor import Timing
 from scoda_stream.job.runner import JobRunner
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.producer import BatchProducer
+from scoda_stream.local.payments import FORGET_AFTER_SECONDS, HALF_LIFE_SECONDS, TICK_SECONDS, payments
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.query.follower import load
 from scoda_stream.query.server import serving
 from scoda_stream.query.view import View
-from scoda_stream.scoring.drift import events_among
 from scoda_stream.scoring.generators import planted_partition
 from scoda_stream.scoring.scores import score
 from scoda_stream.settings import Settings
@@ -32,7 +31,7 @@ from scoda_stream.store.job_topics import Job
 log = logging.getLogger(__name__)
 TOPIC = "edges"
 GROUPS, GROUP_SIZE = 100, 80
-_TICK_SECONDS, _EDGES_PER_TICK, _HALF_LIFE_SECONDS = 0.1, 1500, 2.0
+_EDGES_PER_TICK = 1500
 
 
 class Demo:
@@ -69,19 +68,21 @@ class Demo:
         """Keep the stream, the processor and the server going until stopped. Yields the page's address."""
         producer = BatchProducer(self._cluster, TOPIC, "packed")
         settings, metrics = self._settings_to_compare()[-1], Metrics(CollectorRegistry())
-        if edges is None and settings.engine == "sketch":
-            settings = replace(settings, half_life=settings.half_life or _HALF_LIFE_SECONDS)
+        if settings.engine == "sketch":
+            settings = replace(settings, profiles=True)
+            if edges is None:
+                settings = replace(
+                    settings,
+                    half_life=settings.half_life or HALF_LIFE_SECONDS,
+                    forget_after=settings.forget_after or FORGET_AFTER_SECONDS,
+                )
         runner = JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, metrics, self._stop, timing=Timing(1, 1))
         with ThreadPoolExecutor(1) as pool, serving(self._cluster, Job(TOPIC), "127.0.0.1", port) as address:
             processing = pool.submit(runner.run, until_end=False)
             try:
                 yield address
-                batches = (
-                    _split_into_ticks(self._shuffle_if_classic(edges))
-                    if edges
-                    else _generate_drifting_edges(settings.seed)
-                )
-                while not self._stop.wait(_TICK_SECONDS) and not processing.done():
+                batches = _split_into_ticks(self._shuffle_if_classic(edges)) if edges else payments(settings.seed)
+                while not self._stop.wait(TICK_SECONDS) and not processing.done():
                     producer.send(next(batches, EdgeBatch()))
                     producer.flush()
             finally:
@@ -105,18 +106,6 @@ def _split_into_ticks(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
     return (
         batch[start : start + _EDGES_PER_TICK] for batch in batches for start in range(0, len(batch), _EDGES_PER_TICK)
     )
-
-
-def _generate_drifting_edges(seed: int) -> Iterator[EdgeBatch]:
-    """Yield edges among accounts in groups of many sizes. Every few seconds, three groups swap members."""
-    random = np.random.default_rng(seed)
-    groups = np.repeat(np.arange(60), (900 / np.arange(2, 62) ** 0.8).astype(int))
-    names = Ids.of(f"acct-{number:04d}" for number in random.permutation(len(groups)))
-    for tick in itertools.count(1):
-        if tick % 50 == 0:
-            moving = np.isin(groups, random.choice(60, 3, replace=False))
-            groups[moving] = random.permutation(groups[moving])
-        yield EdgeBatch(names[events_among(groups, _EDGES_PER_TICK, 0.05, random).ravel()])
 
 
 def _comparison_lines(results: dict[str, View], truth: dict[Any, int] | None) -> Iterator[str]:
