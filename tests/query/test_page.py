@@ -1,8 +1,12 @@
 """The page of `scoda serve` in headless Chromium, over a real job."""
 
+import csv
+import itertools
 import json
 import re
 import shutil
+import uuid
+from contextlib import contextmanager
 
 import pytest
 from commands import create, eventually, run_words, running, send
@@ -20,22 +24,81 @@ QUIET = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 MARKUP = "<img src=x onerror=alert(1)>"
+RING = [f"ring-{number}" for number in range(6)]
+ODD_IDS = {  # And how the page shows each.
+    ".": ".",
+    "..": "..",
+    " padded ": "␣padded␣",
+    "evil\u202egnp": "evil⟨U+202E⟩gnp",
+    "evil⟨U+202E⟩gnp": "evil⟨U+27E8⟩U+202E⟩gnp",
+    "zero\u200b\x07": "zero⟨U+200B⟩⟨U+0007⟩",
+    MARKUP: MARKUP,
+}
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")
 
 
-@pytest.fixture
-def page():
+@pytest.fixture(scope="module")
+def browser():
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        yield browser.new_page(viewport={"width": 1920, "height": 1080}, reduced_motion="reduce")
+        yield browser
         browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A tab that fails its test on a script error, a dialog, or a request to anywhere but the page's own server."""
+    page, requests, faults = browser.new_page(viewport={"width": 1920, "height": 1080}, reduced_motion="reduce"), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
+    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    yield page
+    page.close()
+    assert [url for url in requests if not url.removeprefix("blob:").startswith(requests[0])] == []
+    assert faults == []
+
+
+@contextmanager
+def served(bootstrap, topic, folder, run):
+    """Yields the page's address and the server's process."""
+    serve = ["serve", "-b", bootstrap, "-t", topic, "--port", 0, "--token", "sesame"]
+    with running(folder / "run", *run, "--snapshot-interval", "300ms"), running(folder / "serve", *serve) as server:
+        yield eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+", (folder / "serve").read_text()))[0], server
+
+
+@pytest.fixture(scope="module")
+def profiled_job(bootstrap, tmp_path_factory):
+    """The address and topic of a job with a ring, a clique of odd ids that touches it, and 25 triangles."""
+    topic = f"page-{uuid.uuid4().hex[:8]}"
+    edges = clique(RING) + clique(ODD_IDS) + 4 * clique(RING[:2])
+    edges += star(RING[0], [".", ".."])
+    edges += [edge for number in range(25) for edge in clique(f"t{number}{corner}" for corner in "abc")]
+    create(bootstrap, topic)
+    send(bootstrap, topic, edges)
+    flags = ["--profiles", "--overlap", "--refine", "fine", "--repeats", "count", "--resolution", 3]
+    run = ["run", "-b", bootstrap, "-t", topic, *flags]
+    with served(bootstrap, topic, tmp_path_factory.mktemp("page"), run) as (address, _):
+        yield address, topic
+
+
+@pytest.fixture
+def front_page(page, profiled_job):
+    page.add_init_script("sessionStorage.setItem('scoda-token', 'sesame')")
+    page.goto(profiled_job[0])
+    expect(page.locator("#events .born").nth(26)).to_be_attached(timeout=120_000)
+    return page
 
 
 def star(hub, leaves):
     """Edges that put all of `leaves` in the community of `hub`, under a threshold above their number."""
     return [json.dumps([leaf, hub]).encode() for leaf in leaves]
+
+
+def clique(nodes):
+    return [json.dumps(pair).encode() for pair in itertools.combinations(nodes, 2)]
 
 
 def search(page, node):
@@ -48,51 +111,177 @@ def unlock(page, token):
     page.keyboard.press("Enter")
 
 
-def test_the_page_follows_a_job(bootstrap, topic, tmp_path, page):
-    requests, faults = [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
-    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+def click(page, button):
+    page.get_by_role("button", name=button).click()
+
+
+def test_a_community_shows_its_graph_neighbours_and_history(front_page):
+    page = front_page
+
+    search(page, "ring-0")
+
+    expect(page.locator("#members li:not(.extra)")).to_have_text(RING)
+    expect(page.locator("#graph .node")).to_have_count(6)
+    expect(page.locator("#graph .edge")).to_have_count(15)
+    expect(page.locator("#graph .edge title", has_text="weight 5")).to_contain_text(["ring-0"])
+    expect(page.locator("#graph .central")).to_have_count(page.locator("#central li").count())
+    expect(page.locator("#cohesion")).to_have_text("95.0%")  # The members have 40 ends of edges, and 2 lead outside.
+    expect(page.locator("#history .kind")).to_have_text(["born"])
+    expect(page.get_by_role("status")).to_contain_text("It also belongs to")
+    picture = page.locator("#graph").inner_html()
+    page.reload()
+    expect(page.locator("#graph .node")).to_have_count(6)
+    assert page.locator("#graph").inner_html() == picture
+    page.locator("#neighbours a").click()
+    expect(page.locator("#size")).to_have_text("7 nodes")
+    expect(page.locator("#members .extra")).to_have_text(["ring-0"])
+    page.go_back()
+    expect(page.locator("#size")).to_have_text("6 nodes")
+
+
+def test_a_large_sample_stays_until_the_reader_asks_for_the_latest(front_page):
+    page = front_page
+
+    def answer_with_another_sample(route):
+        name = "a" if page.url.endswith("ring-0") else "b"
+        route.fulfill(json=route.fetch().json() | {"links": [[name, f"{name}{leaf}", 1] for leaf in range(100)]})
+
+    page.route("**/v1/community?*", answer_with_another_sample)
+    search(page, "ring-0")
+    expect(page.locator("#graph .edge")).to_have_count(100)
+    search(page, "ring-1")
+    expect(page.locator("#members .sought")).to_have_text("ring-1")
+
+    expect(page.locator("#graph")).to_contain_text("a99")
+    click(page, "Draw the latest sample")
+    expect(page.locator("#graph")).to_contain_text("b99")
+    page.unroute_all(behavior="wait")
+
+
+def test_the_url_keeps_the_order_filter_and_page_of_the_list(front_page):
+    page, sizes, pages = front_page, front_page.locator("#ranked td:nth-child(2)"), front_page.locator("#ranking-pages")
+
+    click(page, "Next")
+    expect(pages).to_contain_text(re.compile("21.27 of 27"))
+    page.get_by_label("Smallest size").fill("4")
+    click(page, "Filter")
+    expect(sizes).to_have_text(["7", "6"])
+    click(page, "Cohesion")
+    page.locator("[aria-sort=descending] #by-cohesion").click()
+    expect(sizes).to_have_text(["6", "7"])
+    page.reload()
+    expect(sizes).to_have_text(["6", "7"])
+    expect(page.get_by_label("Smallest size")).to_have_value("4")
+    for _ in range(3):
+        page.go_back()
+    expect(pages).to_contain_text(re.compile("21.27 of 27"))
+    expect(page.get_by_label("Smallest size")).to_have_value("")
+    page.go_forward()
+    expect(sizes).to_have_text(["7", "6"])
+
+
+def test_any_id_can_be_found_read_and_downloaded(front_page):
+    page = front_page
+
+    search(page, "  ring- ")
+    expect(page.locator("#matches td:first-child")).to_have_text(RING)
+    search(page, ".")
+    page.locator("#matches td:first-child").get_by_text(".", exact=True).click()
+    expect(page.locator("#members .sought")).to_have_text(".")
+    for node, shown in list(ODD_IDS.items())[1:]:
+        search(page, node)
+        expect(page.locator("#members .sought")).to_have_text(shown)
+    with page.expect_download() as download:
+        click(page, "Download CSV")
+
+    assert not set("\u202e\u200b\x07") & set(page.content())
+    expect(page.locator("main img")).to_have_count(0)
+    with download.value.path().open(encoding="utf-8-sig", newline="") as file:
+        assert {row[0] for row in csv.reader(file)} >= set(ODD_IDS)
+
+
+def test_a_phone_shows_labels_and_needs_no_sideways_scrolling(front_page):
+    page = front_page
+    page.set_viewport_size({"width": 375, "height": 700})
+
+    ring = page.get_by_role("link", name=re.compile(", 6 nodes"))
+    expect(ring).to_have_text(re.compile(r"#ring-\d\s*6 nodes"), use_inner_text=True)
+    assert page.evaluate("() => document.documentElement.scrollWidth") == 375
+    ring.click()
+    expect(page.locator("#graph .node")).to_have_count(6)
+    assert page.evaluate("() => document.documentElement.scrollWidth") == 375
+
+
+def test_the_banner_tells_caught_up_from_behind_and_no_processor(front_page):
+    page, banner, changed = front_page, front_page.get_by_role("alert"), {"stale": True}
+
+    def answer_with_changes(route):
+        route.fulfill(json=route.fetch().json() | changed)
+
+    page.route("**/v1/stats*", answer_with_changes)
+    changed.update(status="behind", lag=1234)
+    expect(banner).to_contain_text("behind. The input has 1,234 records waiting.")
+    changed.update(status="no processor")
+    expect(banner).to_contain_text("No processor is running.")
+    del changed["status"]
+    expect(page.locator("#state")).to_have_text("Caught up")
+    expect(banner).to_be_hidden()
+    page.unroute_all(behavior="wait")
+
+
+def test_a_merged_community_keeps_its_history(bootstrap, profiled_job, front_page):
+    """This changes the shared job, so it comes after the other tests of it."""
+    page = front_page
+
+    send(bootstrap, profiled_job[1], clique(f"t{number}{corner}" for number in (0, 1) for corner in "abc"))
+    page.locator("#events li", has_text="merged").get_by_role("link").last.click()
+
+    expect(page.get_by_role("status")).to_contain_text("no such community")
+    expect(page.locator("#history .kind")).to_have_text(["merged", "born"])
+
+
+def test_the_page_follows_a_job_without_profiles(bootstrap, topic, tmp_path, page):
     members, banner = page.locator("#members li"), page.get_by_role("alert")
+    hint = page.locator(".without-profiles:visible")
     create(bootstrap, topic)
     send(bootstrap, topic, star("hub", [f"n{leaf:02}" for leaf in range(49)]) + star("a/b ?#é", ["x", "y"]))
 
-    run = run_words(bootstrap, topic, "--threshold", 100, "--buffer", 0, "--snapshot-interval", "300ms")
-    serve = ["serve", "-b", bootstrap, "-t", topic, "--port", 0, "--token", "sesame"]
-    with running(tmp_path / "run", *run), running(tmp_path / "serve", *serve) as server:
-        address = eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+", (tmp_path / "serve").read_text()))[0]
+    run = run_words(bootstrap, topic, "--threshold", 100, "--buffer", 0)
+    with served(bootstrap, topic, tmp_path, run) as (address, server):
         page.goto(address)
         unlock(page, "wrong")
         expect(banner).to_contain_text("refused")
         unlock(page, "sesame")
         expect(page.locator("#nodes")).to_have_text("53")
         expect(banner).to_be_hidden()
+        expect(hint).to_contain_text("--profiles")
 
-        expect(members).to_have_count(40)
-        page.get_by_role("button", name="Next").click()
-        expect(members).to_have_text([f"n{leaf}" for leaf in range(39, 49)])
-        page.get_by_role("button", name=re.compile(", 3 nodes")).click()
+        small = page.get_by_role("link", name=re.compile(", 3 nodes"))
+        small.click()
         expect(members).to_have_text(["a/b ?#é", "x", "y"])
-        page.keyboard.press("ArrowLeft")
+        expect(hint).to_contain_text("drawn as a graph")
+        page.go_back()
+        expect(small).to_be_visible()
+        small.press("ArrowLeft")
         page.keyboard.press("Enter")
         expect(page.locator("#size")).to_have_text("50 nodes")
+        expect(members).to_have_count(40)
+        click(page, "Next")
+        expect(members).to_have_text([f"n{leaf}" for leaf in range(39, 49)])
         search(page, "n07")
         expect(page.locator("#members .sought")).to_have_text("n07")
 
         search(page, MARKUP)
-        expect(page.get_by_role("status")).to_contain_text(f"no node {MARKUP}")
+        expect(page.get_by_role("status")).to_contain_text(f"no node whose id starts with {MARKUP}")
         send(bootstrap, topic, star(MARKUP, ["z"]))
-        expect(page.locator("#nodes")).to_have_text("55")
         expect(members).to_have_text([MARKUP, "z"])
+        page.get_by_role("link", name="All communities").click()
+        expect(page.locator("#nodes")).to_have_text("55")
         expect(page.locator("#moves")).to_contain_text(MARKUP)
-        expect(page.locator(".bubble b", has_text=MARKUP)).to_have_count(1)
+        expect(page.get_by_role("link", name=f"Community {MARKUP}, 2 nodes")).to_contain_text("#<")
         expect(page.locator("main img")).to_have_count(0)
         assert page.evaluate("() => document.documentElement.scrollHeight") == 1080
 
         server.kill()
         expect(banner).to_contain_text("stale")
         expect(page.locator("#nodes")).to_have_text("55")
-
-    assert [url for url in requests if not url.startswith(f"{address}/")] == []
-    assert faults == []

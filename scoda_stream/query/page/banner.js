@@ -2,11 +2,15 @@
 
 import { hasToken } from "./api.js";
 import { byId, setText } from "./dom.js";
-import { formatDateTime } from "./format.js";
+import { formatCount, formatDateTime } from "./format.js";
 
-export function showHealth({ connected, stale, time }) {
-  if (!connected) showState("Disconnected", `The server cannot reach Kafka. ${staleNotice(time)}`);
-  else if (stale) showState("Stale", `No new snapshot has arrived. Is the processor running? ${staleNotice(time)}`);
+export function showHealth({ status, stale, lag, time }) {
+  const waiting = lag ? `The input has ${formatCount(lag, "record")} waiting. ` : "";
+  if (status === "caught up") showState("Caught up", "");
+  else if (status === "behind") showState("Behind", `The processor is running, but behind. ${waiting}${dated(time)}`);
+  else if (status === "no processor") showState("No processor", `No processor is running. ${waiting}${dated(time)}`);
+  else if (status === "disconnected") showState("Disconnected", `The server cannot reach Kafka. ${staleNotice(time)}`);
+  else if (stale) showState("Unknown", `The server cannot tell whether a processor is running. ${dated(time)}`);
   else showState("Live", "");
 }
 
@@ -19,6 +23,7 @@ export function showFailure(error, lastStats) {
   else showState("Disconnected", `${error.status ? error.message : "The server does not answer."} ${since}`);
 }
 
+const dated = (time) => `This data is from ${formatDateTime(time)}.`;
 const staleNotice = (time) => `This data is stale: it is from ${formatDateTime(time)}.`;
 
 function showState(state, message) {

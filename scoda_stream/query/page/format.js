@@ -15,3 +15,13 @@ export function formatDuration(seconds) {
   if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
   return seconds < 172800 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86400)} days`;
 }
+
+export const formatWeight = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
+export const formatShare = (share) => (share === null ? "–" : `${(100 * share).toFixed(1)}%`);
+
+/** Gives the date too, unless it is today's. */
+export function formatMoment(time) {
+  const date = new Date(time * 1000);
+  if (date.toDateString() === new Date().toDateString()) return formatTime(time);
+  return `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${formatTime(time)}`;
+}

@@ -12,7 +12,8 @@ export function showHeadlines(stats) {
   document.title = `${stats.job} · scoda-stream`;
   setText("job", stats.job);
   const refined = stats.refine ? ` · refine ${stats.refine}` : "";
-  setText("settings", `${stats.engine} engine · threshold ${stats.threshold}${refined}`);
+  const extras = `${stats.overlap ? " · overlap" : ""}${stats.max_size ? ` · max size ${stats.max_size}` : ""}`;
+  setText("settings", `${stats.engine} engine · threshold ${stats.threshold}${refined}${extras}`);
   for (const name of ["communities", "nodes", "edges"]) setText(name, formatHeadline(stats[name]));
   setText("largest", `the largest has ${formatCount(stats.largest, "node")}`);
   setText("mean", `${(stats.nodes / (stats.communities || 1)).toFixed(1)} to a community`);

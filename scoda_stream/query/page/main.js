@@ -1,25 +1,24 @@
-// Polls the server, and redraws when the snapshot has changed.
+// Polls the server, and redraws the view that the URL names when it or the snapshot has changed.
 
 import { fetchJson, saveToken } from "./api.js";
 import { showFailure, showHealth } from "./banner.js";
-import { MAX_BUBBLES, showBubbles, initBubbles } from "./bubbles.js";
-import { chooseCommunity, chooseNode, showDetail, initDetail } from "./detail.js";
+import * as community from "./community/view.js";
 import { byId } from "./dom.js";
 import { showAge, showHeadlines } from "./headlines.js";
-import { MAX_MOVES, showMoves } from "./moves.js";
-import { showSizes } from "./sizes.js";
+import * as overview from "./overview/view.js";
+import { currentRoute, go } from "./route.js";
+import * as search from "./search.js";
 
 const POLL_MS = 1000;
+// A view has `load(route, stats)`, which asks the server, and `show(loaded, stats)`, which draws.
+const VIEWS = { overview, community, search };
 let stats = null;
 let drawnTime = null;
+let drawnSubject = null;
+let latestDraw = 0;
 
 async function poll() {
-  try {
-    if (!document.hidden) await update();
-  } catch (error) {
-    drawnTime = null;
-    showFailure(error, stats);
-  }
+  if (!document.hidden) await update().catch(fail);
   showAge();
   setTimeout(poll, POLL_MS);
 }
@@ -27,18 +26,29 @@ async function poll() {
 async function update() {
   stats = await fetchJson("stats");
   showHeadlines(stats);
-  showHealth(stats);
   // Compare times rather than snapshot numbers, because a job that is reset uses the same numbers again.
-  if (stats.time === drawnTime) return;
-  const [largest, moves] = await Promise.all([
-    fetchJson(`communities?limit=${MAX_BUBBLES}`),
-    fetchJson(`moves?limit=${MAX_MOVES}`),
-  ]);
-  showSizes(stats);
-  showBubbles(largest);
-  showMoves(moves);
-  await showDetail(largest.communities[0]?.community ?? null);
-  drawnTime = stats.time;
+  if (stats.time !== drawnTime) await draw();
+  showHealth(stats);
+}
+
+async function draw() {
+  const [number, route, current] = [++latestDraw, currentRoute(), stats];
+  const name = route.community || route.node ? "community" : route.search ? "search" : "overview";
+  const loaded = await VIEWS[name].load(route, current);
+  // A slow answer must not replace the answer to a later choice.
+  if (number !== latestDraw) return;
+  document.body.dataset.view = name;
+  document.body.dataset.profiles = current.profiles;
+  for (const view of document.querySelectorAll("main > *")) view.hidden = view.id !== `${name}-view`;
+  VIEWS[name].show(loaded, current);
+  const subject = JSON.stringify([route.community, route.node, route.search]);
+  if (subject !== drawnSubject) scrollTo(0, 0);
+  [drawnTime, drawnSubject] = [current.time, subject];
+}
+
+function fail(error) {
+  drawnTime = null;
+  showFailure(error, stats);
 }
 
 function onSubmit(form, input, use) {
@@ -48,8 +58,7 @@ function onSubmit(form, input, use) {
   });
 }
 
-onSubmit("search", "wanted", chooseNode);
+onSubmit("search", "wanted", (text) => go({ search: text }));
 onSubmit("unlock", "token", saveToken);
-initBubbles(chooseCommunity);
-initDetail();
+addEventListener("hashchange", () => stats && draw().catch(fail));
 poll();

@@ -1,7 +1,7 @@
 // The size distribution: for each bin, its share of the communities beside its share of the nodes.
 
-import { byId, element } from "./dom.js";
-import { formatCount, formatCompact, formatInteger } from "./format.js";
+import { byId, element } from "../dom.js";
+import { formatCount, formatCompact, formatInteger } from "../format.js";
 
 export function showSizes({ sizes: bins, communities, nodes }) {
   const sizes = bins.slice(bins.findIndex((bin) => bin.communities));

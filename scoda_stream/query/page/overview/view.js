@@ -1,0 +1,25 @@
+// The front page.
+
+import { fetchJson } from "../api.js";
+import { fetchEvents, showEvents } from "../events.js";
+import { MAX_BUBBLES, showBubbles } from "./bubbles.js";
+import { MAX_MOVES, showMoves } from "./moves.js";
+import { fetchRanking, showRanking } from "./ranking.js";
+import { showSizes } from "./sizes.js";
+
+export function load(route, stats) {
+  return Promise.all([
+    fetchJson("communities", { limit: MAX_BUBBLES }),
+    fetchRanking(route, stats),
+    fetchEvents(stats),
+    fetchJson("moves", { limit: MAX_MOVES }),
+  ]);
+}
+
+export function show([largest, ranking, events, moves], stats) {
+  showSizes(stats);
+  showBubbles(largest);
+  showRanking(ranking);
+  showEvents("events", events);
+  showMoves(moves);
+}
