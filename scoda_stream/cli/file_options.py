@@ -1,7 +1,7 @@
 """The options that say how a file of edges is laid out, where detection is not enough."""
 
 import logging
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,6 +13,26 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+
+class _BadRowOption(click.Option):
+    """Ignores SCODA_ON_BAD_RECORD=reject, which is meant for `scoda run` and `scoda relay`."""
+
+    def resolve_envvar_value(self, ctx: click.Context) -> Any:
+        value = super().resolve_envvar_value(ctx)
+        return None if value == "reject" else value
+
+
+# The command gets `skip_bad_rows: bool`, to pass on to `EdgeFile`.
+on_bad_record = options.bundle(
+    "skip_bad_rows",
+    lambda on_bad_record: on_bad_record == "skip",
+    _BadRowOption(
+        ["--on-bad-record"],
+        type=click.Choice(["fail", "skip"]),
+        default="fail",
+        help="Stop at a row that cannot be read, or skip and count it.",
+    ),
+)
 layout = options.bundle(
     "layout",
     Layout,

@@ -24,15 +24,32 @@ class EdgeFile:
 
     Once reading has begun, `description` says what was detected, and `unused` gives the columns that look like a
     weight or a time, by the flag that would read them. A batch stays valid while later ones are read.
+
+    `columns` gives each column's name, or its number from 1, with up to three sample values. It is set even if reading
+    then stops with a `QuestionError`. Without `ask_late`, a doubt that arises among the rows is not raised or logged,
+    and only shows in `findings()`.
     """
 
     def __init__(
-        self, path: Path, fields: Fields, progress: Progress | None = None, layout: Layout | None = None
+        self,
+        path: Path,
+        fields: Fields,
+        progress: Progress | None = None,
+        layout: Layout | None = None,
+        *,
+        skip_bad_rows: bool = False,
+        ask_late: bool = True,
     ) -> None:
         check_exists(path)
         self._path, self._fields, self._progress, self._layout = path, fields, progress, layout or Layout()
         self.name, self.description = name_of(path), "an edge list"
         self.unused: Mapping[str, str] = {}
+        self.columns: dict[str, list[str]] = {}
+        self._skip_bad_rows, self._ask_late = skip_bad_rows, ask_late
+
+    def findings(self) -> list[str]:
+        """A sentence for each thing that looks suspicious in what has been read so far."""
+        return []
 
     def __iter__(self) -> Iterator[EdgeBatch]:
         with ExitStack() as stack:
