@@ -2,8 +2,11 @@
 
 import gc
 import importlib
+import logging
 import os
 import sys
+from collections import Counter
+from functools import partial
 
 import click
 
@@ -23,14 +26,27 @@ COMMANDS = {
 }
 
 
-def _set_envvar_names(command: click.Command) -> None:
-    """Let each option of the command and its subcommands be set by a SCODA_ environment variable."""
+def _warn_of_repeats(command: click.Command, context: click.Context, words: list[str]) -> list[str]:
+    """Parse as click does, which keeps only the last value of an option that takes one, and says nothing."""
+    _, _, given = command.make_parser(context).parse_args(list(words))
+    rest = type(command).parse_args(command, context, words)
+    for option, count in Counter(given).items():
+        takes_a_value = isinstance(option, click.Option) and (not option.is_flag or option.secondary_opts)
+        if count > 1 and takes_a_value and not option.multiple:
+            flags = "/".join(option.opts + option.secondary_opts)
+            logging.getLogger(__name__).warning("%s is given %d times, and only the last one is used.", flags, count)
+    return rest
+
+
+def _add_common_behaviour(command: click.Command) -> None:
+    """For the command and its subcommands, warn of repeated options, and let a SCODA_ variable set each option."""
+    command.parse_args = partial(_warn_of_repeats, command)  # type: ignore[method-assign]
     for option in command.params:
         if isinstance(option, click.Option):
             name = next(flag for flag in option.opts if flag.startswith("--"))
             option.envvar = "SCODA_" + name[2:].upper().replace("-", "_")
     for subcommand in getattr(command, "commands", {}).values():
-        _set_envvar_names(subcommand)
+        _add_common_behaviour(subcommand)
 
 
 class _LazyGroup(click.Group):
@@ -41,7 +57,7 @@ class _LazyGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"scoda_stream.cli.{cmd_name}").command
-        _set_envvar_names(command)
+        _add_common_behaviour(command)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -18,7 +18,7 @@ DEFAULT_MAX_NODES = 2_000_000
 
 @click.command("relay")
 @options.cluster
-@options.topic
+@click.option("-t", "--topic", "topics", multiple=True, required=True, help="A topic of edges. Repeat it for several.")
 @click.option("--to", "to", required=True, metavar="TOPIC", help="The topic of frames that the processor reads.")
 @click.option("--name", help="The name of the processor's job. [default: the --to topic's]")
 @click.option("-e", "--exit-at-end", is_flag=True, help="Stop when the relays have reached the end of the input.")
@@ -29,7 +29,7 @@ DEFAULT_MAX_NODES = 2_000_000
 @options.monitoring
 def command(
     cluster: "Cluster",
-    topic: str,
+    topics: tuple[str, ...],
     to: str,
     name: str | None,
     exit_at_end: bool,
@@ -47,7 +47,7 @@ def command(
     stop = stop_on_signals()
     from prometheus_client import CollectorRegistry
 
-    from scoda_stream.job.relay import Relay
+    from scoda_stream.job.relay import Relay, relay_all
     from scoda_stream.monitoring.metrics import RelayMetrics
     from scoda_stream.monitoring.server import serving_metrics
     from scoda_stream.store.job_topics import Job
@@ -60,6 +60,10 @@ def command(
         max_nodes=settings.max_nodes or DEFAULT_MAX_NODES,
         buffer=0 if settings.engine == "classic" else None,
     )
-    relay = Relay(cluster, topic, to, job, settings, metrics, stop, records, not no_thinning, on_lost_input != "fail")
+    flags = not no_thinning, on_lost_input != "fail"
+    relays = [
+        Relay(cluster, topic, to, job, settings, metrics.of_one_topic(), stop, records, *flags, place)
+        for place, topic in enumerate(sorted(set(topics)))
+    ]
     with serving_metrics(metrics_host, metrics_port, registry, metrics.health):
-        relay.run(until_end=exit_at_end)
+        relay_all(relays, until_end=exit_at_end)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @click.command("run")
 @options.cluster
-@options.topic
+@click.option("-t", "--topic", "topics", multiple=True, required=True, help="A topic of edges. Repeat it for several.")
 @click.option("--name", help="The job's name, which its topics start with. [default: the input topic's]")
 @click.option("-e", "--exit-at-end", is_flag=True, help="Stop at the end of the input.")
 @options.settings
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 @options.monitoring
 def command(
     cluster: "Cluster",
-    topic: str,
+    topics: tuple[str, ...],
     name: str | None,
     exit_at_end: bool,
     settings: Settings,
@@ -48,6 +48,8 @@ def command(
     A second process with the same name stands by, and takes over when the first ends.
     """
     settings = replace(settings, profiles=profiles, profile_min_size=profile_min_size)
+    if len(set(topics)) > 1 and not name:
+        raise click.UsageError("A job that reads several topics needs a name of its own. Give --name NAME.")
     stop = stop_on_signals()
     from prometheus_client import CollectorRegistry
 
@@ -61,7 +63,9 @@ def command(
     # each kernel.
     sys.setswitchinterval(0.0002)
     registry = CollectorRegistry()
-    metrics, job = Metrics(registry), Job(name or topic)
-    runner = JobRunner(cluster, topic, job, settings, metrics, stop, records, Timing(**timing), on_lost_input != "fail")
+    metrics, job = Metrics(registry), Job(name or topics[0])
+    runner = JobRunner(
+        cluster, topics, job, settings, metrics, stop, records, Timing(**timing), on_lost_input != "fail"
+    )
     with serving_metrics(metrics_host, metrics_port, registry, metrics.health):
         runner.run(until_end=exit_at_end)

@@ -59,7 +59,7 @@ class Forwarder:
         out, headers = self._out, [settings_header(self._settings)]
 
         def write() -> None:
-            out.send_offsets(self._source, offsets, assignment.group_metadata)
+            out.send_offsets({self._source: offsets}, assignment.group_metadata)
             for place, values in frames.items():
                 for value in values:
                     out.send(self._target.name, value, partition=place, headers=headers)

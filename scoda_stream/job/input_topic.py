@@ -29,14 +29,6 @@ class InputTopic:
         chosen = range(self.topic.partitions) if partitions is None else partitions
         return topics.offsets(self._cluster, self.topic.name, chosen, at)
 
-    def check(self, stored: Input) -> None:
-        """Refuse offsets that were taken in another topic."""
-        if stored.topic != self.topic.name:
-            raise ScodaError(
-                f"-t {self.topic.name} contradicts the checkpoint, which was made from {stored.topic}. "
-                "Use that topic, or another --name."
-            )
-
     def resumed(self, stored: Input | None) -> Mapping[int, int]:
         """The checkpoint's offsets, if they are of this very topic."""
         if stored and stored.topic_id and self.topic.id and stored.topic_id != self.topic.id:
@@ -47,7 +39,10 @@ class InputTopic:
         return stored.offsets if stored else {}
 
     def open(self, stored: Mapping[int, int], partitions: Iterable[int] | None = None) -> TopicReader:
-        """Read these partitions or all, from the stored offsets or else from the start."""
+        return TopicReader(self._cluster, self.topic.name, self.starts(stored, partitions), self._group)
+
+    def starts(self, stored: Mapping[int, int], partitions: Iterable[int] | None = None) -> dict[int, int]:
+        """Where to read these partitions, or all: from the stored offsets, or else from the start."""
         starts = self.offsets("start", partitions)
         ends = self.offsets("end", starts) if stored else {}
         for partition in sorted(stored.keys() & starts.keys()):
@@ -59,7 +54,7 @@ class InputTopic:
                 self._lose_input(f"{place} ends at offset {end:,}, though it had been read up to {wanted:,}")
             else:
                 starts[partition] = wanted
-        return TopicReader(self._cluster, self.topic.name, starts, self._group)
+        return starts
 
     def watch(self) -> dict[int, int]:
         """Ask the cluster about the topic now and then, without waiting. Returns where new partitions start."""

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.id_table import TooManyNodesError
-from scoda_stream.job.input_topic import InputTopic
+from scoda_stream.job.inputs import Inputs
 from scoda_stream.job.snapshots import Snapshots
 from scoda_stream.job.source import Source
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka.reading import OffsetLostError, reached
 from scoda_stream.monitoring.metrics import Metrics
-from scoda_stream.store.manifest import Input
 from scoda_stream.store.snapshot_writer import SnapshotWriter
 
 log = logging.getLogger(__name__)
 _PORTION_SECONDS = 0.25  # The longest wait between the snapshots that publish a full pass.
+_READ_AGAIN = "To read them again with other flags, run `scoda reset` first."
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,20 @@ class Processor:
     def __init__(
         self,
         state: JobState,
-        topic: InputTopic,
+        inputs: Inputs,
         source: Source,
         writer: SnapshotWriter,
         timing: Timing,
         metrics: Metrics,
     ) -> None:
-        self._state, self._topic, self._source, self._writer = state, topic, source, writer
+        self._state, self._inputs, self._source, self._writer = state, inputs, source, writer
         self._timing, self._metrics = timing, metrics
         self._snapshots = Snapshots(state, writer, metrics, timing.snapshot_interval)
         self._offsets = dict(source.reading.positions)  # Of what has been applied, not of what has been read.
         self._held_since = math.inf
+        self._first_counts = state.edges, self._snapshots.rejects.total
         last = writer.last
-        if last and (last.summary.settings != state.settings.stored() or writer.communities_recreated or topic.gaps):
+        if last and (last.summary.settings != state.settings.stored() or writer.communities_recreated or inputs.gaps):
             self._snapshots.next.note()
         if state.reporter and writer.report_topics and not writer.report_topics.hold(last, state.settings):
             state.reporter.republish(writer.report_topics.profiled_communities())
@@ -65,7 +66,7 @@ class Processor:
         Returns whether that end was reached.
         """
         try:
-            return self._run(stopped, self._topic.offsets("stable") if until_end else None)
+            return self._run(stopped, self._inputs.offsets("stable") if until_end else None)
         finally:
             if self._state.refinement:
                 self._state.refinement.cancel_pass()
@@ -85,13 +86,35 @@ class Processor:
                 halt = error
         if finished:
             self._drain()
-            if not self._metrics.values["records_total"]:
-                log.info("There are no new records in %s.", self._topic.topic.name)
         self._snapshot_and_wait(final=finished)
         self._writer.await_visible()
         if halt:
             raise halt
+        if finished:
+            self._report_the_end()
+        elif ends:
+            unread = sum(max(0, end - self._offsets.get(partition, 0)) for partition, end in ends.items())
+            log.warning(
+                "Stopped before the end of %s, with %s edges taken in and about %s records unread. "
+                "The same command goes on from there.",
+                *(self._inputs, f"{self._state.edges:,}", f"{unread:,}"),
+            )
         return finished
+
+    def _report_the_end(self) -> None:
+        """A run that has found no edge among its records must not look like a success."""
+        rejected, read = self._snapshots.rejects.total, self._metrics.values["records_total"]
+        new_edges, newly_rejected = self._state.edges - self._first_counts[0], rejected - self._first_counts[1]
+        if newly_rejected and not new_edges:
+            raise ScodaError(
+                f"No edge was read from {self._inputs}: {newly_rejected:,} records were rejected, as shown above. "
+                f"`scoda inspect` shows how they are read. {_READ_AGAIN}"
+            )
+        if rejected and not self._state.edges:
+            raise ScodaError(f"The job has no edges: earlier runs rejected all {rejected:,} records. {_READ_AGAIN}")
+        if not read:
+            earlier = f" Earlier runs rejected {rejected:,}. {_READ_AGAIN}" if rejected else ""
+            log.info("There are no new records in %s.%s", self._inputs, earlier)
 
     def _read_batch(self) -> ScodaError | None:
         """Returns why the input cannot go on, if it cannot."""
@@ -104,7 +127,7 @@ class Processor:
         if batch.offsets != self._offsets:
             self._offsets = batch.offsets
             self._snapshots.next.note(batch.oldest)
-        self._metrics.observe_input(batch.records, reading.lag(), self._topic.reachable)
+        self._metrics.observe_input(batch.records, reading.lag(), self._inputs.reachable)
         return batch.halt
 
     def _do_what_is_due(self) -> None:
@@ -122,7 +145,7 @@ class Processor:
             self._snapshot(final=False, overlap=True)
         if refinement and not snapshots.has_changes:
             refinement.start_pass_if_due(self._state.assignments.labels, self._timing.snapshot_interval)
-        self._source.reading.add(self._topic.watch())
+        self._source.reading.add(self._inputs.watch())
         self._metrics.observe_state(self._state, snapshots.uncommitted_since)
 
     def _reporter_is_behind(self) -> bool:
@@ -155,6 +178,6 @@ class Processor:
     def _snapshot(self, final: bool, overlap: bool) -> None:
         if self._snapshots.has_changes:
             self._metrics.health.progress("taking a snapshot", allow=self._timing.transaction_timeout)
-            position = Input(self._topic.topic.name, self._topic.topic.id, self._offsets)
-            self._snapshots.take(position, self._source.reading.consumer.consumer_group_metadata(), final, overlap)
+            positions = self._inputs.positions(self._offsets)
+            self._snapshots.take(positions, self._source.reading.consumer.consumer_group_metadata(), final, overlap)
             self._metrics.health.progress("running")

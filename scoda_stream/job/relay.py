@@ -4,7 +4,8 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, wait
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,9 +19,10 @@ from scoda_stream.job.waiting import Waiter
 from scoda_stream.job.warmup import warm_up
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.membership import Membership, PartitionAssignment
-from scoda_stream.kafka.reading import OffsetLostError, reached
+from scoda_stream.kafka.reading import PARTITION_STRIDE, OffsetLostError, reached
 from scoda_stream.kafka.transactions import ClientHungError, FencedError, TransactionTimeoutError
 from scoda_stream.monitoring.metrics import RelayMetrics
+from scoda_stream.native.threads import in_background
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.rejects import PendingRejects, log_committed
@@ -42,6 +44,8 @@ class Relay:
     records: Records
     thin: bool = True
     skip_lost_input: bool = False
+    place: int = 0  # Of its topic among all that are relayed.
+    _rejected: int = 0
     _finished: PartitionAssignment | None = None
 
     def __post_init__(self) -> None:
@@ -65,6 +69,13 @@ class Relay:
                     break
         counts = (f"{self.metrics.values[name]:,.0f}" for name in ("relay_forwarded_edges_total", "relay_edges_total"))
         log.info("Forwarded %s of %s edges to %s.", *counts, self.target)
+        if ends and self.stop.is_set():
+            log.warning("Stopped before the end of %s. The same command goes on from there.", self.topic)
+        elif ends and self._rejected and not self.metrics.values["relay_edges_total"]:
+            raise ScodaError(
+                f"No edge was read from {self.topic}: {self._rejected:,} records were rejected, as shown above. "
+                "To read them again with other flags, relay to a new --to topic."
+            )
 
     def _relay_assignment(self, assignment: PartitionAssignment | None, ends: Mapping[int, int] | None) -> None:
         """After any failure, what was not committed is dropped, and read again from the group's offsets."""
@@ -94,7 +105,11 @@ class Relay:
         with topic.open(stored, assignment.partitions) as reading:
             self.metrics.values["input_gaps_total"] += topic.gaps
             source = Source(
-                reading, self.records, self.settings, partial(self._waiter.pause, "waiting for the registry")
+                reading,
+                self.records,
+                self.settings,
+                partial(self._waiter.pause, "waiting for the registry"),
+                self.place * PARTITION_STRIDE,
             )
             thinner = Thinner(self.settings) if self.thin and can_thin(self.settings) else None
             offsets = stored if topic.gaps else dict(reading.positions)
@@ -127,6 +142,7 @@ class Relay:
             edges = EdgeBatch.concatenate(kept)
             self._out.commit(edges, rejects.pending, batch.offsets, assignment)
             log_committed(rejects.pending)
+            self._rejected += rejects.total
             self.metrics.values["relay_edges_total"] += read
             self.metrics.values["relay_forwarded_edges_total"] += len(edges)
         if batch.halt:
@@ -137,3 +153,13 @@ class Relay:
     def _input(self) -> InputTopic | None:
         found = self._waiter.for_topic(self.cluster, self.topic)
         return found and InputTopic(self.cluster, found, self.job.group, self.skip_lost_input)
+
+
+def relay_all(relays: Sequence[Relay], until_end: bool) -> None:
+    """Each topic has a consumer group and a thread of its own, so topics can be added or dropped at any restart."""
+    runs = [in_background(partial(relay.run, until_end), "scoda-relay") for relay in relays]
+    wait(runs, return_when=FIRST_EXCEPTION)
+    relays[0].stop.set()
+    wait(runs)
+    for run in runs:
+        run.result()

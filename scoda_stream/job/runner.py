@@ -5,6 +5,7 @@ import itertools
 import logging
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -13,7 +14,7 @@ from scoda_stream.engines.threshold import FALLBACK
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.state import measure_threshold
 from scoda_stream.job.election import Election
-from scoda_stream.job.input_topic import InputTopic
+from scoda_stream.job.inputs import Inputs
 from scoda_stream.job.processor import Processor, Timing
 from scoda_stream.job.source import Records, Source
 from scoda_stream.job.state import JobState
@@ -36,7 +37,7 @@ DEFAULT_BUFFER = 100_000
 @dataclass
 class JobRunner:
     cluster: Cluster
-    topic: str
+    topics: Sequence[str]
     job: Job
     settings: Settings
     metrics: Metrics
@@ -46,13 +47,14 @@ class JobRunner:
     skip_lost_input: bool = False
 
     def __post_init__(self) -> None:
+        self.topics = sorted(set(self.topics))  # So that the order of the flags does not matter.
         self._waiter = Waiter(self.metrics.health, self.stop)
 
     def run(self, until_end: bool) -> None:
         """Take turns with the job's other processes until stopped. Each turn starts from Kafka alone."""
         reports = (self.job.profiles, self.job.events) if self.settings.profiles else ()
-        if self.topic in (self.job.communities, self.job.state, self.job.rejected, *reports):
-            raise ScodaError(f"The job {self.job.name} would read its own output, {self.topic}. Use another --name.")
+        if own := {self.job.communities, self.job.state, self.job.rejected, *reports}.intersection(self.topics):
+            raise ScodaError(f"The job {self.job.name} would read its own output, {min(own)}. Use another --name.")
         if self.settings.engine == "classic" and self.settings.buffer is None:
             self.settings = replace(self.settings, buffer=DEFAULT_BUFFER)
         self.cluster.connect()
@@ -72,25 +74,33 @@ class JobRunner:
 
     def _run_once(self, until_end: bool) -> bool:
         """Whether the end of the input was reached."""
-        if not (found := self._waiter.for_topic(self.cluster, self.topic)):
+        if not (inputs := self._await_inputs()):
             return False
-        topic = InputTopic(self.cluster, found, self.job.group, self.skip_lost_input)
         open_output = partial(
             SnapshotWriter,
             self.cluster,
             self.job,
-            found.partitions,
+            inputs.most_partitions,
             self.timing.transaction_timeout,
             self.settings.profiles,
         )
         writer = open_output()
-        self._check(topic, writer.peek())  # Before joining, so that a standby with a mistyped flag says so now.
+        self._check(inputs, writer.peek())  # Before joining, so that a standby with a mistyped flag says so now.
         with Election(self.cluster, self.job) as election:
             if self._stand_by(election):  # Perhaps for months, so what was learned before is stale.
-                if not (found := self._waiter.for_topic(self.cluster, self.topic, STANDING_BY)):
+                if not (inputs := self._await_inputs(STANDING_BY)):
                     return False
-                topic, writer = InputTopic(self.cluster, found, self.job.group, self.skip_lost_input), open_output()
-            return not self.stop.is_set() and self._run_as_processor(topic, writer, election, until_end)
+                writer = open_output()
+            return not self.stop.is_set() and self._run_as_processor(inputs, writer, election, until_end)
+
+    def _await_inputs(self, *phase: str) -> Inputs | None:
+        """None if the process is told to stop before they all exist."""
+        found = [topic for name in self.topics if (topic := self._waiter.for_topic(self.cluster, name, *phase))]
+        return (
+            Inputs(self.cluster, found, self.job.group, self.skip_lost_input)
+            if len(found) == len(self.topics)
+            else None
+        )
 
     def _stand_by(self, election: Election) -> bool:
         """Wait to be elected, and return whether another process held the job meanwhile."""
@@ -102,16 +112,16 @@ class JobRunner:
                 told = True
         return told
 
-    def _run_as_processor(self, topic: InputTopic, writer: SnapshotWriter, election: Election, until_end: bool) -> bool:
+    def _run_as_processor(self, inputs: Inputs, writer: SnapshotWriter, election: Election, until_end: bool) -> bool:
         self._waiter.pause("taking over")
-        self._check(topic, last := writer.take_over())
+        self._check(inputs, last := writer.take_over())
         self.metrics.values["takeovers_total"] += 1
-        with topic.open(topic.resumed(last.summary.input if last else None)) as reading:
-            self.metrics.values["input_gaps_total"] += topic.gaps
-            state = self._restore(writer, last) if last else self._new_state(topic)
+        with inputs.open(last.summary.inputs if last else ()) as reading:
+            self.metrics.values["input_gaps_total"] += inputs.gaps
+            state = self._restore(writer, last) if last else self._new_state(inputs)
             if self.stop.is_set():
                 return False
-            processor = Processor(state, topic, self._source(reading), writer, self.timing, self.metrics)
+            processor = Processor(state, inputs, self._source(reading), writer, self.timing, self.metrics)
             return processor.run(lambda: self.stop.is_set() or election.lost, until_end)
 
     def _source(self, reading: TopicReader) -> Source:
@@ -119,10 +129,10 @@ class JobRunner:
             reading, self.records, self.settings, partial(self._waiter.pause, "waiting for the schema registry")
         )
 
-    def _check(self, topic: InputTopic, last: Manifest | None) -> None:
+    def _check(self, inputs: Inputs, last: Manifest | None) -> None:
         if last is None:
             return
-        topic.check(last.summary.input)
+        inputs.check(last.summary.inputs)
         wanted = self.settings.fixed()
         # The classic engine's D stays as measured. So the default is no contradiction, and nor is that number.
         kept_as_is = (Settings.threshold, last.summary.scalars["threshold"])
@@ -156,11 +166,11 @@ class JobRunner:
         )
         return state
 
-    def _new_state(self, topic: InputTopic) -> JobState:
+    def _new_state(self, inputs: Inputs) -> JobState:
         state = JobState(self.settings)
         if isinstance(state.engine, Classic) and not state.engine.threshold:
-            with topic.open({}) as reading:
-                batches = self._source(reading).edges_until(topic.offsets("stable"))
+            with inputs.open(()) as reading:
+                batches = self._source(reading).edges_until(inputs.offsets("stable"))
                 measured = measure_threshold(
                     itertools.takewhile(lambda _: not self._waiter.pause("measuring degrees"), batches),
                     self.settings,
@@ -169,7 +179,7 @@ class JobRunner:
                 return state
             state.engine.threshold = measured or FALLBACK
             if measured:
-                log.info("D = %d, the %s of the degrees in %s.", measured, self.settings.threshold, self.topic)
+                log.info("D = %d, the %s of the degrees in %s.", measured, self.settings.threshold, inputs)
             else:
-                log.warning("%s has no edges to measure, so D = %d. Set it with --threshold N.", self.topic, FALLBACK)
+                log.warning("%s has no edges to measure, so D = %d. Set it with --threshold N.", inputs, FALLBACK)
         return state

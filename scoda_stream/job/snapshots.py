@@ -8,6 +8,8 @@ from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from functools import partial
 
+import msgspec
+
 from scoda_stream.job.state import JobState
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.native.threads import in_background
@@ -77,7 +79,7 @@ class Snapshots:
         if self._commit:
             wait([self._commit.manifest])
 
-    def take(self, position: Input, group: object, final: bool, overlap: bool) -> None:
+    def take(self, positions: list[Input], group: object, final: bool, overlap: bool) -> None:
         """Begin a snapshot. With `overlap`, and the memory for it, return while it is being committed."""
         self.await_commit()
         state, began = self._state, time.monotonic()
@@ -85,7 +87,13 @@ class Snapshots:
         reports = state.reporter.take(self._writer.next_number, final, state.unsaved) if state.reporter else None
         counts = state.assignments.nodes, state.assignments.communities
         summary = Summary(
-            state.settings.stored(), state.scalars(), position, *counts, self.rejects.total, self._interval
+            state.settings.stored(),
+            state.scalars(),
+            positions[0],
+            *counts,
+            self.rejects.total,
+            self._interval,
+            positions[1:] or msgspec.UNSET,
         )
         commit = _Commit(self.next, self.rejects.take(), state.moved_nodes, began)
         contents = Contents(summary, commit.rejects, group, reports)

@@ -57,8 +57,17 @@ class Source:
     """While it has to wait for something, it calls `pause(seconds)`, which returns whether to stop."""
 
     def __init__(
-        self, reading: TopicReader, records: Records, settings: Settings, pause: Callable[[float], bool]
+        self,
+        reading: TopicReader,
+        records: Records,
+        settings: Settings,
+        pause: Callable[[float], bool],
+        first_partition: int = 0,
     ) -> None:
+        """A relay that reads one of several topics gives the number that a processor has for its partition 0."""
+        self._partition_of = (
+            (lambda record: first_partition + record.partition()) if first_partition else reading.partition_of
+        )
         self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
         self._registry = partial(records.registry.schema, pause=pause) if records.registry else None
         self._decoder = Decoder(records.fields, "deletes" in settings.columns, self._registry)
@@ -83,7 +92,8 @@ class Source:
             if not done or time.monotonic() > deadline:
                 break
         self._alarm.observe(good, rejects)
-        offsets = {**self.reading.positions, **_first_offsets(self._undecoded)}
+        undecoded = {self.reading.partition_of(record): record.offset() for record in reversed(self._undecoded)}
+        offsets = self.reading.positions | undecoded
         return Batch(EdgeBatch.concatenate(parts), rejects, count, offsets, halt, oldest)
 
     def edges_until(self, ends: Mapping[int, int]) -> Iterator[EdgeBatch]:
@@ -118,11 +128,7 @@ class Source:
         if not self._registry:
             framed = [place for place in rejects if schema_id_from_header(records[place].headers(), VALUE_HEADER)]
             rejects |= {place: registry_required_error() for place in framed}
-        return Decoded(stamped(edges, records, counts, self._stamps), counts, rejects)
+        return Decoded(stamped(edges, records, counts, self._stamps, self._partition_of), counts, rejects)
 
     def _with_header_ids(self, parts: list[bytes | None], records: list[Message], header: str) -> list[bytes | None]:
         return with_header_ids(parts, records, header) if self._registry else parts
-
-
-def _first_offsets(records: list[Any]) -> dict[int, int]:
-    return {record.partition(): record.offset() for record in reversed(records)}

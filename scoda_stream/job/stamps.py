@@ -1,6 +1,7 @@
 """What an edge takes from its Kafka record: its position in the stream, and a time if it has none."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,18 @@ from scoda_stream.native.jit import Array, kernel, u64
 from scoda_stream.native.keys import mix
 
 
-def stamped(edges: EdgeBatch, records: Sequence[Message], counts: Array, wanted: Collection[str]) -> EdgeBatch:
+def stamped(
+    edges: EdgeBatch,
+    records: Sequence[Message],
+    counts: Array,
+    wanted: Collection[str],
+    partition_of: Callable[[Any], Any] = Message.partition,
+) -> EdgeBatch:
     """The edges with the `wanted` columns filled in. Record i gave `counts[i]` of them."""
     columns = dict(edges.columns)
     if "positions" in wanted:
         columns["positions"] = edges.column("positions").copy()
-        places = (np.fromiter(map(ask, records), np.int64, len(records)) for ask in (Message.partition, Message.offset))
+        places = (np.fromiter(map(ask, records), np.int64, len(records)) for ask in (partition_of, Message.offset))
         _fill_positions(columns["positions"], counts, *places)
     if "times" in wanted and (missing := np.isnan(times := edges.column("times"))).any():
         milliseconds = np.array([stamp for _, stamp in map(Message.timestamp, records)])

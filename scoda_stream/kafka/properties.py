@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,9 @@ def client_properties(brokers: str | None, pairs: Sequence[str], file: Path | No
     """Merge the three sources of properties. `-b` overrides `-X`, which overrides the file."""
     properties = _from_file(file) if file else {}
     from_flags = _parse_pairs((f"-X number {number}", pair) for number, pair in enumerate(pairs, 1))
+    names = Counter(pair.partition("=")[0].strip() for pair in pairs)
+    for name in (name for name, count in names.items() if count > 1):
+        log.warning("-X %s is given %d times, and only the last one is used.", name, names[name])
     properties |= _with_canonical_names(from_flags)
     if brokers:
         properties["bootstrap.servers"] = brokers

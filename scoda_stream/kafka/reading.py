@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 from confluent_kafka import KafkaError, Message, TopicPartition
@@ -11,10 +11,12 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 
 # Other packages name the client's record through this module, since they may not import the client.
-__all__ = ["Message", "OffsetLostError", "TopicReader", "reached"]
+__all__ = ["PARTITION_STRIDE", "Message", "OffsetLostError", "TopicReader", "number_partitions", "reached"]
 
 log = logging.getLogger(__name__)
 STALL_SECONDS = 60
+# Where several topics are read as one, partition p of the i-th is numbered i * PARTITION_STRIDE + p.
+PARTITION_STRIDE = 1 << 24
 # Larger polls no longer fit in the CPU cache, and smaller ones need more calls.
 _MAX_POLL_RECORDS, _MAX_POLL_BYTES = 3000, 4 << 20
 _PERMANENT_ERRORS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._BAD_COMPRESSION, KafkaError._BAD_MSG)
@@ -29,20 +31,36 @@ def reached(offsets: Mapping[int, int], ends: Mapping[int, int]) -> bool:
     return all(offsets.get(partition, 0) >= end for partition, end in ends.items())
 
 
+def number_partitions(of_each_topic: Iterable[Mapping[int, int]]) -> dict[int, int]:
+    """The offsets of several topics' partitions as those of one."""
+    return {
+        place * PARTITION_STRIDE + partition: offset
+        for place, offsets in enumerate(of_each_topic)
+        for partition, offset in offsets.items()
+    }
+
+
 class TopicReader:
-    """Committed records of one topic. `positions` has the next offset of each partition.
+    """Committed records of a topic, or of several read as one. `positions` has the next offset of each partition.
 
     Commit markers and compaction leave gaps, so positions come from the client and from end-of-partition
     events, never from counting records.
     """
 
-    def __init__(self, cluster: Cluster, topic: str, starts: Mapping[int, int], group: str, **tuning: Any) -> None:
-        self._cluster, self.topic = cluster, topic
+    def __init__(
+        self, cluster: Cluster, topic: str | Sequence[str], starts: Mapping[int, int], group: str, **tuning: Any
+    ) -> None:
+        self._cluster, self._names = cluster, [topic] if isinstance(topic, str) else list(topic)
+        self._firsts = {name: place * PARTITION_STRIDE for place, name in enumerate(self._names)}
+        self.topic = ", ".join(self._names)
+        # For one topic it is the client's own method, which is several times faster.
+        self.partition_of: Callable[[Any], Any] = Message.partition if len(self._names) == 1 else self._number_of
         self.consumer = cluster.consumer(group, **tuning)
         self.positions: dict[int, int] = {}
         self._poll_size = 8
-        with cluster.trying_to(f"read the topic {topic}"):
-            self.consumer.list_topics(topic, timeout=STALL_SECONDS)  # Saves a second's wait for the leaders.
+        for name in self._names:
+            with cluster.trying_to(f"read the topic {name}"):
+                self.consumer.list_topics(name, timeout=STALL_SECONDS)  # Saves a second's wait for the leaders.
         self.add(starts)
 
     def __enter__(self) -> Self:
@@ -55,7 +73,7 @@ class TopicReader:
         """Start reading these partitions too, each from the given offset."""
         self.positions.update(starts)
         if starts:
-            self.consumer.incremental_assign([TopicPartition(self.topic, *start) for start in starts.items()])
+            self.consumer.incremental_assign([self._topic_partition(*start) for start in starts.items()])
 
     def poll(self, seconds: float) -> list[Message]:
         """Return the next records. An empty list does not mean that the end has been reached."""
@@ -63,9 +81,8 @@ class TopicReader:
             records = self.consumer.consume(self._poll_size, seconds)
         if any(map(Message.error, records)):
             records = [record for record in records if not self._handle_event(record)]
-        topic_partitions = [TopicPartition(self.topic, partition) for partition in self.positions]
-        for position in self.consumer.position(topic_partitions):
-            self._advance(position.partition, position.offset)
+        for position in self.consumer.position(list(map(self._topic_partition, self.positions))):
+            self._advance(self._firsts[position.topic] + position.partition, position.offset)
         if records:
             record_bytes = 1 + max(len(records[0]), len(records[len(records) // 2]), len(records[-1]))
             self._poll_size = max(1, min(_MAX_POLL_RECORDS, _MAX_POLL_BYTES // record_bytes, 4 * self._poll_size))
@@ -75,7 +92,7 @@ class TopicReader:
         """Return the number of offsets not read yet, as of the last fetch."""
         watermarks = self.consumer.get_watermark_offsets
         return sum(
-            max(0, watermarks(TopicPartition(self.topic, partition), cached=True)[1] - offset)
+            max(0, watermarks(self._topic_partition(partition), cached=True)[1] - offset)
             for partition, offset in self.positions.items()
         )
 
@@ -99,8 +116,15 @@ class TopicReader:
             return records, []
         parts: tuple[list[Message], list[Message]] = [], []
         for record in records:
-            parts[record.offset() >= ends[record.partition()]].append(record)
+            parts[record.offset() >= ends[self.partition_of(record)]].append(record)
         return parts
+
+    def _number_of(self, record: Any) -> int:
+        number: int = self._firsts[record.topic()] + record.partition()
+        return number
+
+    def _topic_partition(self, number: int, *offset: int) -> TopicPartition:
+        return TopicPartition(self._names[number // PARTITION_STRIDE], number % PARTITION_STRIDE, *offset)
 
     def _advance(self, partition: int, offset: int) -> None:
         self.positions[partition] = max(self.positions[partition], offset)
@@ -110,9 +134,11 @@ class TopicReader:
         if (error := event.error()) is None:
             return False
         if error.code() == KafkaError._PARTITION_EOF:
-            self._advance(event.partition(), event.offset())
+            self._advance(self.partition_of(event), event.offset())
         elif error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE):
-            raise OffsetLostError(f"{self.topic}[{event.partition()}] no longer holds the offset to read next.")
+            raise OffsetLostError(
+                f"{event.topic() or self.topic}[{event.partition()}] no longer holds the offset to read next."
+            )
         elif error.fatal() or error.code() in _PERMANENT_ERRORS:
             raise self._cluster.explain(error, f"read the topic {self.topic}")
         # Partitions that we assign ourselves can be read without access to the group.

@@ -49,7 +49,7 @@ class Demo:
         self._produce(edges)
         results = {}
         for settings in self._settings_to_compare():
-            JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, Metrics(CollectorRegistry()), self._stop).run(True)
+            JobRunner(self._cluster, [TOPIC], Job(TOPIC), settings, Metrics(CollectorRegistry()), self._stop).run(True)
             if self._stop.is_set():
                 return
             view = results[f"--refine {settings.refine}" if settings.refine else "plain SCoDA"] = load(
@@ -76,7 +76,7 @@ class Demo:
                     half_life=settings.half_life or HALF_LIFE_SECONDS,
                     forget_after=settings.forget_after or FORGET_AFTER_SECONDS,
                 )
-        runner = JobRunner(self._cluster, TOPIC, Job(TOPIC), settings, metrics, self._stop, timing=Timing(1, 1))
+        runner = JobRunner(self._cluster, [TOPIC], Job(TOPIC), settings, metrics, self._stop, timing=Timing(1, 1))
         with ThreadPoolExecutor(1) as pool, serving(self._cluster, Job(TOPIC), "127.0.0.1", port) as address:
             processing = pool.submit(runner.run, until_end=False)
             try:

@@ -97,7 +97,19 @@ class InputMetrics:
 
 class RelayMetrics(InputMetrics):
     def __init__(self, registry: CollectorRegistry) -> None:
+        self._parts: list[RelayMetrics] = []
         super().__init__(registry, _RELAY)
+
+    def of_one_topic(self) -> "RelayMetrics":
+        """Metrics for the thread that relays one topic. These show their sum."""
+        part = RelayMetrics(CollectorRegistry())
+        part.health, part.rejects = self.health, self.rejects
+        self._parts.append(part)
+        return part
+
+    def _live_values(self) -> dict[str, float]:
+        self.changed_at = min((part.changed_at for part in self._parts), default=math.inf)
+        return {name: sum(part.values[name] for part in self._parts) for name in self.values} | super()._live_values()
 
 
 class Metrics(InputMetrics):

@@ -12,7 +12,7 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import groups, topics
 from scoda_stream.kafka.access_errors import RefusedError
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import reached
+from scoda_stream.kafka.reading import number_partitions, reached
 from scoda_stream.query.follower import Follower
 from scoda_stream.store.job_topics import election_group
 from scoda_stream.store.manifest import Input, Manifest
@@ -57,7 +57,7 @@ class Activity:
     def status_and_lag(self, manifest: Manifest) -> tuple[JobStatus, int | None]:
         if not self._follower.connected:
             return "disconnected", None
-        offsets, lag = manifest.summary.input.offsets, None
+        offsets, lag = number_partitions(position.offsets for position in manifest.summary.inputs), None
         status: JobStatus = "unknown"
         with self._lock:
             if self._sightings and self._job_id == manifest.job_id:
@@ -79,7 +79,7 @@ class Activity:
     def _poll(self, manifest: Manifest) -> None:
         group = election_group(self._cluster, self._follower.job)
         running = self._ask("whether a processor runs", lambda: groups.has_members(self._cluster, group))
-        ends = self._ask("the lag", lambda: self._input_ends(manifest.summary.input))
+        ends = self._ask("the lag", lambda: self._ends_of_all(manifest.summary.inputs))
         now = time.monotonic()
         with self._lock:
             if ends is None or self._job_id != manifest.job_id:
@@ -89,6 +89,10 @@ class Activity:
                 self._sightings.append(_Sighting(now, ends))
             while len(self._sightings) > 1 and self._sightings[1].at <= now - _grace_seconds(manifest):
                 self._sightings.popleft()
+
+    def _ends_of_all(self, sources: list[Input]) -> dict[int, int] | None:
+        found = [ends for source in sources if (ends := self._input_ends(source)) is not None]
+        return number_partitions(found) if len(found) == len(sources) else None
 
     def _input_ends(self, source: Input) -> dict[int, int] | None:
         """None if the topic is gone or was made anew, so that the snapshot's offsets mean nothing in it."""

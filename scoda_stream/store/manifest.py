@@ -16,7 +16,7 @@ from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import Message, TopicReader
 from scoda_stream.store.job_topics import Job
 
-VERSION = 1
+VERSION = 2  # Only a job with several input topics needs it. Others write format 1, which every release reads.
 KEY = b"manifest"
 SweepPosition = tuple[int, int]  # How many times the checkpoint's sweep has been through a table, and its next row.
 
@@ -62,6 +62,11 @@ class Summary(msgspec.Struct, frozen=True):
     communities: int
     rejected: int
     interval: float
+    more_inputs: list[Input] | msgspec.UnsetType = msgspec.UNSET
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [self.input, *(self.more_inputs or ())]
 
 
 class ReportEnds(msgspec.Struct, frozen=True):
@@ -92,7 +97,9 @@ class _Envelope(msgspec.Struct):
 
 def encode(manifest: Manifest) -> bytes:
     body = msgspec.json.encode(manifest)
-    return msgspec.json.encode(_Envelope(VERSION, zlib.crc32(body), msgspec.Raw(body)))
+    return msgspec.json.encode(
+        _Envelope(VERSION if manifest.summary.more_inputs else 1, zlib.crc32(body), msgspec.Raw(body))
+    )
 
 
 def decode(value: bytes, job: Job) -> Manifest:

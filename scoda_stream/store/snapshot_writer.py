@@ -142,7 +142,7 @@ class SnapshotWriter:
             report_ends = self.report_topics.ends(reports) if reports and self.report_topics else msgspec.UNSET
             written = Manifest(job_id, number, time.time(), summary, ends, checkpoint, self._topic_id, report_ends)
             out.send(job.state, manifest.encode(written), manifest.KEY, partition=0)
-            out.send_offsets(summary.input.topic, summary.input.offsets, group)
+            out.send_offsets({position.topic: position.offsets for position in summary.inputs}, group)
             return written
 
         self.last = out.run(write)

@@ -176,7 +176,7 @@ def test_each_missing_acl_is_named(secured):
             list(reading.until({0: 1}))
             out = Transactions(cluster, "the-id", 20, "the-topic")
             group = reading.consumer.consumer_group_metadata()
-            out.run(lambda: (out.send("out", b"value", b"key"), out.flush(), out.send_offsets("in", {0: 1}, group)))
+            out.run(lambda: (out.send("out", b"value", b"key"), out.flush(), out.send_offsets({"in": {0: 1}}, group)))
 
     for _ in range(12):
         try:
