@@ -2,6 +2,7 @@
 
 import math
 
+import msgspec
 import numpy as np
 from commands import eventually
 
@@ -9,6 +10,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
 from scoda_stream.job.state import JobState
 from scoda_stream.settings import Settings
+from scoda_stream.store.reports import StoredProfile
 
 
 def batch(edges, **columns):
@@ -40,7 +42,9 @@ class LiveJob:
 
     def _receive(self, reports):
         """Keep what a reader of the two topics would have."""
-        published = {int(key): profile for key, profile in reports.profiles()}
+        published = {
+            int(key): value and msgspec.json.decode(value, type=StoredProfile) for key, value in reports.profiles()
+        }
         self.profiles = {key: profile for key, profile in (self.profiles | published).items() if profile}
         self.measured = [key for key, profile in published.items() if profile and profile.measured == self.number]
         self.events += reports.events()

@@ -35,6 +35,7 @@ class Overlap:
         return 2 * len(self._stale) + sum(array.nbytes for array in self._listers or ())
 
     def resume(self, sweeping: bool) -> None:
+        self._current_listers()  # Now, so that the first snapshot does not wait for a look at every list.
         self._sweep = 0 if sweeping else None
 
     def note(self, indexes: Array, moved: Array) -> None:

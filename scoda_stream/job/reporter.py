@@ -4,54 +4,51 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import msgspec
 import numpy as np
 
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.contract import NO_LABEL, Changes
 from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.graph.events import EventFinder, Kind
-from scoda_stream.graph.profiles import Profile, ProfileBlock, measure_profiles
+from scoda_stream.graph.profiles import measure_profiles
 from scoda_stream.graph.state import GraphState
 from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.memory import grown, zeros
-from scoda_stream.store.reports import StoredEvent, StoredProfile
+from scoda_stream.store.profile_encoder import EncodedMeasures, encode_measures
+from scoda_stream.store.reports import StoredEvent, encode_profile
 
 # Measuring a community costs its size, so it is done when one of these makes that worth it.
 SMALL = 128  # Its size has changed, and is at most this. A larger one's last profile is kept, and gets the new size.
-CHANGED_SHARE = 1 / 4  # There has been a change for this share of its members.
+CHANGED_SHARE, LEAST_CHANGES = 1 / 4, 8  # It has had a change for this share of its members, and this many in all.
 ALLOWANCE = 20_000  # It has changed at all, and fits in this many members a snapshot, the most changed first.
 _REST_FACTOR = 20  # After the rest were measured in a quiet snapshot, that is not done for this many times as long.
 
 
 @dataclass
 class SnapshotReports:
-    """Meets `store.reports.Reports`. Small communities stay arrays until they are sent, off the input's path."""
+    """Meets `store.reports.Reports`. Profiles become records only when they are sent, off the input's path."""
 
     snapshot: int
     count: int
-    blocks: list[ProfileBlock] = field(default_factory=list)
-    ready: list[tuple[bytes, StoredProfile | None]] = field(default_factory=list)
+    blocks: list[EncodedMeasures] = field(default_factory=list)
+    ready: list[tuple[bytes, bytes | None]] = field(default_factory=list)
     event_ids: Ids = field(default_factory=lambda: Ids.of([]))  # Each event's community, and then all the others.
     event_rows: Array = field(default_factory=lambda: np.empty((0, 3), np.int64))  # Kind, size, number of others.
     time: float = field(default_factory=time.time)
 
-    def profiles(self) -> Iterator[tuple[bytes, StoredProfile | None]]:
+    def profiles(self) -> Iterator[tuple[bytes, bytes | None]]:
         yield from self.ready
         for block in self.blocks:
-            for profile in block.profiles():
-                yield profile.community.encode(), _stored(profile, self.snapshot)
+            for key, size, fields in zip(
+                block.communities.encoded(), block.sizes.tolist(), block.fields(), strict=True
+            ):
+                yield key, encode_profile(size, fields, self.snapshot, self.snapshot)
 
     def events(self) -> Iterator[StoredEvent]:
         names, at = self.event_ids.strings(), len(self.event_rows)
         for community, (kind, size, count) in zip(names, self.event_rows.tolist(), strict=False):
             yield StoredEvent(Kind(kind).name, community, names[at : at + count], size, self.snapshot, self.time)
             at += count
-
-
-def _stored(profile: Profile, snapshot: int) -> StoredProfile:
-    lists = profile.central, profile.links, profile.neighbours
-    return StoredProfile(profile.size, profile.cohesion, *lists, snapshot, measured=snapshot)
 
 
 class Reporter:
@@ -61,7 +58,7 @@ class Reporter:
         self.events = EventFinder(state.assignments, self._min_size)
         # For each community: the changes since it was measured, and the size in its published profile, or 0.
         self._changes, self._published_sizes = zeros(0, np.uint32), zeros(0, np.int32)
-        self._large: dict[int, bytes] = {}  # Encoded, since Python's lists would take ten times the memory.
+        self._large: dict[int, tuple[bytes, int]] = {}  # The measured fields, and the snapshot that they date from.
         self._leftovers: set[bytes] = set()  # Profiles in the topic that this state knows nothing of.
         self._saw_changes, self._rest_until = False, 0.0
 
@@ -83,6 +80,11 @@ class Reporter:
         published[:] = np.where(sizes >= self._min_size, sizes, 0)
         changes[:] = stale & (published > 0)
         self.events.resume()
+
+    def measure_large_communities(self, snapshot: int) -> None:
+        """After a restore, so that the first snapshots need not measure each one that gains or loses a member."""
+        sizes = self._state.assignments.sizes
+        self._measure(np.flatnonzero(sizes >= max(SMALL + 1, self._min_size)).astype(np.int32), snapshot)
 
     def republish(self, in_topic: set[bytes]) -> None:
         """Have the next snapshot publish every profile, and delete the others that the topic holds."""
@@ -135,11 +137,11 @@ class Reporter:
         candidates = np.flatnonzero(alive & ((changes > 0) | (sizes != published))).astype(np.int32)
         resized = sizes[candidates] != published[candidates]
         measured = np.ones(len(candidates), np.bool_) if catch_up else self._worth_measuring(candidates, resized)
-        for label in candidates[resized > measured].tolist():
-            kept = msgspec.msgpack.decode(self._large[label], type=StoredProfile)
-            kept.size, kept.snapshot = int(sizes[label]), snapshot
-            reports.ready.append((table.id_at(label).encode(), kept))
-        self._measure(candidates[measured], reports)
+        only_resized = candidates[resized > measured]
+        for label, key in zip(only_resized.tolist(), table.ids(only_resized).encoded(), strict=True):
+            fields, measured_in = self._large[label]
+            reports.ready.append((key, encode_profile(int(sizes[label]), fields, snapshot, measured_in)))
+        reports.blocks = self._measure(candidates[measured], snapshot)
         published[candidates], changes[candidates[measured]] = sizes[candidates], 0
         self._large = {label: kept for label, kept in self._large.items() if sizes[label] > SMALL and alive[label]}
         return reports
@@ -147,22 +149,20 @@ class Reporter:
     def _worth_measuring(self, candidates: Array, resized: Array) -> Array:
         sizes, changes, _ = (array[candidates] for array in self._arrays())
         has_profile_kept = (sizes > SMALL) & np.isin(candidates, np.fromiter(self._large, np.int32))
-        measured: Array = (resized > has_profile_kept) | (changes >= CHANGED_SHARE * sizes)
+        measured: Array = (resized > has_profile_kept) | (changes >= np.maximum(CHANGED_SHARE * sizes, LEAST_CHANGES))
         rest = np.flatnonzero(~measured & (sizes <= ALLOWANCE))
         rest = rest[np.argsort(-(changes[rest] / sizes[rest]), kind="stable")]
         measured[rest[sizes[rest].cumsum() <= ALLOWANCE]] = True
         return measured
 
-    def _measure(self, communities: Array, reports: SnapshotReports) -> None:
-        is_large = self._state.assignments.sizes[communities] > SMALL
-        reports.blocks += measure_profiles(self._state, communities[~is_large])
-        large = (
-            profile for block in measure_profiles(self._state, communities[is_large]) for profile in block.profiles()
-        )
-        for label, profile in zip(communities[is_large].tolist(), large, strict=True):
-            stored = _stored(profile, reports.snapshot)
-            self._large[label] = msgspec.msgpack.encode(stored)
-            reports.ready.append((profile.community.encode(), stored))
+    def _measure(self, communities: Array, snapshot: int) -> list[EncodedMeasures]:
+        blocks, first = [encode_measures(block) for block in measure_profiles(self._state, communities)], 0
+        for block in blocks:
+            for place, fields in enumerate(block.fields()) if (block.sizes > SMALL).any() else ():
+                if block.sizes[place] > SMALL:
+                    self._large[int(communities[first + place])] = fields, snapshot
+            first += len(block.sizes)
+        return blocks
 
 
 @kernel

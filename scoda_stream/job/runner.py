@@ -159,6 +159,8 @@ class JobRunner:
         state.resume(last.summary.scalars)
         if writer.communities_recreated:
             state.republish()
+        if state.reporter:
+            state.reporter.measure_large_communities(last.snapshot)
         log.info(
             "Restored snapshot %d in %.2f s: %s edges, %s nodes, D = %d.",
             *(last.snapshot, time.monotonic() - began, f"{state.edges:,}", f"{len(state.table):,}"),

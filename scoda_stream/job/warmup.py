@@ -24,7 +24,7 @@ def warm_up(settings: Settings) -> None:
         state.drain()
         state.settle()
         if state.reporter:
-            state.reporter.take(1, True, state.unsaved)
+            list(state.reporter.take(1, True, state.unsaved).profiles())
         for part in state.unpublished():
             part.nodes.encoded()
         for indexes in marked(state.unsaved):

@@ -46,15 +46,18 @@ class Reports(Protocol):
     def count(self) -> int:
         """How many communities have a profile after it."""
 
-    def profiles(self) -> Iterable[tuple[bytes, StoredProfile | None]]: ...
+    def profiles(self) -> Iterable[tuple[bytes, bytes | None]]:
+        """Keys and values of the profiles topic."""
 
     def events(self) -> Iterable[StoredEvent]: ...
 
 
-def encode_profile(profile: StoredProfile) -> bytes:
-    """With ids of a kilobyte, a profile has to do with fewer links."""
-    while len(value := msgspec.json.encode(profile)) > MAX_VALUE_BYTES:
-        profile = msgspec.structs.replace(profile, links=profile.links[: len(profile.links) // 2])
+def encode_profile(size: int, fields: bytes, snapshot: int, measured: int) -> bytes:
+    """`fields` come from `profile_encoder`. With ids of a kilobyte, a profile has to do with fewer links."""
+    value = b'{"size":%d,%s,"snapshot":%d,"measured":%d}' % (size, fields, snapshot, measured)
+    while len(value) > MAX_VALUE_BYTES:
+        profile = msgspec.json.decode(value, type=StoredProfile)
+        value = msgspec.json.encode(msgspec.structs.replace(profile, links=profile.links[: len(profile.links) // 2]))
     return value
 
 
@@ -125,8 +128,8 @@ class ReportTopics:
         return live
 
     def send(self, out: Transactions, reports: Reports) -> None:
-        for key, profile in reports.profiles():
-            out.send(self._job.profiles, None if profile is None else encode_profile(profile), key)
+        for key, value in reports.profiles():
+            out.send(self._job.profiles, value, key)
         for event in reports.events():
             for value in _event_values(event):
                 out.send(self._job.events, value, event.community.encode())

@@ -3,6 +3,7 @@
 import time
 from types import SimpleNamespace
 
+import msgspec
 from commands import create, eventually, read, send
 from confluent_kafka import TopicPartition
 from publishing import Publisher
@@ -26,7 +27,7 @@ def publisher_with_reports(cluster, topic):
     writer.report_topics = ReportTopics(cluster, Job(topic), 1)
     reports = SimpleNamespace(
         count=1,
-        profiles=lambda: [(b"a", StoredProfile(1, 1.0, ["a"], [], [], writer.next_number, writer.next_number))],
+        profiles=lambda: [(b"a", msgspec.json.encode(StoredProfile(1, 1.0, ["a"], [], [], *[writer.next_number] * 2)))],
         events=lambda: [StoredEvent("grew", "a", [], 1, writer.next_number, time.time())],
     )
     writer.commit = lambda state, contents: commit(state, contents._replace(reports=reports))
