@@ -1,11 +1,29 @@
 """Errors that a user can act on. The command line prints them as one line, without a traceback."""
 
+import functools
 import importlib
+import re
+from collections.abc import Callable, Sequence
 from types import ModuleType
+from typing import ParamSpec, TypeVar
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`"""
+_FLAG_VALUE = r"""'[^']*'|\d+\b|\w+=\w+|%[%\w]+|(?:skip|sketch|classic|ignore|count|excel|s|fine|coarse)\b"""
+_FLAG_OR_QUOTED = re.compile(rf"{_QUOTED}|--(?P<name>[a-z][a-z-]+)(?: (?P<value>{_FLAG_VALUE}))?")
 
 
 class ScodaError(Exception):
     """Something is wrong with the input, the settings or the cluster; the message gives the way out."""
+
+
+class QuestionError(ScodaError):
+    """The input can be read in more than one way. `flags` are command-line words that give the likeliest, if any."""
+
+    def __init__(self, message: str, flags: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.flags = list(flags)
 
 
 def excerpt(value: object, limit: int = 60) -> str:
@@ -14,6 +32,33 @@ def excerpt(value: object, limit: int = 60) -> str:
         return f"{value[:limit]!r}..."
     shown = repr(value)
     return shown if len(shown) <= 4 * limit else f"{shown[:limit]}..."
+
+
+def flags_as_arguments(message: str) -> str:
+    """Reword a message for a Python caller: `--engine sketch` becomes `engine="sketch"`. Quoted text stays as it is."""
+
+    def reword(found: re.Match[str]) -> str:
+        if not found["name"]:
+            return found[0]
+        value = found["value"] or ""
+        is_literal = not value or value.isdigit() or value.startswith("'")
+        return found["name"].replace("-", "_") + "=" + (value if is_literal else f'"{value}"')
+
+    return _FLAG_OR_QUOTED.sub(reword, message)
+
+
+def naming_arguments(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """For the Python API, whose errors come from code that it shares with the command line."""
+
+    @functools.wraps(function)
+    def call(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+        try:
+            return function(*arguments, **named)
+        except ScodaError as error:
+            error.args = (flags_as_arguments(str(error)),)
+            raise
+
+    return call
 
 
 def require(module: str, extra: str) -> ModuleType:

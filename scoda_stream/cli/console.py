@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 
 
@@ -77,3 +77,29 @@ def stop_on_signals() -> threading.Event:
         if signal_number != signal.SIGHUP or signal.getsignal(signal_number) != signal.SIG_IGN:
             signal.signal(signal_number, handle)
     return stop
+
+
+@contextmanager
+def interruptible() -> Iterator[Callable[[], AbstractContextManager[None]]]:
+    """SIGINT and SIGTERM raise `KeyboardInterrupt`, but wait for the end of a block in `with uninterrupted()`."""
+    deferring = pending = False
+
+    def handle(_signal_number: int, _frame: object) -> None:
+        nonlocal pending
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        pending = True
+        if not deferring:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def uninterrupted() -> Iterator[None]:
+        nonlocal deferring
+        deferring = True
+        yield
+        deferring = False
+        if pending:
+            raise KeyboardInterrupt
+
+    for signal_number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(signal_number, handle)
+    yield uninterrupted

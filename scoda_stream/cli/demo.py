@@ -28,14 +28,19 @@ log = logging.getLogger(__name__)
 @options.settings
 @options.fields
 @file_options.layout
-def command(file: Path | None, stay: bool, port: int, settings: Settings, fields: Fields, layout: Layout) -> None:
+@file_options.on_bad_record
+def command(
+    file: Path | None, stay: bool, port: int, settings: Settings, fields: Fields, layout: Layout, skip_bad_rows: bool
+) -> None:
     """Start a local Kafka, stream FILE or a generated graph through the processor, and print its communities."""
     from scoda_stream.files.reader import EdgeFile
     from scoda_stream.local.broker import LocalBroker
     from scoda_stream.local.demo import Demo
     from scoda_stream.local.jars import broker_class_path
 
-    edges = _read_first_batch_now(EdgeFile(file, fields, layout=layout)) if file else None
+    if not file and (skip_bad_rows or layout.adjacency or layout.sheet or fields != Fields(**fields.paths)):  # type: ignore[arg-type]
+        raise click.UsageError("Some of these options say how to read a file, but none is given. Name a FILE.")
+    edges = _read_first_batch_now(EdgeFile(file, fields, layout=layout, skip_bad_rows=skip_bad_rows)) if file else None
     with progress_bar("Downloading Kafka") as progress:
         broker_class_path(progress)
     with LocalBroker() as broker:

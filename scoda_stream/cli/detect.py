@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 @options.profile_min_size
 @options.fields
 @file_options.layout
+@file_options.on_bad_record
 @options.output
 def command(
     file: Path,
@@ -30,6 +31,7 @@ def command(
     profile_min_size: int,
     fields: Fields,
     layout: Layout,
+    skip_bad_rows: bool,
     output: Path | None,
 ) -> None:
     """Print the community of each node of FILE (- for stdin), with no broker."""
@@ -45,7 +47,7 @@ def command(
         check_objects_path(profiles, besides=[file, output])
     state = GraphState(replace(settings, profiles=bool(profiles), profile_min_size=profile_min_size))
     with progress_bar(f"Reading {file.name}") as report:
-        edges = EdgeFile(file, fields, report, layout)
+        edges = EdgeFile(file, fields, report, layout, skip_bad_rows=skip_bad_rows)
         for batch in read_ahead(edges):
             state.take(batch)
         state.drain()

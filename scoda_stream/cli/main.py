@@ -15,6 +15,7 @@ from scoda_stream.errors import ScodaError
 COMMANDS = {
     "demo": "Run the whole pipeline on a local broker.",
     "broker": "Run a single-node Apache Kafka on loopback.",
+    "inspect": "Show how a file or a topic would be read, and what looks wrong.",
     "produce": "Send a file's edges to a topic, shuffled.",
     "run": "Detect communities in a topic of edges.",
     "relay": "Decode and thin a topic of edges for one processor.",

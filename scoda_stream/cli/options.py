@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from scoda_stream.cli.console import log_to_stderr
-from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.fields import Fields, parse_condition
 from scoda_stream.errors import ScodaError
 from scoda_stream.settings import Settings, seconds
 
@@ -78,18 +78,38 @@ def _build_settings(**values: Any) -> Settings:
     return settings
 
 
+def _build_fields(
+    source_prefix: str | None,
+    target_prefix: str | None,
+    missing: tuple[str, ...],
+    split: tuple[str, ...],
+    delete_when: tuple[str, ...],
+    **paths: Any,
+) -> Fields:
+    spellings = tuple(filter(None, (spelling.strip() for given in missing for spelling in given.split(","))))
+    return Fields(
+        **paths,
+        source_prefix=source_prefix or "",
+        target_prefix=target_prefix or "",
+        missing=spellings,
+        split="".join(split).replace("\\t", "\t"),
+        delete_when=tuple(map(parse_condition, delete_when)),
+    )
+
+
 def _number_or_word(text: str) -> int | str:
     return int(text) if text.isascii() and text.isdigit() else text
 
 
-cluster = bundle(
-    "cluster",
-    _build_cluster,
+_CLUSTER_OPTIONS = (
     click.Option(["-b", "--brokers"], metavar="HOST:PORT", help="Bootstrap brokers, separated by commas."),
     click.Option(["-X", "--property"], multiple=True, metavar="NAME=VALUE", help="A Kafka client property."),
     click.Option(["-F", "--properties-file"], type=FILE, help="A file of Kafka client properties."),
     click.Option(["--oauth-callback"], metavar="MODULE:FUNCTION", help="A Python function that gives OAuth tokens."),
 )
+cluster = bundle("cluster", _build_cluster, *_CLUSTER_OPTIONS)
+# For a command that may need no cluster: it gets a function that gives one.
+optional_cluster = bundle("cluster", lambda **values: functools.partial(_build_cluster, **values), *_CLUSTER_OPTIONS)
 topic = click.option("-t", "--topic", required=True, help="The topic of edges.")
 job = bundle(
     "job",
@@ -99,11 +119,17 @@ job = bundle(
 )
 fields = bundle(
     "fields",
-    Fields,
+    _build_fields,
     click.Option(["--source"], metavar="FIELD", help="One end of an edge: a path, a column name or a number from 1."),
     click.Option(["--target"], metavar="FIELD", help="The other end."),
     click.Option(["--weight"], metavar="FIELD", help="The edge's weight."),
     click.Option(["--time"], metavar="FIELD", help="The event's time: an epoch number or ISO 8601."),
+    click.Option(["--time-format"], metavar="FORMAT", help="s, ms, us, ns, excel, or a pattern such as '%d/%m/%Y'."),
+    click.Option(["--source-prefix"], metavar="TEXT", help="Put before each source, to keep two kinds of node apart."),
+    click.Option(["--target-prefix"], metavar="TEXT", help="Put before each target."),
+    click.Option(["--missing"], multiple=True, metavar="LIST", help="Spellings of a missing id, such as 'NULL,-1'."),
+    click.Option(["--split"], multiple=True, metavar="CHARS", help="An end is a list, separated by any of these."),
+    click.Option(["--delete-when"], multiple=True, metavar="FIELD=VALUE", help="Such an event removes its edge."),
 )
 settings = bundle(
     "settings",

@@ -2,21 +2,24 @@
 
 import logging
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from scoda_stream.cli import file_options, options
-from scoda_stream.cli.console import progress_bar
+from scoda_stream.cli.console import interruptible, progress_bar
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
 from scoda_stream.files.layout import Layout
 
 if TYPE_CHECKING:
     from scoda_stream.edges.batch import EdgeBatch
+    from scoda_stream.files.reader import EdgeFile
     from scoda_stream.kafka.cluster import Cluster
+    from scoda_stream.kafka.producer import BatchProducer
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +34,7 @@ log = logging.getLogger(__name__)
 @click.option("--partitions", type=click.IntRange(1), help="For a new topic. [default: the cluster's]")
 @options.fields
 @file_options.layout
+@file_options.on_bad_record
 def command(
     file: Path,
     cluster: "Cluster",
@@ -41,49 +45,75 @@ def command(
     partitions: int | None,
     fields: Fields,
     layout: Layout,
+    skip_bad_rows: bool,
 ) -> None:
     """Send the edges of FILE (- for stdin) to a topic, in random order and orientation."""
-    from scoda_stream.edges.shuffle import shuffled
     from scoda_stream.files.reader import EdgeFile
     from scoda_stream.kafka.producer import BatchProducer
+    from scoda_stream.kafka.topics import check_name
+    from scoda_stream.records.already_read import header_for
 
-    edges_read = 0
-
-    def count_edges(batch: "EdgeBatch") -> "EdgeBatch":
-        nonlocal edges_read
-        edges_read += len(batch)
-        return batch
-
+    check_name(topic)
+    cluster.connect()
+    headers = [header_for(fields, no_shuffle, record_format == "text")]
+    open_producer = partial(BatchProducer, cluster, topic, record_format, partitions or -1, headers)
     with progress_bar(f"Sending to {topic}") as report:
         # A shuffle reads everything before it sends anything, so reading and sending each get half of the bar.
         phases = 1 if no_shuffle else 2
-        edges = EdgeFile(file, fields, lambda done, size: report(done, size and phases * size), layout)
-        producer = BatchProducer(cluster, topic, record_format, partitions or -1)
-        try:
-            for batch in edges if no_shuffle else shuffled(map(count_edges, edges), seed):
-                (producer.send_in_order if no_shuffle else producer.send)(batch)
-                if edges_read:
-                    report(edges_read + producer.edges, 2 * edges_read)
-        except ScodaError as error:
-            if not producer.edges:
-                raise
-            producer.flush()
-            raise ScodaError(f"{error} The first {producer.edges:,} edges were sent.") from None
-        producer.flush()
+        edges = EdgeFile(
+            file, fields, lambda done, size: report(done, size and phases * size), layout, skip_bad_rows=skip_bad_rows
+        )
+        producer = _send(edges, None if no_shuffle else seed, open_producer, report)
     file_options.log_detected(edges)
     log.info("Sent %s edges to %s in %s records.", f"{producer.edges:,}", topic, f"{producer.records:,}")
-    _log_hints(edges.unused, fields, record_format)
+    _log_hints(edges.unused, fields)
 
 
-def _log_hints(unused: Mapping[str, str], fields: Fields, record_format: str) -> None:
+def _send(
+    edges: "EdgeFile",
+    seed: int | None,
+    open_producer: Callable[[], "BatchProducer"],
+    report: Callable[[int, int], None],
+) -> "BatchProducer":
+    """Shuffle, unless `seed` is None. The topic is created only once there is something to send."""
+    from scoda_stream.edges.shuffle import shuffled
+
+    read, producer = 0, None
+
+    def counted(batch: "EdgeBatch") -> "EdgeBatch":
+        nonlocal read
+        read += len(batch)
+        return batch
+
+    try:
+        with interruptible() as uninterrupted:
+            for batch in map(counted, edges) if seed is None else shuffled(map(counted, edges), seed):
+                with uninterrupted():
+                    producer = producer or open_producer()
+                    (producer.send_in_order if seed is None else producer.send)(batch)
+                if seed is not None:
+                    report(read + producer.edges, 2 * read)
+            with uninterrupted():
+                producer = producer or open_producer()
+                producer.flush()
+    except (ScodaError, KeyboardInterrupt) as error:
+        cause = str(error) if isinstance(error, ScodaError) else f"Interrupted after reading {read:,} edges."
+        try:
+            if producer and producer.edges:
+                producer.flush()
+                raise ScodaError(f"{cause} The first {producer.edges:,} edges were sent.") from None
+        finally:
+            if producer:
+                producer.delete_if_new_and_empty()
+        raise error if isinstance(error, ScodaError) else ScodaError(f"{cause} None was sent.") from None
+    return producer
+
+
+def _log_hints(unused: Mapping[str, str], fields: Fields) -> None:
     """Point out columns that were not sent, and the flags that `scoda run` needs for those that were."""
-    for flag, column in unused.items():
-        log.info("The file seems to have a %s too. To send it, pass --%s %s.", flag, flag, shlex.quote(column))
-    if fields.source or fields.target:
-        log.info("The records have the usual fields, so `scoda run` needs no --source or --target.")
-    if sent := [flag for flag in ("weight", "time") if getattr(fields, flag)]:
-        flags = (
-            f"--{flag} {column_number if record_format == 'text' else flag}"
-            for column_number, flag in enumerate(sent, 3)
-        )
-        log.info("To use what was sent, give `scoda run` %s.", " ".join(flags))
+    for name, column in unused.items():
+        log.info("The file seems to have a %s too. To send it, pass --%s %s.", name, name, shlex.quote(column))
+    if sent := [
+        word for name in ("weight", "time") if name in fields.paths for word in (f"--{name}", fields.paths[name])
+    ]:
+        log.info("To use what was sent, give `scoda run` %s.", shlex.join(sent))

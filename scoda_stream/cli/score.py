@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 @click.option("--graph", type=options.FILE, help="The edges, for modularity, conductance and out-degree fraction.")
 @options.fields
 @file_options.layout
+@file_options.on_bad_record
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(
     result: Path,
@@ -28,6 +29,7 @@ def command(
     graph: Path | None,
     fields: Fields,
     layout: Layout,
+    skip_bad_rows: bool,
     as_json: bool,
 ) -> None:
     """Score RESULT (- for stdin), as `detect` or `query export` wrote it."""
@@ -37,11 +39,11 @@ def command(
 
     if not truth and not graph:
         raise click.UsageError("There is nothing to score against. Give --truth FILE, --graph FILE or both.")
-    if fields.weight is not None and not graph:
-        raise click.UsageError("--weight names a column of the graph. Give --graph FILE too.")
+    if not graph and (flag := _first_graph_flag(fields, layout, skip_bad_rows)):
+        raise click.UsageError(f"{flag} is about the file of edges. Give --graph FILE too.")
     if [result, truth, graph].count(Path("-")) > 1:
         raise click.UsageError("Only one of the files can be standard input.")
-    edges = EdgeFile(graph, fields, layout=layout) if graph else None
+    edges = EdgeFile(graph, fields, layout=layout, skip_bad_rows=skip_bad_rows) if graph else None
     found, expected = read_result(result), None
     if truth:
         known = set(found.nodes)
@@ -55,3 +57,10 @@ def command(
     if truth and "nmi" not in scores:
         log.info("Communities overlap, so there is no ordinary NMI.")
     click.echo(json.dumps(scores) if as_json else "\n".join(f"{name}\t{value:.4f}" for name, value in scores.items()))
+
+
+def _first_graph_flag(fields: Fields, layout: Layout, skip_bad_rows: bool) -> str | None:
+    """Scripts that pass --source, --target or --time with no graph have always worked, so those are not refused."""
+    given = {"--on-bad-record": skip_bad_rows, "--adjacency": layout.adjacency, "--sheet": layout.sheet}
+    flags = [*fields.as_flags()[::2], *(flag for flag, value in given.items() if value)]
+    return next((flag for flag in flags if flag not in ("--source", "--target", "--time")), None)

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Self
+from uuid import UUID
 
 import numpy as np
 
@@ -33,6 +35,8 @@ class BadIdError(ScodaError, ValueError):
 def id_bytes(value: object) -> bytes:
     """The UTF-8 form of an integer or string id."""
     if isinstance(value, bool) or not isinstance(value, str | int | np.integer):
+        if isinstance(value, UUID) or (isinstance(value, Decimal) and not value.as_tuple().exponent):
+            return id_bytes(str(value))
         raise BadIdError(f"a node id must be an integer or a string, got {excerpt(value)}")
     try:
         encoded = value.encode() if isinstance(value, str) else b"%d" % int(value)

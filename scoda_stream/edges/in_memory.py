@@ -3,21 +3,45 @@
 Tables, matrices and graphs are recognised by their attributes, so none of their libraries has to be imported.
 """
 
+import logging
 import re
-from collections.abc import Hashable, Iterable
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 
+from scoda_stream.edges import columns
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.ids import BadIdError, Ids, interleave
-from scoda_stream.edges.values import check_weights, epoch_seconds, parse_time, parse_weight
-from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.edges.checks.review import Review
+from scoda_stream.edges.columns import Role
+from scoda_stream.edges.fields import Fields, parse_condition
+from scoda_stream.edges.id_rules import has_id_rules, with_prefixes
+from scoda_stream.edges.ids import BadIdError, Ids
+from scoda_stream.edges.names import source_and_target_columns
+from scoda_stream.edges.rejects import BadRecordError
+from scoda_stream.edges.skipping import BadRows
+from scoda_stream.edges.table import Column, Table, listed, read_table
+from scoda_stream.errors import ScodaError, excerpt, flags_as_arguments
 from scoda_stream.native.jit import Array
 
+log = logging.getLogger(__name__)
 _INTEGER = re.compile("0|-?[1-9][0-9]*")
+_SAMPLE_ROWS = 300
+
+
+class Rules(TypedDict, total=False):
+    """How edges are read: the flags of the same names. docs/python.md describes them."""
+
+    source_prefix: str
+    target_prefix: str
+    missing: str | Iterable[str | int]
+    split: str
+    time_format: str | None
+    delete_when: str | Iterable[str] | Mapping[str, Any]
+    on_bad_record: Literal["fail", "skip"]
 
 
 class EdgeConverter:
@@ -27,9 +51,12 @@ class EdgeConverter:
     returned as the original objects.
     """
 
-    def __init__(self) -> None:
-        self._saw_integer_ids = False
+    def __init__(self, remember_nodes: bool = True) -> None:
+        self._remember_nodes, self._saw_integer_ids = remember_nodes, False
         self._graph_nodes: dict[str, Hashable] = {}
+        self._reviews: dict[tuple[Fields, tuple[str, ...]], Review] = {}  # For each way in which edges have come.
+        self._edges = self._next_report = 0
+        self.skipped: Counter[str] = Counter()
 
     def batch(
         self,
@@ -39,6 +66,7 @@ class EdgeConverter:
         target: str | None = None,
         weight: Any = None,
         time: Any = None,
+        rules: Rules | None = None,
     ) -> EdgeBatch:
         """Convert pairs, two sequences, a table, a sparse matrix or a graph to a batch.
 
@@ -47,25 +75,23 @@ class EdgeConverter:
         """
         if isinstance(edges, str | bytes | PathLike):
             raise ScodaError(f"Expected edges, got {excerpt(edges)}. Read a file into a table, or use `scoda detect`.")
-        if hasattr(edges, "adj") and hasattr(edges, "nodes"):
-            return self._from_graph(edges, weight, time)
+        fields, bad_rows = _parse_rules(rules or {}, source, target, weight, time)
+        if targets is None and not _is_graph(edges) and (names := _column_names(edges)) is not None:
+            return self._convert(_from_table(edges, names, fields, weight, time), fields, bad_rows)
+        if source or target or fields.delete_when:
+            raise ScodaError(f"source, target and delete_when name the columns of a table, got {type(edges).__name__}.")
+        if _is_graph(edges):
+            return self._from_graph(edges, weight, time, fields, bad_rows)
         if hasattr(edges, "tocoo"):
-            edges, weight = _from_matrix(edges, weight)
-        elif targets is None and (names := _column_names(edges)) is not None:
-            weight, time = (
-                _column(edges, names, given) if isinstance(given, str) else given for given in (weight, time)
-            )
-            edges, targets = (
-                _column(edges, names, name) for name in _source_and_target_columns(names, Fields(source, target))
-            )
-        elif source or target:
-            raise ScodaError(f"source and target name the columns of a table, got {type(edges).__name__}.")
+            edges, weight = _from_matrix(edges, weight, two_kinds=fields.source_prefix != fields.target_prefix)
         if targets is None:
-            return _with_weights_and_times(self._column_to_ids(_flatten_pairs(edges)), weight, time)
-        columns = self._column_to_ids(edges), self._column_to_ids(targets)
-        if len(columns[0]) != len(columns[1]):
-            raise ScodaError(f"Got {len(columns[0]):,} sources and {len(columns[1]):,} targets. Give as many of each.")
-        return _with_weights_and_times(interleave(columns), weight, time)
+            sources, targets, kept = _split_pairs(edges, bad_rows)
+            weight, time = (
+                given if kept is None or not np.ndim(given) else np.asarray(given)[kept] for given in (weight, time)
+            )
+        else:
+            sources, targets = map(_as_column, (edges, targets))
+        return self._convert(_with_weights_and_times(Table(sources, targets), weight, time), fields, bad_rows)
 
     def ids(self, nodes: Iterable[Hashable]) -> Ids:
         return Ids.of(map(_node_text, nodes) if self._graph_nodes else nodes)
@@ -79,25 +105,44 @@ class EdgeConverter:
             for text in ids.strings()
         ]
 
-    def _column_to_ids(self, values: Any) -> Ids:
-        """Convert one column of ids, and note whether any was an integer."""
-        if hasattr(values, "__array__"):
-            values = np.asarray(values)
-            if values.ndim != 1 or (values.dtype.kind == "f" and len(values)):
-                raise BadIdError(
-                    f"node ids must be one column of integers or strings, got {values.dtype} of shape {values.shape}; "
-                    "drop rows with missing ids and convert the rest"
-                )
-            if values.dtype.kind in "iu":
-                self._saw_integer_ids = True
-                return Ids.of(values)
-        listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
-        ids = Ids.of(listed)
-        self._saw_integer_ids = self._saw_integer_ids or not all(isinstance(value, str) for value in listed)
-        return ids
+    def _convert(self, table: Table, fields: Fields, bad_rows: BadRows) -> EdgeBatch:
+        if len(table.source) != len(table.target):
+            raise ScodaError(
+                f"Got {len(table.source):,} sources and {len(table.target):,} targets. Give as many of each."
+            )
+        is_new = (key := (fields, tuple(table.names))) not in self._reviews
+        review = self._reviews.pop(key, None) or Review(fields)  # It is put back unless it raises a question.
+        if table.names:
+            review.name_ends(table.names[0], table.names[1])
+        place = "Row {}" if table.names else "Edge {}"
+        edges, _ = read_table(table, fields, review, bad_rows, place.format)
+        review.observe(edges)
+        # Only a table's first rows can raise a question. Later ones would leave the caller with half a graph.
+        if is_new and table.names:
+            times = review.times.findings() if table.names[3] else ()
+            if question := review.question() or next(iter(times), None):
+                raise ScodaError(str(question))
+        self._reviews[key] = review
+        self._report(review, bad_rows, len(edges), is_new)
+        self._saw_integer_ids = self._saw_integer_ids or _has_integers(table.source) or _has_integers(table.target)
+        return with_prefixes(edges, fields)
 
-    def _from_graph(self, graph: Any, weight: Any, time: Any) -> EdgeBatch:
+    def _report(self, review: Review, bad_rows: BadRows, edges: int, is_new: bool) -> None:
+        self._edges += edges
+        self.skipped += bad_rows.counts
+        messages = bad_rows.summary()
+        if is_new or self._edges >= self._next_report:  # So that many small calls stay cheap.
+            self._next_report = 2 * self._edges
+            messages += map(str, review.news())
+        for message in messages:
+            log.warning("%s", flags_as_arguments(message))
+
+    def _from_graph(self, graph: Any, weight: Any, time: Any, fields: Fields, bad_rows: BadRows) -> EdgeBatch:
         """Convert a NetworkX-like graph. An isolated node becomes a self-loop, so that it is not lost."""
+        if has_id_rules(fields):
+            raise ScodaError(
+                "A graph's nodes are taken as they are. Relabel them, in place of prefixes, missing or split."
+            )
         text_by_node = {node: _node_text(node) for node in graph.nodes}
         if len(set(text_by_node.values())) < len(text_by_node):
             raise BadIdError("two nodes of the graph have the same text, as 1 and '1' do; relabel one of them")
@@ -106,28 +151,75 @@ class EdgeConverter:
             weight = [data.get(weight, 1) for *_, data in edges]
         if isinstance(time, str):
             time = [data.get(time) for *_, data in edges]
-        batch = _with_weights_and_times(Ids.of(text_by_node[end] for edge in edges for end in edge[:2]), weight, time)
-        isolated = Ids.of(text for node, text in text_by_node.items() if not graph.degree(node) for _ in range(2))
-        self._graph_nodes.update((text, node) for node, text in text_by_node.items())
-        newest = batch.column("times").max() if time is not None and edges else None
-        return EdgeBatch.concatenate([batch, _with_weights_and_times(isolated, None, newest)])
+        table = Table([text_by_node[edge[0]] for edge in edges], [text_by_node[edge[1]] for edge in edges])
+        review = Review(fields)
+        batch, _ = read_table(_with_weights_and_times(table, weight, time), fields, review, bad_rows, "Edge {}".format)
+        review.times.observe(batch.column("times") if not fields.time_format else np.empty(0))
+        self._report(review, bad_rows, len(batch), is_new=True)
+        isolated = EdgeBatch(
+            Ids.of(text for node, text in text_by_node.items() if not graph.degree(node) for _ in "12")
+        )
+        if time is not None and len(batch):
+            isolated.columns["times"] = np.full(len(isolated), batch.column("times").max())
+        self._graph_nodes.update((text, node) for node, text in text_by_node.items() if self._remember_nodes)
+        return EdgeBatch.concatenate([batch, isolated])
+
+
+def _parse_rules(rules: Rules, source: Any, target: Any, weight: Any, time: Any) -> tuple[Fields, BadRows]:
+    if unknown := rules.keys() - Rules.__annotations__.keys():
+        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
+    if (on_bad_record := rules.get("on_bad_record", "fail")) not in ("fail", "skip"):
+        raise ScodaError(f'on_bad_record takes "fail" or "skip", got {excerpt(on_bad_record)}.')
+    missing, when = rules.get("missing") or (), rules.get("delete_when") or ()
+    if isinstance(when, Mapping):
+        when = [f"{path}={'' if word is None else word}" for path, word in when.items()]
+    fields = Fields(
+        None if source is None else str(source),
+        None if target is None else str(target),
+        None if weight is None else "weight",
+        None if time is None else "time",
+        rules.get("source_prefix") or "",
+        rules.get("target_prefix") or "",
+        tuple(filter(None, missing.split(",") if isinstance(missing, str) else map(str, missing))),
+        rules.get("split") or "",
+        rules.get("time_format"),
+        tuple(map(parse_condition, [when] if isinstance(when, str) else when)),
+    )
+    return fields, BadRows(skip=on_bad_record == "skip")
+
+
+def _is_graph(edges: Any) -> bool:
+    return hasattr(edges, "adj") and hasattr(edges, "nodes")
+
+
+def _has_integers(column: Column) -> bool:
+    if hasattr(column, "__array__") and (kind := np.asarray(column).dtype.kind) != "O":
+        return kind in "iuf"
+    values = listed(column)
+    items = (item for value in values if isinstance(value, list) for item in value)
+    kinds = set(map(type, values))
+    return any(issubclass(kind, int | np.integer) for kind in kinds.union(map(type, items if list in kinds else ())))
 
 
 def _node_text(node: Hashable) -> str:
     return str(node) if isinstance(node, str | int | np.integer) else repr(node)
 
 
-def _from_matrix(matrix: Any, weight: Any) -> tuple[Array, Any]:
+def _from_matrix(matrix: Any, weight: Any, two_kinds: bool) -> tuple[Array, Any]:
     """Return the non-zero entries as pairs, and their weights.
 
-    A symmetric matrix gives only its upper triangle, and an isolated node becomes a self-loop.
+    Unless rows and columns are `two_kinds` of node, a symmetric matrix gives only its upper triangle, and an isolated
+    node becomes a self-loop.
     """
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ScodaError(f"An adjacency matrix is square, got the shape {matrix.shape}.")
+    if len(matrix.shape) != 2 or (matrix.shape[0] != matrix.shape[1] and not two_kinds):
+        raise ScodaError(
+            f"An adjacency matrix is square, got the shape {matrix.shape}. If its rows and columns are two kinds of "
+            "node, pass source_prefix= and target_prefix=."
+        )
     entries = matrix.tocsr().tocoo()
-    kept = (entries.data != 0) & ((entries.row <= entries.col) | bool((entries != entries.T).nnz))
+    kept = (entries.data != 0) & ((entries.row <= entries.col) | (two_kinds or bool((entries != entries.T).nnz)))
     pairs = np.column_stack([entries.row[kept], entries.col[kept]])
-    isolated = np.flatnonzero(np.bincount(pairs.ravel(), minlength=matrix.shape[0]) == 0)
+    isolated = np.flatnonzero(np.bincount(pairs.ravel(), minlength=matrix.shape[0]) == 0)[: 0 if two_kinds else None]
     if weight is True or isinstance(weight, str):
         weight = np.concatenate([entries.data[kept], np.ones(len(isolated))])
     return np.concatenate([pairs, np.column_stack([isolated, isolated])]), weight
@@ -138,59 +230,69 @@ def _column_names(edges: Any) -> list[Any] | None:
     return None if names is None else list(names)
 
 
-def _source_and_target_columns(names: list[Any], fields: Fields) -> tuple[Any, Any]:
-    by_text = {str(name).lower(): name for name in names}
-    for pair in fields.pairs:
-        if all(name in names or name in by_text for name in pair):
-            source, target = (name if name in names else by_text[name] for name in pair)
-            return source, target
-    if len(names) == 2 and fields == Fields():
-        return names[0], names[1]
-    raise ScodaError(f"Which of the columns {excerpt(names)} are an edge's ends? Name them with source= and target=.")
+def _from_table(table: Any, labels: list[Any], fields: Fields, weight: Any, time: Any) -> Table:
+    names = list(map(str, labels))
+
+    def numbered(name: str | None) -> str | None:
+        """A name that is a number is still a name, if a column has it."""
+        return str(names.index(name) + 1) if name and name.isdigit() and name in names else name
+
+    flags = {"weight": weight if isinstance(weight, str) else None, "time": time if isinstance(time, str) else None}
+    flags = {name: numbered(path) for name, path in {**fields.paths, **flags}.items()}
+    named = replace(Fields(delete_when=fields.delete_when), **flags)  # type: ignore[arg-type]
+    if len(names) == 2 and not named.paths and not source_and_target_columns(names):
+        named = replace(named, source="1", target="2")
+    first_rows = table.head(_SAMPLE_ROWS) if hasattr(table, "head") else table.slice(0, _SAMPLE_ROWS)
+    samples = [
+        [] if named.names_both_ends else [str(value) for value in listed(first_rows[label]) if value is not None]
+        for label in labels
+    ]
+    chosen = columns.choose("The table", names, samples, named)
+    conditions = columns.delete_conditions("The table", names, len(names), named, chosen)
+    used = {column: _as_column(table[labels[column]]) for column in (*chosen.values(), *dict(conditions))}
+    roles = Role.SOURCE, Role.TARGET, Role.WEIGHT, Role.TIME
+    found = Table(
+        used[chosen[Role.SOURCE]],
+        used[chosen[Role.TARGET]],
+        conditions=[(used[column], word) for column, word in conditions],
+        actions={names[column]: table[labels[column]] for column in columns.action_columns(names, chosen)},
+        names=[names[chosen[role]] if role in chosen else "" for role in roles],
+    )
+    weight, time = (
+        used[chosen[role]] if role in chosen else given for role, given in zip(roles[2:], (weight, time), strict=True)
+    )
+    return _with_weights_and_times(found, weight, time)
 
 
-def _column(table: Any, names: list[Any], name: Any) -> Any:
-    if name not in names:
-        raise ScodaError(f"There is no column {excerpt(name)} among {excerpt(names)}.")
-    return table[name]
+def _as_column(values: Any) -> Column:
+    if len(shape := getattr(values, "shape", (0,))) != 1:
+        raise ScodaError(f"Expected one column of values, got the shape {shape}.")
+    return values if hasattr(values, "__array__") else list(values)
 
 
-def _flatten_pairs(edges: Any) -> Iterable[Any]:
-    """Flatten pairs to source, target, source, target and so on."""
+def _split_pairs(edges: Any, bad_rows: BadRows) -> tuple[Column, Column, Array | None]:
+    """The sources and the targets, and which edges were pairs if not all were."""
     if isinstance(edges, np.ndarray):
         if edges.size and edges.shape[1:] != (2,):
             raise ScodaError(f"An array of edges has the shape (n, 2), got {edges.shape}.")
-        return edges.ravel()
-    ends: list[Any] = []
-    for position, edge in enumerate(edges):
-        if not isinstance(edge, tuple | list | np.ndarray) or len(edge) != 2:
-            raise ScodaError(f"Edge {position} must be a pair of node ids, got {excerpt(edge)}.")
-        ends.extend(edge)
-    return ends
+        sources, targets = edges.reshape(-1, 2).T
+        return sources, targets, None
+    edges = list(edges)
+    is_pair = [isinstance(edge, tuple | list | np.ndarray) and len(edge) == 2 for edge in edges]
+    for position in () if all(is_pair) else np.flatnonzero(np.logical_not(is_pair)).tolist():
+        error = BadRecordError("fields", f"an edge must be a pair of node ids, got {excerpt(edges[position])}")
+        bad_rows.handle(f"Edge {position}", error, "Give a weight or a time in its own argument")
+    pairs = [edge for edge, fits in zip(edges, is_pair, strict=True) if fits]
+    return [pair[0] for pair in pairs], [pair[1] for pair in pairs], None if all(is_pair) else np.array(is_pair)
 
 
-def _with_weights_and_times(ends: Ids, weight: Any, time: Any) -> EdgeBatch:
-    batch = EdgeBatch(ends)
-    for name, given, read in (("weights", weight, _weights), ("times", time, _times)):
-        if given is not None:
-            values = np.asarray(given)
-            if values.ndim and values.shape != (len(batch),):
-                raise ScodaError(f"Got {values.size:,} {name} for {len(batch):,} edges. Give one for each.")
-            batch.columns[name] = np.broadcast_to(read(values.ravel()), len(batch)).copy()
-    return batch
+def _with_weights_and_times(table: Table, weight: Any, time: Any) -> Table:
+    def one_for_each(given: Any, name: str) -> Column | None:
+        if given is None:
+            return None
+        values = np.asarray(given)
+        if values.ndim and values.shape != (len(table.source),):
+            raise ScodaError(f"Got {values.size:,} {name} for {len(table.source):,} edges. Give one for each.")
+        return np.broadcast_to(values, len(table.source))
 
-
-def _weights(values: Array) -> Array:
-    if values.dtype.kind not in "iuf":
-        return np.array([parse_weight(value) for value in values.tolist()], np.float64)
-    check_weights(values)
-    return values.astype(np.float64)
-
-
-def _times(values: Array) -> Array:
-    if values.dtype.kind == "M" and not np.isnat(values).any():
-        seconds: Array = values.astype("datetime64[us]").astype(np.int64) / 1e6
-        return seconds
-    if values.dtype.kind in "iuf" and np.isfinite(values).all():
-        return epoch_seconds(values.astype(np.float64))
-    return np.array([parse_time(value) for value in values.tolist()], np.float64)
+    return table._replace(weight=one_for_each(weight, "weights"), time=one_for_each(time, "times"))

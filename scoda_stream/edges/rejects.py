@@ -1,5 +1,6 @@
 """The error for a record that cannot be read as an edge, and the possible reasons."""
 
+from collections.abc import Sequence
 from typing import Literal, get_args
 
 from scoda_stream.errors import ScodaError
@@ -10,6 +11,8 @@ REASONS: tuple[Reason, ...] = get_args(Reason)
 
 
 class BadRecordError(ScodaError):
-    def __init__(self, reason: Reason, detail: str) -> None:
+    """`flags` are command-line words with which the record might be read."""
+
+    def __init__(self, reason: Reason, detail: str, flags: Sequence[str] = ()) -> None:
         super().__init__(detail)
-        self.reason = reason
+        self.reason, self.flags = reason, flags

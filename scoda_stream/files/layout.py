@@ -1,4 +1,4 @@
-"""The options that override what is detected about a text file: its encoding, header and separator."""
+"""The options that override what is detected about a file: its encoding, header, separator and so on."""
 
 import codecs
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from scoda_stream.errors import ScodaError, excerpt
 
 SPACE = " "  # As a separator: any run of spaces and tabs.
+COLONS = "::"
+TUPLE = "(,)"  # As a separator: each line is a Python tuple.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": SPACE}
 _PUNCTUATION = set("!$&*+/:<=>?@\\^~") | set(map(chr, range(1, 32))) - set("\r\n")
 
@@ -17,12 +19,24 @@ class Layout:
     encoding: str | None = None
     header: bool | None = None
     separator: str | None = None
+    adjacency: bool = False  # Whether each row is a node and then all its neighbours.
+    sheet: str | None = None  # The title of a workbook's sheet.
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
             object.__setattr__(self, "encoding", _codec_name(self.encoding))
         if self.separator is not None:
             object.__setattr__(self, "separator", _separator_character(self.separator))
+
+    def as_flags(self) -> list[str]:
+        """The command-line words that give this layout."""
+        separator = {character: name for name, character in SEPARATORS.items()}.get(
+            self.separator or "", self.separator
+        )
+        values = {"--encoding": self.encoding, "--separator": separator, "--sheet": self.sheet}
+        switches = {"--header": self.header, "--no-header": self.header is False, "--adjacency": self.adjacency}
+        words = [word for flag, value in values.items() if value for word in (flag, value)]
+        return words + [flag for flag, is_set in switches.items() if is_set]
 
 
 def _codec_name(name: str) -> str:
@@ -35,6 +49,6 @@ def _codec_name(name: str) -> str:
 
 def _separator_character(name: str) -> str:
     character = {**SEPARATORS, "\\t": "\t"}.get(name.lower(), name)
-    if character not in SEPARATORS.values() and character not in _PUNCTUATION:
-        raise ScodaError(f"--separator takes {', '.join(SEPARATORS)} or one punctuation mark, got {excerpt(name)}.")
+    if character not in (*SEPARATORS.values(), COLONS) and character not in _PUNCTUATION:
+        raise ScodaError(f"--separator takes {', '.join(SEPARATORS)}, :: or one punctuation mark, got {excerpt(name)}.")
     return character

@@ -1,10 +1,12 @@
 """Reads UTF-8 text in blocks of whole lines, which may end in LF, CR LF or CR."""
 
+import copy
 import re
 from io import BufferedIOBase
 
-from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.errors import QuestionError, ScodaError, excerpt
 from scoda_stream.files import encodings
+from scoda_stream.files.edgeless import EDGELESS_HINT, EdgelessInput
 from scoda_stream.limits import MAX_RECORD_BYTES
 
 BLOCK_BYTES = 1 << 20
@@ -23,7 +25,8 @@ class Lines:
         self.name, self._stream = name, stream
         self.block = bytearray()
         self.at = self.end = self.number = self.filled = 0
-        self._ended = False
+        self._ended, self._counted_lines = False, 0
+        self.edgeless = EdgelessInput()  # Readers tell it of their edges.
         self._read_block()
 
     def more(self) -> bool:
@@ -33,6 +36,10 @@ class Lines:
                 start = excerpt(bytes(self.block[self.at : self.at + 100]))
                 problem = f"a line takes at most {MAX_RECORD_BYTES:,} bytes, got {start}"
                 raise self.error(problem, "Write one edge a line", self.number + 1)
+            self.edgeless.lines += self.number - self._counted_lines
+            self.edgeless.bytes, self._counted_lines = self.edgeless.bytes + self.end, self.number
+            if excess := self.edgeless.excess():
+                raise self.error(excess, EDGELESS_HINT)
             self._read_block()
         return self.at < self.end
 
@@ -48,6 +55,19 @@ class Lines:
         lines = bytes(memoryview(self.block)[self.at : self.end]).splitlines()
         self.at, self.number = self.end, self.number + len(lines)
         return lines
+
+    def skip(self, pattern: re.Pattern[bytes]) -> None:
+        """Consume the whole lines of this block that `pattern` matches from here on."""
+        if self.more() and (found := pattern.match(self.block, self.at, self.end)):
+            skipped = found[0]
+            self.at = found.end()
+            self.number += skipped.count(b"\n") + skipped.count(b"\r") - skipped.count(b"\r\n")
+
+    def bookmark(self) -> "Lines":
+        """A second cursor over what is left of this block."""
+        other = copy.copy(self)
+        other._ended, other.edgeless = True, EdgelessInput()
+        return other
 
     def peek(self) -> str:
         """Return the next line without consuming it. Bytes that are not UTF-8 are replaced."""
@@ -71,7 +91,13 @@ class Lines:
 
     def error(self, problem: str, way_out: str, number: int | None = None) -> ScodaError:
         """An error at line `number`, or else at the line last taken."""
-        return ScodaError(f"{self.name} line {number or self.number}: {problem}. {way_out}.")
+        return ScodaError(f"{self.place(number)}: {problem}. {way_out}.")
+
+    def question(self, problem: str, way_out: str, number: int | None, *flags: str) -> QuestionError:
+        return QuestionError(str(self.error(problem, way_out, number)), flags)
+
+    def place(self, number: int | None = None) -> str:
+        return f"{self.name} line {number or self.number}"
 
     def _read_block(self) -> None:
         rest = self.block[self.at : self.filled]

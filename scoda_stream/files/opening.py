@@ -1,14 +1,17 @@
-"""Opens a file or standard input and decompresses it. Nothing here seeks, so pipes work too."""
+"""Opens a file or standard input and decompresses it. Pipes work too."""
 
 import importlib
 import os
 import re
+import shutil
 import stat
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from io import BufferedIOBase
 from pathlib import Path
+from typing import IO
 
 from scoda_stream.errors import ScodaError
 
@@ -83,6 +86,15 @@ def opened(path: Path, progress: Progress | None = None) -> Iterator[tuple[Sourc
                 source = Source(source.name, stream, compression)
                 break
         yield source, _progress_reporter(file, progress)
+
+
+def seekable(path: Path, source: Source, stack: ExitStack) -> IO[bytes]:
+    """The content as a file that can seek, for formats whose index is at the end. A pipe is copied to disk."""
+    if not source.compression and str(path) != "-" and path.is_file():
+        return stack.enter_context(path.open("rb"))
+    file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    shutil.copyfileobj(source, file)
+    return file
 
 
 def _progress_reporter(file: BufferedIOBase, progress: Progress | None) -> Callable[[], None]:

@@ -4,14 +4,14 @@ from collections.abc import Hashable, Iterable
 from datetime import timedelta
 from functools import partial
 from time import time as now
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.in_memory import EdgeConverter
+from scoda_stream.edges.in_memory import EdgeConverter, Rules
 from scoda_stream.engines.contract import NO_LABEL
-from scoda_stream.errors import ScodaError
+from scoda_stream.errors import ScodaError, naming_arguments
 from scoda_stream.graph.profiles import Profile, measure_profiles
 from scoda_stream.graph.state import GraphState
 from scoda_stream.settings import Settings, seconds
@@ -28,6 +28,7 @@ class Detector:
     The arguments are those of `scoda detect`; docs/settings.md describes them. A detector is for one thread.
     """
 
+    @naming_arguments
     def __init__(
         self,
         *,
@@ -67,6 +68,7 @@ class Detector:
         self._converter = EdgeConverter()
         self._up_to_date = True
 
+    @naming_arguments
     def add(
         self,
         edges: Any,
@@ -76,31 +78,49 @@ class Detector:
         target: str | None = None,
         weight: Any = None,
         time: Any = None,
+        **rules: Unpack[Rules],
     ) -> None:
         """Add pairs, an (n, 2) array, sources and `targets`, a table, a sparse matrix or a NetworkX graph.
 
         `source` and `target` name a table's columns. `weight` and `time` name a column or an edge attribute,
         or are one value, or one for each edge; for a matrix, `weight=True` takes its entries.
         With a half-life or `forget_after`, the time is by default the present.
-        If a value is bad, or the graph would pass `max_nodes`, nothing is added.
+        `rules` are `source_prefix`, `target_prefix`, `missing`, `split`, `time_format`, `delete_when` and
+        `on_bad_record`. If a value is bad and is not skipped, or the graph would pass `max_nodes`, nothing is added.
         """
         if weight is not None and "weights" not in self._state.settings.columns:
             if self._state.edges:
                 raise ScodaError("Earlier edges had no weights. Give a weight from the first call on, if only 1.")
             self._state = GraphState(self._settings(weighted=True))
+        if time is None and rules.get("time_format"):
+            raise ScodaError("time_format describes the times that you give. Pass time= too.")
         when = now() if time is None and self._state.settings.timed else time
-        self._apply(self._converter.batch(edges, targets, source, target, weight, when))
+        self._apply(self._converter.batch(edges, targets, source, target, weight, when, rules))
 
+    @naming_arguments
     def remove(
-        self, edges: Any, targets: Iterable[Any] | None = None, *, source: str | None = None, target: str | None = None
+        self,
+        edges: Any,
+        targets: Iterable[Any] | None = None,
+        *,
+        source: str | None = None,
+        target: str | None = None,
+        **rules: Unpack[Rules],
     ) -> None:
         """Delete edges, given as for `add`. A node that is left with none is gone."""
-        batch = self._converter.batch(edges, targets, source, target)
+        if rules.get("delete_when"):
+            raise ScodaError("remove() deletes every edge that it is given. Pass delete_when= to add().")
+        batch = self._converter.batch(edges, targets, source, target, rules=rules)
         self._apply(EdgeBatch(batch.ends, {"deletes": np.ones(len(batch), np.bool_)}))
 
     def __len__(self) -> int:
         """The number of nodes."""
         return self._updated_state().assignments.nodes
+
+    @property
+    def skipped(self) -> dict[str, int]:
+        """How many rows `on_bad_record="skip"` has left out, by reason."""
+        return dict(self._converter.skipped)
 
     @property
     def threshold(self) -> int:
@@ -139,6 +159,7 @@ class Detector:
         _, others = state.assignments.extra.of(state.table.find(self._converter.ids([node])))
         return [main, *self._converter.nodes(state.table.ids(others))]
 
+    @naming_arguments
     def profile(self, community: Hashable) -> Profile:
         """The community's cohesion, central members, links and neighbours. An unknown community is a `KeyError`."""
         state = self._updated_state()

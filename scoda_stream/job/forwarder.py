@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Mapping, Sequence
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.relay_header import check_relay_settings, settings_header
 from scoda_stream.kafka import groups, topics
@@ -11,6 +12,7 @@ from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.membership import PartitionAssignment
 from scoda_stream.kafka.reading import TopicReader
 from scoda_stream.kafka.transactions import Transactions
+from scoda_stream.records import already_read
 from scoda_stream.records.encoder import as_frames
 from scoda_stream.settings import Settings, disagreement
 from scoda_stream.store.job_topics import Job
@@ -24,7 +26,10 @@ _TIMEOUT_SECONDS = 10
 class Forwarder:
     """Relays are fenced by their group, so each process has a transactional id of its own."""
 
-    def __init__(self, cluster: Cluster, source: str, target: str, job: Job, settings: Settings) -> None:
+    def __init__(
+        self, cluster: Cluster, source: str, target: str, job: Job, settings: Settings, fields: Fields
+    ) -> None:
+        self._headers = [settings_header(settings), already_read.header_for(fields)]
         self._cluster, self._source, self._job, self._settings = cluster, source, job, settings
         self.group = groups.group_for_role(cluster, Job(target).group, f"relay-{source}")
         self._identity = f"{Job(target).group}-relay-{uuid.uuid4().hex}"
@@ -56,7 +61,7 @@ class Forwarder:
     ) -> None:
         # By pair, so that a pair's events keep their order whichever relay has its input partition next.
         frames = {place: as_frames(part) for place, part in edges.partition_by_pair(self._target.partitions)}
-        out, headers = self._out, [settings_header(self._settings)]
+        out, headers = self._out, self._headers
 
         def write() -> None:
             out.send_offsets({self._source: offsets}, assignment.group_metadata)

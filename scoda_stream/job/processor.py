@@ -88,6 +88,7 @@ class Processor:
             self._drain()
         self._snapshot_and_wait(final=finished)
         self._writer.await_visible()
+        self._source.reader.report(final=True)
         if halt:
             raise halt
         if finished:
@@ -138,7 +139,9 @@ class Processor:
         interval = self._timing.snapshot_interval
         if self._state.has_portions_to_publish:
             snapshots.next.note()
-            interval = min(interval, _PORTION_SECONDS)
+            # The sweep for extra memberships is in no hurry: while edges arrive, it goes along with their snapshots.
+            if (refinement and refinement.has_moves_to_publish) or snapshots.next.oldest_record == math.inf:
+                interval = min(interval, _PORTION_SECONDS)
         elif not snapshots.has_changes and now > snapshots.taken_at + interval and self._reporter_is_behind():
             snapshots.next.note()
         if (not snapshots.is_committing() and now > snapshots.taken_at + interval) or snapshots.is_urgent:

@@ -13,7 +13,8 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.forwarder import Forwarder
 from scoda_stream.job.input_topic import InputTopic
-from scoda_stream.job.source import Records, Source
+from scoda_stream.job.record_reader import Records
+from scoda_stream.job.source import Source
 from scoda_stream.job.thinning import Thinner, can_thin
 from scoda_stream.job.waiting import Waiter
 from scoda_stream.job.warmup import warm_up
@@ -57,7 +58,7 @@ class Relay:
             raise ScodaError(f"The relay would read its own output, {self.topic}. Use another --to.")
         if not (topic := self._input()):
             return
-        self._out = Forwarder(self.cluster, self.topic, self.target, self.job, self.settings)
+        self._out = Forwarder(self.cluster, self.topic, self.target, self.job, self.settings, self.records.fields)
         self._out.check_settings()
         warm_up(self.settings)
         starts, ends = topic.offsets("start"), topic.offsets("stable") if until_end else None
@@ -117,6 +118,7 @@ class Relay:
                 offsets = self._forward(topic, source, thinner, assignment, offsets)
                 if ends:
                     self.metrics.health.fail_if_stalled()
+            source.reader.report(final=True)
 
     def _forward(
         self,

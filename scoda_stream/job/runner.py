@@ -16,7 +16,8 @@ from scoda_stream.graph.state import measure_threshold
 from scoda_stream.job.election import Election
 from scoda_stream.job.inputs import Inputs
 from scoda_stream.job.processor import Processor, Timing
-from scoda_stream.job.source import Records, Source
+from scoda_stream.job.record_reader import Records
+from scoda_stream.job.source import Source
 from scoda_stream.job.state import JobState
 from scoda_stream.job.waiting import Waiter
 from scoda_stream.job.warmup import warm_up

@@ -4,29 +4,20 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.alarm import RejectionAlarm
+from scoda_stream.job.record_reader import RecordReader, Records
 from scoda_stream.job.relay_header import check_relay_settings
 from scoda_stream.job.stamps import stamped
 from scoda_stream.kafka.reading import Message, TopicReader
-from scoda_stream.kafka.registry import (
-    KEY_HEADER,
-    VALUE_HEADER,
-    SchemaRegistry,
-    StoppedError,
-    schema_id_from_header,
-    with_header_ids,
-)
-from scoda_stream.records.decoder import Decoded, Decoder
-from scoda_stream.records.schemas.registry_protocol import registry_required_error
+from scoda_stream.kafka.registry import StoppedError
+from scoda_stream.records.decoder import Decoded
 from scoda_stream.settings import Settings
 from scoda_stream.store.rejects import Rejected
 
@@ -42,15 +33,6 @@ class Batch(NamedTuple):
     offsets: dict[int, int]
     halt: ScodaError | None
     oldest: float  # The epoch time of the oldest record, going by the first of each read; infinity if none has one.
-
-
-@dataclass(frozen=True)
-class Records:
-    """How the input's records are to be read."""
-
-    fields: Fields = field(default_factory=Fields)
-    fail_on_bad_record: bool = False
-    registry: SchemaRegistry | None = None
 
 
 class Source:
@@ -69,8 +51,8 @@ class Source:
             (lambda record: first_partition + record.partition()) if first_partition else reading.partition_of
         )
         self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
-        self._registry = partial(records.registry.schema, pause=pause) if records.registry else None
-        self._decoder = Decoder(records.fields, "deletes" in settings.columns, self._registry)
+        registry = partial(records.registry.schema, pause=pause) if records.registry else None
+        self.reader = RecordReader(records.fields, "deletes" in settings.columns, registry)
         self._settings, self._alarm = settings, RejectionAlarm()
         self._undecoded: list[Any] = []  # Read, but in no batch yet.
 
@@ -92,6 +74,8 @@ class Source:
             if not done or time.monotonic() > deadline:
                 break
         self._alarm.observe(good, rejects)
+        if size:
+            self.reader.report()
         undecoded = {self.reading.partition_of(record): record.offset() for record in reversed(self._undecoded)}
         offsets = self.reading.positions | undecoded
         return Batch(EdgeBatch.concatenate(parts), rejects, count, offsets, halt, oldest)
@@ -120,15 +104,6 @@ class Source:
         return first, Decoded(decoded.edges[: int(counts.sum())], counts, {}), halt
 
     def _decode(self, records: list[Message]) -> Decoded:
-        values = self._with_header_ids(list(map(Message.value, records)), records, VALUE_HEADER)
-        edges, counts, rejects = self._decoder.decode(
-            values, lambda: self._with_header_ids(list(map(Message.key, records)), records, KEY_HEADER)
-        )
-        check_relay_settings(self._settings, [records[place] for place in self._decoder.frames])
-        if not self._registry:
-            framed = [place for place in rejects if schema_id_from_header(records[place].headers(), VALUE_HEADER)]
-            rejects |= {place: registry_required_error() for place in framed}
+        edges, counts, rejects = self.reader.decode(records)
+        check_relay_settings(self._settings, self.reader.frames)
         return Decoded(stamped(edges, records, counts, self._stamps, self._partition_of), counts, rejects)
-
-    def _with_header_ids(self, parts: list[bytes | None], records: list[Message], header: str) -> list[bytes | None]:
-        return with_header_ids(parts, records, header) if self._registry else parts

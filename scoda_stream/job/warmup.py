@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.fields import Fields
 from scoda_stream.job.state import JobState
 from scoda_stream.native.memory import marked
@@ -18,6 +19,7 @@ def warm_up(settings: Settings) -> None:
     settings = replace(settings, max_nodes=None, profile_min_size=1 if settings.profiles else Settings.profile_min_size)
     state, restored, decoder = JobState(settings), JobState(settings), Decoder(Fields())
     path = decoder.decode([b'{"src": %d, "dst": "%d"}' % (node, node + 1) for node in range(600)]).edges
+    Review(Fields()).observe(path)
     path.columns["times"] = np.zeros(len(path))
     for edges in (path[1:], path[:1]):
         state.apply(decoder.decode(as_frames(edges)).edges)

@@ -4,15 +4,16 @@ import atexit
 import math
 import threading
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
 from scoda_stream.edges.batch import COLUMN_DEFAULTS, EdgeBatch
+from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import Ids, NodeId, id_bytes, joined
-from scoda_stream.edges.in_memory import EdgeConverter
+from scoda_stream.edges.in_memory import EdgeConverter, Rules
 from scoda_stream.edges.values import parse_time, parse_weight
-from scoda_stream.errors import ScodaError
+from scoda_stream.errors import ScodaError, naming_arguments
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.producer import BatchProducer
 
@@ -30,6 +31,7 @@ class EdgeProducer:
         self._producer = BatchProducer(Cluster({**(properties or {}), "bootstrap.servers": brokers}), topic, "packed")
         self._pending: list[tuple[bytes, bytes, float, float, bool]] = []
         self._failure: ScodaError | None = None
+        self._converter = EdgeConverter(remember_nodes=False)
         self._lock, self._closed = threading.Lock(), threading.Event()
         threading.Thread(target=self._send_periodically, name="scoda-producer", daemon=True).start()
         atexit.register(self.close)
@@ -40,18 +42,28 @@ class EdgeProducer:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def send(self, source: NodeId, target: NodeId, *, weight: float = 1, time: Any = None) -> None:
+    @naming_arguments
+    def send(
+        self, source: NodeId, target: NodeId, *, weight: float = 1, time: Any = None, time_format: str | None = None
+    ) -> None:
         """Send one edge.
 
-        `time` is an epoch number, ISO 8601 text or a datetime, and defaults to the time of sending.
+        `time` is an epoch number, ISO 8601 text or a datetime, and defaults to the time of sending. `time_format`
+        describes any other form.
         """
+        if time_format is not None:
+            Fields(time=None if time is None else "time", time_format=time_format)  # This checks it.
         self._add(
-            id_bytes(source), id_bytes(target), parse_weight(weight), math.nan if time is None else parse_time(time)
+            id_bytes(source),
+            id_bytes(target),
+            parse_weight(weight),
+            math.nan if time is None else parse_time(time, time_format),
         )
 
     def delete(self, source: NodeId, target: NodeId) -> None:
         self._add(id_bytes(source), id_bytes(target), 1.0, math.nan, delete=True)
 
+    @naming_arguments
     def send_many(
         self,
         edges: Any,
@@ -61,11 +73,12 @@ class EdgeProducer:
         target: str | None = None,
         weight: Any = None,
         time: Any = None,
+        **rules: Unpack[Rules],
     ) -> None:
         """Send whatever `Detector.add` takes."""
-        batch = EdgeConverter().batch(edges, targets, source, target, weight, time)
         with self._lock:
             self._raise_if_unusable()
+            batch = self._converter.batch(edges, targets, source, target, weight, time, rules)
             self._send_pending()
             self._producer.send_in_order(batch)
 

@@ -1,6 +1,8 @@
 """Sending edges to a topic."""
 
 import itertools
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from scoda_stream.edges.batch import EdgeBatch
@@ -14,8 +16,17 @@ from scoda_stream.records.encoder import ENCODERS
 class BatchProducer:
     """Sends batches of edges to a topic, which it creates if it is missing."""
 
-    def __init__(self, cluster: Cluster, topic: str, record_format: str, partitions: int = -1) -> None:
+    def __init__(
+        self,
+        cluster: Cluster,
+        topic: str,
+        record_format: str,
+        partitions: int = -1,
+        headers: Sequence[tuple[str, bytes]] = (),
+    ) -> None:
+        self._headers = list(headers)
         self._cluster, self._topic, self._encode = cluster, topic, ENCODERS[record_format]
+        self._is_new = topics.describe(cluster, topic) is None
         self._partition_count = topics.ensure(cluster, topic, partitions).partitions
         self._round_robin = itertools.cycle(range(self._partition_count))
         tuning: dict[str, Any] = {"message.timeout.ms": 60_000}
@@ -36,7 +47,9 @@ class BatchProducer:
         with self._cluster.trying_to(f"write to the topic {self._topic}"):
             for start in range(0, len(records), chunk_size):
                 destination = next(self._round_robin) if partition is None else partition
-                self._sender.send_all(self._topic, records[start : start + chunk_size], partition=destination)
+                self._sender.send_all(
+                    self._topic, records[start : start + chunk_size], None, destination, self._headers
+                )
                 self._raise_if_undelivered()
         self.edges += len(edges)
         self.records += len(records)
@@ -46,6 +59,14 @@ class BatchProducer:
         with self._cluster.trying_to(f"write to the topic {self._topic}"):
             self._sender.flush()
         self._raise_if_undelivered()
+
+    def delete_if_new_and_empty(self) -> None:
+        """After a failure. An empty topic would let a job start, and find nothing."""
+        with suppress(ScodaError):
+            self._sender.producer.purge()
+            partitions = range(self._partition_count)
+            if self._is_new and not any(topics.offsets(self._cluster, self._topic, partitions, "end").values()):
+                topics.delete(self._cluster, self._topic)
 
     def _raise_if_undelivered(self) -> None:
         if self._sender.failure:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
-from confluent_kafka import KafkaError, Message, TopicPartition
+from confluent_kafka import OFFSET_INVALID, KafkaError, Message, TopicPartition
 
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
@@ -123,8 +123,8 @@ class TopicReader:
         number: int = self._firsts[record.topic()] + record.partition()
         return number
 
-    def _topic_partition(self, number: int, *offset: int) -> TopicPartition:
-        return TopicPartition(self._names[number // PARTITION_STRIDE], number % PARTITION_STRIDE, *offset)
+    def _topic_partition(self, number: int, offset: int = OFFSET_INVALID) -> TopicPartition:
+        return TopicPartition(self._names[number // PARTITION_STRIDE], number % PARTITION_STRIDE, offset)
 
     def _advance(self, partition: int, offset: int) -> None:
         self.positions[partition] = max(self.positions[partition], offset)

@@ -1,14 +1,12 @@
-"""The client for a schema registry, and the schema ids that records carry in their headers."""
+"""The client for a schema registry."""
 
 import logging
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import unquote
 from uuid import UUID
-
-from confluent_kafka import Message
 
 from scoda_stream.errors import ScodaError, excerpt, require
 from scoda_stream.records.schemas.registry_protocol import Schema
@@ -135,25 +133,3 @@ class SchemaRegistry:
         for secret in filter(None, (self._login or "").split(":", 1)[::-1]):
             text = text.replace(secret, "***")
         return text[:200]
-
-
-def with_header_ids(parts: list[bytes | None], records: Sequence[Message], header: str) -> list[bytes | None]:
-    """Prefix each key or value with the schema id from its record's header, where the other framings put it."""
-    if not any(headers := list(map(Message.headers, records))):
-        return parts
-    same_headers = headers.count(headers[0]) == len(headers)
-    ids = (
-        [schema_id_from_header(headers[0], header)] * len(headers)
-        if same_headers
-        else [schema_id_from_header(each, header) for each in headers]
-    )
-    return [part if part is None else schema_id + part for schema_id, part in zip(ids, parts, strict=True)]
-
-
-def schema_id_from_header(headers: Any, header: str) -> bytes:
-    """Return the schema id bytes in this header, or b"" if it is absent. If it is repeated, the last one counts."""
-    found = b""
-    for name, value in headers or ():
-        if name == header and value:
-            found = value
-    return found

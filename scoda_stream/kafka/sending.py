@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from confluent_kafka import KafkaError, Message
@@ -30,14 +31,15 @@ class Sender:
         values: Iterable[bytes | None],
         keys: Iterable[bytes] | None = None,
         partition: int = -1,
+        headers: Any = None,
     ) -> None:
         """Queue many records, faster than `send` would. With partition -1, the partitioner chooses."""
-        produce = self.producer.produce
+        produce = partial(self.producer.produce, headers=headers) if headers else self.producer.produce
         for value, key in zip(values, itertools.repeat(None) if keys is None else keys, strict=False):
             try:
                 produce(topic, value, key, partition)
             except BufferError:
-                self.send(topic, value, key, partition=partition)
+                self.send(topic, value, key, partition=partition, headers=headers)
         self.producer.poll(0)
 
     def flush(self) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from scoda_stream.native.digits import EACH_BYTE, ZEROS, non_digits
 from scoda_stream.native.intrinsics import load_word, trailing_zeros
-from scoda_stream.native.jit import Array, Word, inline, u64
+from scoda_stream.native.jit import Array, Word, i64, inline, u64
 
 _POWERS_OF_TEN = 10.0 ** np.arange(23)
 
@@ -72,3 +72,32 @@ def decimal(text: Array, start: Word, end: Word) -> Word:
         if at != point:
             digits = digits * u64(10) + u64(text[at] - ord("0"))
     return digits / _POWERS_OF_TEN[places] if digits < u64(1 << 53) or not places else math.nan
+
+
+@inline
+def is_utf8(text: Array, start: Word, end: Word) -> bool:
+    at = start
+    while at + 8 <= end and not load_word(text, at) & u64(EACH_BYTE * 0x80):
+        at += 8
+    while 0 <= at < end:
+        at = at + 1 if text[u64(at)] < 128 else skip_character(text, at, end)
+    return bool(at == end)
+
+
+@inline
+def varint(text: Array, at: Word, end: Word) -> tuple[Word, Word]:
+    """Where an unsigned integer of seven bits a byte ends (-1 if it is broken), and its value."""
+    bits, shift = u64(0), 0
+    while at < end and (shift < 63 or text[u64(at)] < 2):
+        byte = text[u64(at)]
+        bits |= u64(byte & 127) << u64(shift)
+        at, shift = at + 1, shift + 7
+        if byte < 128:
+            return at, bits
+    return -1, u64(0)
+
+
+@inline
+def zigzag(bits: Word) -> Word:
+    """The signed integer that Avro and Protobuf write as these bits."""
+    return i64(bits >> u64(1)) ^ -i64(bits & u64(1))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.ids import Ids, joined, spans
+from scoda_stream.edges.ids import Ids, joined
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.graph.assignments import Assignments, revised_checksum
 from scoda_stream.graph.extra_memberships import ExtraMemberships
@@ -18,7 +18,7 @@ from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.memory import grown, marked, zeros
 from scoda_stream.native.threads import SerialWorker
 from scoda_stream.query.reports import Reports
-from scoda_stream.records.scanner import Scanner
+from scoda_stream.records.decoder import Decoder
 from scoda_stream.store.manifest import Manifest
 from scoda_stream.store.snapshot_reader import Records, assignment_in
 
@@ -65,7 +65,8 @@ class View:
         self.cached_results: dict[object, Any] = {}  # Query results for the snapshot shown.
         self._checksum, self._worker = 0, SerialWorker(depth=2)
         self._parsed: list[_Parsed] = []
-        self._scanner = Scanner(Fields(source="community", target="snapshot"))
+        # An assignment is decoded as if it were an edge from its community, for the speed of the decoder's kernels.
+        self._decoder = Decoder(Fields(source="community", target="snapshot"))
 
     def stage(self, records: Records) -> None:
         """Add records from the communities topic to the staging area. A record with no value removes its node."""
@@ -143,11 +144,12 @@ class View:
 
     def _parse_values(self, values: list[bytes]) -> tuple[Ids, Array, Ids]:
         """Return each record's community, how many extra ones it has, and all of those in a row."""
-        buffer, starts, ends = spans(values)
-        edges, accepted = self._scanner.scan_spans(buffer, starts, ends)
-        communities = edges.sources if accepted.all() else Ids.of([assignment_in(value).community for value in values])
+        edges, found, _ = self._decoder.decode(values)
+        communities = (
+            edges.sources if (found == 1).all() else Ids.of([assignment_in(value).community for value in values])
+        )
         counts = np.zeros(len(values), np.uint8)
-        if _ALSO not in buffer.tobytes():
+        if _ALSO not in b"".join(values):
             return communities, counts, _NO_IDS
         places = [place for place, value in enumerate(values) if _ALSO in value]
         lists = [assignment_in(values[place]).also for place in places]

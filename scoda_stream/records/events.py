@@ -1,146 +1,121 @@
-"""Reads one JSON or text record in plain Python.
+"""The events in one parsed record.
 
-This defines what a record means, and handles every record that the scanner does not accept.
+This defines what a record means, and handles every record that the fast path does not accept.
 """
 
-import codecs
-import csv
 import math
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
-import msgspec
-import numpy as np
-
-from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.fields import KEY, Fields, is_key_path
-from scoda_stream.edges.ids import BadIdError, Ids, id_bytes, joined
+from scoda_stream.edges import guessing
+from scoda_stream.edges.deletes import DELETE_OPS, OP_NAMES, as_word
+from scoda_stream.edges.events import ABSENT, Event, check_edge_count, events_from
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.names import ends_by_name
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.values import float_or_nan, parse_time, parse_weight
-from scoda_stream.errors import excerpt
-from scoda_stream.limits import MAX_NESTING, MAX_RECORD_BYTES
+from scoda_stream.edges.values import float_or_nan
+from scoda_stream.errors import QuestionError, excerpt
+from scoda_stream.records.paths import describe_record, look_up, value_at
 
-ABSENT = object()
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
-_DELETE_OPS = {"delete", "remove", "d"}
-_NO_FIELDS_GIVEN = Fields()
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
-class Event(NamedTuple):
-    """The addition or deletion of one edge. `time` is in epoch seconds, or NaN if the record gave none."""
-
-    source: bytes
-    target: bytes
-    weight: float
-    time: float
-    delete: bool
-
-
-def batch_of(events: Sequence[Event], fields: Fields) -> EdgeBatch:
-    """Collect events into a batch, with a weight or time column only if `fields` asks for it."""
-    ends = Ids.parse(*joined([end for event in events for end in event[:2]]))
-    wanted = {
-        "weights": fields.weight,
-        "times": fields.time,
-        "deletes": any(event.delete for event in events),
-    }
-    columns = {
-        name: np.array([event[place] for event in events]) for place, name in enumerate(wanted, 2) if wanted[name]
-    }
-    return EdgeBatch(ends, columns)
-
-
-def check_size(value: bytes) -> None:
-    if len(value) > MAX_RECORD_BYTES:
-        raise BadRecordError("size", f"a record takes at most {MAX_RECORD_BYTES:,} bytes, got {len(value):,}")
-
-
-def parse(value: bytes, min_ids: int = 2) -> Any:
-    """Parse a record as a JSON document, or as a list of text columns that starts with `min_ids` node ids."""
-    check_size(value)
-    value = value.removeprefix(codecs.BOM_UTF8)
-    return parse_json(value) if value.lstrip()[:1] in (b"{", b"[") else _parse_text(value, min_ids)
-
-
-def event_of(document: Any, fields: Fields, key: Any = ABSENT, delete: bool | None = None) -> Event:
-    """The edge in a parsed record. Unless `delete` is given, the record's "op" says whether it is removed."""
-    source, target = (_id_at(document, key, path) for path in source_and_target_paths(document, fields, key))
-    if delete is None:
-        delete = isinstance(op := look_up(document, "op"), str) and op.lower() in _DELETE_OPS
+def events_in(document: Any, fields: Fields, key: Any = ABSENT, delete: bool | None = None) -> list[Event]:
+    """The edges in a parsed record. Unless `delete` is given, the record's fields say whether they are removed."""
+    paths = source_and_target_paths(document, fields, key)
+    ends = [value_at(document, key, path) for path in paths]
+    if all(isinstance(end, list) for end in ends) and (array := _shared_array(document, paths)):
+        return _events_in_array(document, array, fields, key, delete)
+    if any(isinstance(end, dict) for end in ends):
+        shown = f"got {excerpt(ends)}; set --source and --target to two of {describe_record(document, key)}"
+        raise BadRecordError("id", f"a node id must be an integer or a string, {shown}")
+    if not fields.source and not fields.target and all(isinstance(end, str) and _ISO_DATE.match(end) for end in ends):
+        _refuse_if_doubtful(document, fields)
+    delete = bool(delete) or _meets_a_condition(document, fields, key) or (delete is None and _op_deletes(document))
     weight = _weight_or_time(document, key, fields.weight, "--weight", needed=not delete)
     time = _weight_or_time(document, key, fields.time, "--time", needed=not delete)
-    return Event(
-        source,
-        target,
-        1.0 if weight is ABSENT else parse_weight(weight),
-        math.nan if time is ABSENT else parse_time(time),
-        delete,
-    )
+    return events_from(ends[0], ends[1], weight, time, delete, fields)
 
 
 def source_and_target_paths(document: Any, fields: Fields, key: Any) -> tuple[str, str]:
-    """Return the first pair of source and target paths that this record has."""
+    """Return the first pair of source and target paths that this record has.
+
+    Unlike a table, a record is never read from the two fields that are left over: a stray record would become an edge.
+    """
     if isinstance(document, list) and _columns_are_ambiguous(document, fields):
         raise BadRecordError(
             "fields",
             f"expected {'one node id beside the key' if fields.uses_key else 'two node ids'}, got {excerpt(document)}; "
             "pick columns with --source and --target",
         )
-    for source, target in (pairs := fields.pairs):
-        if _value_at(document, key, source) is not ABSENT and _value_at(document, key, target) is not ABSENT:
+    named = bool(fields.source or fields.target)
+    for loose in (False, True)[: 1 + named]:
+        for pair in fields.pairs:
+            if all(value_at(document, key, path, loose) is not ABSENT for path in pair):
+                return pair
+    if isinstance(document, dict) and (columns := ends_by_name(names := tuple(map(str, document)))):
+        source, target = (names[column] for column in columns)
+        if fields.source in (None, source) and fields.target in (None, target):
             return source, target
-    source, target = pairs[0]
+    source, target = fields.pairs[0]
     raise BadRecordError(
-        "fields", f"no {source!r} and {target!r} among {_describe_record(document, key)}; set --source and --target"
+        "fields", f"no {source!r} and {target!r} among {describe_record(document, key)}; set --source and --target"
     )
 
 
-def look_up(document: Any, path: str) -> Any:
-    """Return the value at a dotted path, or else under a name that contains the dots, or else `ABSENT`."""
-    value = document
-    for step in path.split("."):
-        if isinstance(value, dict):
-            value = value.get(step, ABSENT)
-        elif isinstance(value, list) and step.isascii() and step.isdigit() and 0 < int(step) <= len(value):
-            value = value[int(step) - 1]
-        else:
-            value = ABSENT
-    return document.get(path, ABSENT) if value is ABSENT and isinstance(document, dict) else value
-
-
-def parse_json(value: bytes) -> Any:
+def doubt_about_ends(rows: list[dict[str, Any]], fields: Fields, location: str) -> QuestionError | None:
+    """The question that a table of these rows would raise, although the names of two fields suggest the ends."""
+    names = list(dict.fromkeys(str(name) for row in rows for name, value in row.items() if not isinstance(value, dict)))
+    taken = [column for column, name in enumerate(names) if name in fields.paths.values()]
     try:
-        document = msgspec.json.decode(value)
-        if value.count(b"{") + value.count(b"[") <= MAX_NESTING or _depth(document) <= MAX_NESTING:
-            return document
-    except RecursionError:
-        pass
-    except (msgspec.DecodeError, ValueError) as error:
-        raise BadRecordError("syntax", f"{error}, in {excerpt(value)}") from None
-    raise BadRecordError("nesting", f"JSON nests at most {MAX_NESTING} deep, got {excerpt(value)}")
+        if not fields.source and not fields.target and ends_by_name(tuple(names)):
+            guessing.guess_ends(location, names, samples_of(rows, names), taken)
+    except QuestionError as question:
+        return question
+    return None
 
 
-def _depth(document: Any) -> int:
-    depth, level = 0, [document]
-    while level := [item for item in level if isinstance(item, dict | list)]:
-        depth += 1
-        level = [child for item in level for child in (item.values() if isinstance(item, dict) else item)]
-    return depth
+def samples_of(rows: list[dict[str, Any]], names: list[str]) -> list[list[str]]:
+    return [[str(row[name]) for row in rows if row.get(name) not in (None, "")] for name in names]
 
 
-def _parse_text(value: bytes, min_ids: int) -> list[str]:
-    try:
-        line = value.decode().strip(" \r\n")
-        if not _CONTROL_CHARACTER.search(line) and not line.startswith(("# ", "% ", "#\t", "%\t")):
-            separator = "\t" if "\t" in line else "," if "," in re.sub('"[^"]*"', "", line) else " "
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
-            columns = [cell.strip(" ") for cell in cells]
-            if len(columns) >= min_ids and all(columns[:min_ids]):
-                return columns
-    except (UnicodeError, csv.Error):
-        pass
-    raise BadRecordError("syntax", f"expected {'two node ids' if min_ids == 2 else 'a node id'}, got {excerpt(value)}")
+def _refuse_if_doubtful(document: Any, fields: Fields) -> None:
+    if isinstance(document, dict) and (question := doubt_about_ends([document], fields, "the ends would be dates")):
+        raise BadRecordError("fields", str(question).removesuffix("."))
+
+
+def _op_deletes(document: Any) -> bool:
+    return isinstance(document, dict) and any(as_word(document.get(name)) in DELETE_OPS for name in OP_NAMES)
+
+
+def _meets_a_condition(document: Any, fields: Fields, key: Any) -> bool:
+    found = ((value_at(document, key, path), wanted) for path, wanted in fields.delete_when)
+    return any(value is not ABSENT and as_word(value) == wanted.lower() for value, wanted in found)
+
+
+def _shared_array(document: Any, paths: tuple[str, str]) -> str | None:
+    """The path of the array of objects that holds both ends, as `events` does for `events.src` and `events.dst`."""
+    shared = paths[0].rpartition(".")[0]
+    while shared and not (paths[1].startswith(f"{shared}.") and isinstance(look_up(document, shared), list)):
+        shared = shared.rpartition(".")[0]
+    return shared or None
+
+
+def _events_in_array(document: Any, array: str, fields: Fields, key: Any, delete: bool | None) -> list[Event]:
+    """Each item is an event. A field outside the array holds for all of them."""
+
+    def relative(path: str) -> str:
+        return f"item{path.removeprefix(array)}" if path.startswith(f"{array}.") else f"record.{path}"
+
+    paths: dict[str, Any] = {name: relative(path) for name, path in fields.paths.items()}
+    inner = replace(fields, **paths, delete_when=tuple((relative(path), word) for path, word in fields.delete_when))
+    events: list[Event] = []
+    for item in look_up(document, array):
+        deletes = _op_deletes(item) or _op_deletes(document) if delete is None else delete
+        events += events_in({"item": item, "record": document}, inner, key, deletes)
+        check_edge_count(len(events))
+    return events
 
 
 def _columns_are_ambiguous(columns: list[Any], fields: Fields) -> bool:
@@ -148,47 +123,13 @@ def _columns_are_ambiguous(columns: list[Any], fields: Fields) -> bool:
     if fields.uses_key:
         return len(columns) > 1 and None in (fields.source, fields.target)
     rest = columns[2:]  # A weight and a time may follow the ids. Anything else suggests that this is not an edge.
-    return fields == _NO_FIELDS_GIVEN and (len(rest) > 2 or any(math.isnan(float_or_nan(value)) for value in rest))
-
-
-def _value_at(document: Any, key: Any, path: str) -> Any:
-    """Return the value at `path`, from the record's key if the path starts with `@key`."""
-    if not is_key_path(path):
-        return look_up(document, path)
-    return key if path == KEY else look_up(key, path.removeprefix(f"{KEY}."))
-
-
-def _id_at(document: Any, key: Any, path: str) -> bytes:
-    try:
-        return id_bytes(value := _value_at(document, key, path))
-    except BadIdError as error:
-        hint = (
-            f"; set --source and --target to two of {_describe_record(document, key)}"
-            if isinstance(value, dict)
-            else ""
-        )
-        raise BadRecordError("id", f"{error}{hint}") from None
+    is_bare = not fields.paths and not fields.delete_when
+    return is_bare and (len(rest) > 2 or any(math.isnan(float_or_nan(value)) for value in rest))
 
 
 def _weight_or_time(document: Any, key: Any, path: str | None, flag: str, needed: bool) -> Any:
     """Return the weight or time at `path`, or `ABSENT`. A missing value is an error only if it is `needed`."""
-    value = _value_at(document, key, path) if path else ABSENT
+    value = value_at(document, key, path) if path else ABSENT
     if path and needed and value is ABSENT:
-        raise BadRecordError("fields", f"no {path!r} among {_describe_record(document, key)}; check {flag}")
-    return value if needed or value is not None else ABSENT
-
-
-def _describe_record(document: Any, key: Any) -> str:
-    """Describe the record's fields or values for an error message."""
-    if not isinstance(document, dict):
-        return f"the values {excerpt(document)}" + ("" if key is ABSENT else f" and the key {excerpt(key)}")
-    paths = _leaf_paths(document if key is ABSENT else {KEY: key, **document})
-    return "the fields " + (", ".join(map(excerpt, paths[:30])) or "(none)") + ", ..." * (len(paths) > 30)
-
-
-def _leaf_paths(document: dict[str, Any]) -> list[str]:
-    return [
-        f"{name}{rest}"
-        for name, value in document.items()
-        for rest in ([f".{path}" for path in _leaf_paths(value)] if value and isinstance(value, dict) else [""])
-    ]
+        raise BadRecordError("fields", f"no {path!r} among {describe_record(document, key)}; check {flag}")
+    return value

@@ -1,14 +1,14 @@
 """Computing all the scores of a result that is given as node ids."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
-from scoda_stream.edges.in_memory import EdgeConverter
-from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.edges.in_memory import EdgeConverter, Rules
+from scoda_stream.errors import ScodaError, excerpt, naming_arguments
 from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.jit import Array
 from scoda_stream.scoring.agreement import average_f1, nmi, overlapping_nmi
@@ -25,12 +25,20 @@ class Memberships(NamedTuple):
     labels: list[Any]
 
 
+@naming_arguments
 def score(
-    result: Communities, truth: Communities | None = None, graph: Any = None, *, weight: Any = None
+    result: Communities,
+    truth: Communities | None = None,
+    graph: Any = None,
+    *,
+    weight: Any = None,
+    source: str | None = None,
+    target: str | None = None,
+    **rules: Unpack[Rules],
 ) -> dict[str, float]:
     """Score communities against the `truth`, against the `graph`, or both. docs/scoring.md defines the scores.
 
-    `result` and `truth` each map nodes to labels, or list sets of nodes. `graph` and `weight` are what
+    `result` and `truth` each map nodes to labels, or list sets of nodes. `graph` and the further arguments are what
     `Detector.add` takes. With `weight`, the graph's scores are weighted, and a pair weighs as much as all its edges.
 
     >>> score([{1, 2}, {3, 4}], graph=[(1, 2), (3, 4)])
@@ -38,12 +46,12 @@ def score(
     """
     if truth is None and graph is None:
         raise ScodaError("There is nothing to score against. Give truth, graph or both.")
-    if weight is not None and graph is None:
-        raise ScodaError("weight is that of the graph's edges. Give graph too.")
+    if graph is None and (weight is not None or source or target or rules):
+        raise ScodaError("weight and the other named arguments are about the graph's edges. Give graph too.")
     return score_memberships(
         memberships(result),
         None if truth is None else memberships(truth),
-        None if graph is None else [EdgeConverter().batch(graph, weight=weight)],
+        None if graph is None else [EdgeConverter().batch(graph, None, source, target, weight, rules=rules)],
         weighted=weight is not None,
     )
 

@@ -37,9 +37,9 @@ def test_a_delete_row_removes_its_edge():
 
 
 def test_demo_refuses_a_wrong_file_before_it_starts_kafka():
-    done = scoda("demo", "-", input="<graphml>", check=False)
+    done = scoda("demo", "-", input="digraph {", check=False)
 
-    assert "standard input is GraphML" in done.stderr
+    assert "standard input is Graphviz" in done.stderr
     assert "Kafka" not in done.stderr
 
 

@@ -88,7 +88,7 @@ def test_text(tmp_path, content, options, edges):
         ("ann bob\n#bob cy\ncy di\n", {}, "line 2: '#bob cy' could be a comment or an edge"),
         ("1 2\n3 4\n17\n", {}, "line 3: expected two node ids, got .*17"),
         ("17\n1 2\n3 4\n", {}, "line 1: expected two node ids"),
-        ("1 2 3 4 5\n2 1\n", {}, "line 1: it is ambiguous"),
+        ("1 2 3 4 5\n1 1\n", {}, "line 1: it is ambiguous"),
         ("1082040961 1 2\n1082040962 2 3\n", {}, "looks like a time.*--source"),
         ("a,b,c\n1,2,3\n", {}, "among the columns 'a', 'b', 'c'.*--source"),
         ("src,dst\n1,2.0\n2,3.0\n", {}, "line 2: the id '2.0' looks like an integer that was saved as a float"),
@@ -113,7 +113,7 @@ def test_text(tmp_path, content, options, edges):
         ("*Vertices 2\n*Edges\n1 3\n", {}, "line 3: expected a vertex number from 1 to 2, got '3'"),
         ('{"src":1,"dst":2}\n\n{"a":1}\n', {}, "line 3: no 'src' and 'dst'"),
         ('{"src":1,"dst":2}\nconnection lost\n', {}, "line 2: expected a JSON object"),
-        ('[{"src":1,"dst":2}]', {}, "one JSON document.*jq"),
+        ('[{"src":1,"dst":2},\n {"src":2,"dst":3}]', {}, "one JSON document.*jq"),
         ('{\n "nodes": []\n}', {}, "one JSON document"),
         ("<!DOCTYPE html>\n<html>", {}, "a web page"),
         ("digraph G {\n a -> b\n}", {}, "Graphviz"),
@@ -140,6 +140,8 @@ def write_matrix(graph, path):
         (lambda graph, path: nx.write_edgelist(graph, path, delimiter=","), "weight"),
         (nx.write_weighted_edgelist, "3"),
         (nx.write_pajek, "3"),
+        (nx.write_graphml, "weight"),
+        (nx.write_gexf, "weight"),
         (write_matrix, "3"),
     ],
 )
@@ -172,8 +174,6 @@ def write_tar(_, path):
 @pytest.mark.parametrize(
     ("write", "kind"),
     [
-        (nx.write_graphml, "GraphML"),
-        (nx.write_gexf, "GEXF"),
         (nx.write_gml, "GML"),
         (write_zip("[Content_Types].xml"), "a workbook"),
         (write_zip("edges.txt"), "a zip archive"),

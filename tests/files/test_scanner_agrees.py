@@ -10,22 +10,40 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scoda_stream import ScodaError
-from scoda_stream.files.columns import Role
+from scoda_stream.edges.checks.review import Review
+from scoda_stream.edges.columns import Role
+from scoda_stream.edges.deletes import DELETE_OPS
+from scoda_stream.edges.events import batch_of
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.skipping import BadRows
+from scoda_stream.files.layout import Layout
 from scoda_stream.files.lines import Lines
+from scoda_stream.files.reading import Reading
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.rows import read_row
 from scoda_stream.files.text.scanner import BlockScanner
-from scoda_stream.files.text.tables import events_to_batch, read_table
+from scoda_stream.files.text.tables import read_table
 
 PAIR = {Role.SOURCE: 0, Role.TARGET: 1}
-EVERYTHING = {Role.TIME: 0, Role.TARGET: 1, Role.SOURCE: 2, Role.WEIGHT: 3, Role.OP: 4}
+EVERYTHING = {Role.TIME: 0, Role.TARGET: 1, Role.SOURCE: 2, Role.WEIGHT: 3}
+RULES = Fields(time="t", source_prefix="x" * 250, missing=("0", "NA"), split="é-", time_format="ms")
 DIALECTS = {
     "spaces": Dialect(" ", PAIR, ends_by_position=True),
     "tabs": Dialect("\t", PAIR, ends_by_position=True, numeric_ids=True),
     "networkx": Dialect(" ", PAIR, ends_by_position=True, has_attributes=True),
     "picked": Dialect(" ", {Role.SOURCE: 1, Role.TARGET: 2}, hashtag_ids=True),
-    "csv": Dialect(",", PAIR | {Role.OP: 2}, ("src", "dst", "op"), guessed_header=True, numeric_ids=True),
-    "everything": Dialect(",", EVERYTHING, ("t", "dst", "src", "w", "op")),
+    "csv": Dialect(
+        ",",
+        PAIR,
+        ("src", "dst", "op"),
+        guessed_header=True,
+        numeric_ids=True,
+        conditions=tuple((2, op) for op in DELETE_OPS),
+    ),
+    "everything": Dialect(
+        ",", EVERYTHING, ("t", "dst", "src", "w", "op"), conditions=((4, "delete"), (3, "0")), actions=(4,)
+    ),
+    "rules": Dialect("::", PAIR | {Role.TIME: 2}, fields=RULES),
     "decimal commas": Dialect(";", PAIR | {Role.WEIGHT: 2}, ends_by_position=True, decimal_comma=True),
 }
 integers = st.integers(1, 21).flatmap(lambda digits: st.integers(0, 10**digits)).map(str)
@@ -40,7 +58,7 @@ times = numbers | moments.map(str) | moments.map(datetime.isoformat) | st.dates(
 CELLS = {
     Role.WEIGHT: numbers,
     Role.TIME: times,
-    Role.OP: st.sampled_from(["", "add", "insert", "delete", "deleted", "D"]),
+    Role.IGNORED: st.sampled_from(["", "add", "insert", "delete", "deleted", "D", "é"]) | ids,
     Role.NUMBER_OR_DATE: times | st.sampled_from(["{}", "{'a': 1}", "", "-"]),
     Role.PAST_END: st.just(""),
 }
@@ -67,10 +85,15 @@ def lines_of(content):
 
 
 def without_kernel(lines, dialect):
-    rows = []
+    events = []
     while lines.more():
-        rows.append(read_row(lines, dialect))
-    yield events_to_batch(list(filter(None, rows)), dialect)
+        events += read_row(lines, dialect, BadRows(), Review(Fields()))
+    yield batch_of(events, dialect.wanted)
+
+
+def with_kernel(lines, dialect):
+    reading = Reading(dialect.fields, Layout(), Review(dialect.fields), BadRows())
+    return (part.edges for part in read_table(lines, dialect, reading))
 
 
 def outcome(batches):
@@ -92,7 +115,7 @@ def by_kernel(content, dialect):
 def test_the_kernel_changes_no_edge_and_no_message(dialect, data):
     content = data.draw(contents(dialect))
 
-    assert outcome(read_table(lines_of(content), dialect)) == outcome(without_kernel(lines_of(content), dialect))
+    assert outcome(with_kernel(lines_of(content), dialect)) == outcome(without_kernel(lines_of(content), dialect))
 
 
 @given(st.lists(st.tuples(*[integers | st.from_regex(r"[a-zé語][a-z,é ]{0,20}[a-z]", fullmatch=True)] * 2)))

@@ -22,7 +22,7 @@ def communities(*edges, **named):
 @pytest.mark.parametrize("table", TABLES)
 def test_tables_give_what_pairs_give(table):
     expected = communities(list(KARATE.edges))
-    odd = table({"note": SOURCES, "payer": list(map(str, SOURCES)), "payee": TARGETS})
+    odd = table({"bank": SOURCES, "payer": list(map(str, SOURCES)), "payee": TARGETS})
 
     assert communities(table({"a": SOURCES, "b": TARGETS})) == expected
     assert communities(table({"id": range(len(SOURCES)), "Source": SOURCES, "Target": TARGETS})) == expected

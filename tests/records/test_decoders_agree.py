@@ -1,32 +1,59 @@
 """The hand-written decoders against libraries, on any bytes. `test_bounds.py` runs these with bounds checks."""
 
-import io
 import json
 import struct
 
-import fastavro
+import numpy as np
 import pytest
-from framing import avro, avro_schema, framed, record
+from framing import avro, avro_schema, framed, outcome, record
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import node_ids
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.events import batch_of
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import Ids, spans
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.records import frames
 from scoda_stream.records.decoder import Decoder
-from scoda_stream.records.events import event_of
-from scoda_stream.records.scanner import Scanner
-from scoda_stream.records.schemas.avro import reader_for
-from scoda_stream.records.schemas.connect_json import document_of
+from scoda_stream.records.readers import Readers
 from scoda_stream.records.schemas.envelopes import events_of
 from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
-from scoda_stream.records.schemas.registry_decoder import RegistryDecoder
-from scoda_stream.records.schemas.registry_protocol import Schema, schema_prefix
+from scoda_stream.records.schemas.registry_protocol import Schema
 
-FIELDS = [Fields(), Fields("payer.account", "payees.2", "w", "t")]
+FIELDS = [
+    Fields(),
+    Fields("payer.account", "payees.2", "w", "t"),
+    Fields("Payer.Account", "payees", time="t", time_format="ms", missing=("0",), split="é", delete_when=(("w", "1"),)),
+]
+
+
+def one_by_one(fields, values, keys, schemas):
+    """What the slow path makes of each record: its events, or None if it is rejected."""
+    readers = SLOW_READERS[fields.uses_key] if schemas is SCHEMAS else Readers(schemas.get, 2 - fields.uses_key)
+    for value, key in zip(values, keys, strict=True):
+        try:
+            yield events_of(readers.read(value), fields, lambda key=key: parse_key(key, readers))
+        except BadRecordError:
+            yield None
+
+
+def assert_paths_agree(fields, values, keys=None, schemas=None, decoder=None):
+    """Returns how many of the records the kernels decoded."""
+    keys, decoder = keys or [None] * len(values), decoder or Decoder(fields, True, (schemas or {}).get)
+    found, slow_before = list(one_by_one(fields, values, keys, schemas or {})), decoder.slow_records
+    expected = batch_of([event for events in found for event in events or ()], fields)
+
+    edges, counts, rejects = decoder.decode(values, lambda: keys)
+
+    assert list(rejects) == [place for place, events in enumerate(found) if events is None]
+    assert (edges.ends.encoded(), counts.tolist()) == (expected.ends.encoded(), [len(each or ()) for each in found])
+    for name in ("weights", "times", "deletes"):
+        np.testing.assert_array_equal(edges.column(name), expected.column(name))
+    return len(values) - (decoder.slow_records - slow_before)
+
+
 names = st.sampled_from(["src", "dst", "from", "to", "payer", "account", "accounts", "w", "op", "1", "é"])
 scalars = st.one_of(
     node_ids, st.none(), st.booleans(), st.floats(-9, 1e6), st.sampled_from(["delete", "insert", "add"])
@@ -38,10 +65,14 @@ events = st.one_of(
         {"src": node_ids, "dst": node_ids}, optional={"x": anything, "op": scalars, "__deleted": scalars}
     ),
     st.fixed_dictionaries(
-        {"payer": st.fixed_dictionaries({"account": node_ids}), "payees": st.tuples(anything, node_ids)}
+        {"payer": st.fixed_dictionaries({"account": node_ids}), "payees": st.tuples(anything | node_ids, node_ids)}
         | {"w": numbers, "t": numbers}
     ),
     st.tuples(node_ids, node_ids),
+    st.dictionaries(
+        st.sampled_from(["id_1", "id_2", "Src", "Dst", "from", "to", "Op", "x_a", "x_b"]),
+        scalars | st.lists(node_ids, max_size=2),
+    ),
     anything,
 )
 records = st.one_of(
@@ -64,7 +95,7 @@ def damaged(draw, sound):
 def look_alikes(draw):
     """A record and some that differ a little, as the scanner tries the shape of one on the next."""
     first = draw(records)
-    return [first, *draw(st.lists(damaged(st.just(first)), max_size=4))]
+    return [first, *draw(st.lists(damaged(st.just(first)) | records, max_size=4))]
 
 
 @given(st.lists(st.binary(max_size=90) | st.just(b"\xff"), max_size=6))
@@ -78,20 +109,30 @@ def test_spans_find_each_piece(pieces):
 @settings(max_examples=500)
 @given(values=st.lists(damaged(records) | st.binary(max_size=12), max_size=4) | look_alikes())
 def test_what_the_scanner_accepts_the_libraries_read_the_same(fields, values):
-    edges, accepted = Scanner(fields).scan(values)
-
-    for place in accepted.nonzero()[0]:
-        [event], edge = events_of(document_of(values[place]), fields, None), edges[place : place + 1]
-        assert edge.ends.encoded() == [event.source, event.target]
-        assert (edge.column("weights")[0], edge.column("deletes")[0]) == (event.weight, event.delete)
-        assert not fields.time or edge.column("times")[0] == event.time
+    assert_paths_agree(fields, values)
 
 
-def test_the_scanner_takes_ordinary_records_itself():
-    nested = '{"payer": {"account": "Zoë"}, "payees": [{}, 7], "memo": "a\\nb", "w": 12.5, "t": 1700000000000}'
+NESTED = '{"payer": {"account": "Zoë"}, "payees": [{}, 7], "memo": "a\\nb", "w": 12.5, "t": 1700000000000}'.encode()
 
-    assert Scanner(FIELDS[0]).scan([b'{"src": 1, "dst": "b", "ok": true}', b"[1,2]", b"a b\n"])[1].all()
-    assert Scanner(FIELDS[1]).scan([nested.encode()])[1].all()
+
+@pytest.mark.parametrize(
+    ("fields", "value"),
+    [
+        (FIELDS[0], b'{"src": 1, "dst": "b", "ok": true, "op": "DELETE"}'),
+        (FIELDS[0], b"[1,2]"),
+        (FIELDS[0], b"a b\n"),
+        (FIELDS[0], b'{"From_Address": "0xa1", "To_Address": "0xb2", "type": "call"}'),
+        (FIELDS[0], b'{"from": "ada", "to": ["bo", 7]}'),
+        (FIELDS[1], NESTED),
+        (Fields(weight="3", time="4"), b"1,2,0.5,1700000000"),
+        (
+            Fields(time="at", delete_when=(("live", "false"),)),
+            b'{"src":1,"dst":2,"at":"2024-03-01T12:00:00Z","live":false}',
+        ),
+    ],
+)
+def test_the_kernels_take_ordinary_records_themselves(fields, value):
+    assert assert_paths_agree(fields, [value] * 3) == 3
 
 
 @settings(max_examples=500)
@@ -161,7 +202,7 @@ def any_type(draw, name):
 def avro_batches(draw):
     members = [
         ("payer", struct_of("Payer", [("x", draw(any_type("P"))), ("account", draw(nullable(ID_TYPES)))])),
-        ("dst", draw(nullable(ID_TYPES))),
+        ("dst", draw(nullable([*ID_TYPES, ({"type": "array", "items": "long"}, st.lists(longs, max_size=3))]))),
         ("w", draw(nullable(NUMBER_TYPES))),
         ("t", draw(nullable([*NUMBER_TYPES, MILLIS]))),
         ("x", draw(any_type("X"))),
@@ -177,15 +218,7 @@ def avro_batches(draw):
 @given(avro_batches())
 def test_what_the_avro_scanner_accepts_fastavro_reads_the_same(fields, batch):
     schema, payloads = batch
-    edges, accepted = reader_for(avro_schema(schema), fields).scan(*spans(payloads))
-
-    for place in accepted.nonzero()[0]:
-        stream, edge = io.BytesIO(payloads[place]), edges[place : place + 1]
-        wanted = fastavro.schemaless_reader(stream, schema, handle_unicode_errors="surrogateescape")
-        event = event_of(wanted, fields)
-        assert (stream.read(), event.delete) == (b"", edge.column("deletes")[0])
-        assert (edge.ends.encoded(), edge.column("weights")[0]) == ([event.source, event.target], event.weight)
-        assert not fields.time or edge.column("times")[0] == event.time
+    assert_paths_agree(fields, [framed(1, payload) for payload in payloads], schemas={1: avro_schema(schema)})
 
 
 def test_the_avro_scanner_takes_ordinary_records_itself():
@@ -195,10 +228,13 @@ def test_the_avro_scanner_takes_ordinary_records_itself():
         schema, {"a": {"id": "Zoë"}, "tags": [{"k": 1}, {}], "b": {"id": "7"}, "w": 0.5, "t": 1500, "op": "add"}
     )
 
-    edges, accepted = reader_for(avro_schema(schema), Fields("a.id", "b.id", "w", "t")).scan(*spans([payload]))
+    fields, schemas = Fields("a.id", "b.id", "w", "t"), {1: avro_schema(schema)}
+    listed = record("Mail", to={"type": "array", "items": "string"}, **{"from": "long"})
 
-    assert accepted.all()
-    assert (edges.ends.strings(), edges.columns["weights"][0], edges.columns["times"][0]) == (["Zoë", "7"], 0.5, 1.5)
+    assert assert_paths_agree(fields, [framed(1, payload)], schemas=schemas) == 1
+    assert outcome([framed(1, payload)], None, schemas, **fields.paths) == ([("Zoë", "7", 0.5, 1.5)], [])
+    mail = framed(1, avro(listed, {"from": 1, "to": ["a", "b"]}))
+    assert assert_paths_agree(Fields(), [mail] * 2, schemas={1: avro_schema(listed)}) == 2
 
 
 @given(st.lists(st.none() | damaged(node_ids.map(lambda node: str(node).encode())), max_size=5))
@@ -214,10 +250,8 @@ SCHEMAS = {
     2: Schema("JSON", "{}", {}),
     3: Schema("PROTOBUF", 'syntax = "proto3"; message E { int64 src = 1; string dst = 2; map<int32, E> m = 3; }', {}),
 }
-DECODERS = {
-    fields: (Decoder(fields, True, SCHEMAS.get), RegistryDecoder(fields, SCHEMAS.get))
-    for fields in (Fields(), Fields("@key"))
-}
+SLOW_READERS = Readers(SCHEMAS.get, 2), Readers(SCHEMAS.get, 1)  # Kept, since compiling Protobuf takes a while.
+DECODERS = {fields: Decoder(fields, True, SCHEMAS.get) for fields in (Fields(), Fields("@key"))}
 ENVELOPE_WORDS = "schema payload before after op fields field name parameters scale value default src dst"
 words = st.sampled_from(ENVELOPE_WORDS.split(" "))
 leaves = st.sampled_from([None, 0, 1, 1e99, "", "c", "u", "d", "AQ==", "decimal", "date", "timestamp-millis", "src"])
@@ -245,15 +279,6 @@ any_records = st.one_of(
 @settings(max_examples=200)
 @given(st.lists(st.tuples(any_records | damaged(any_records), st.just(b"k") | damaged(any_records)), max_size=5))
 def test_a_batch_of_anything_equals_its_records_read_one_by_one(fields, batch):
-    (decoder, schemas), expected, rejected = DECODERS[fields], [], []
-    for place, (value, key) in enumerate(batch):
-        try:
-            document = schemas.read(value) if schema_prefix(value) else document_of(value, 2 - fields.uses_key)
-            expected += events_of(document, fields, lambda key=key: parse_key(key, schemas))
-        except BadRecordError:
-            rejected.append(place)
+    values, keys = ([pair[part] for pair in batch] for part in range(2))
 
-    edges, _, rejects = decoder.decode([value for value, _ in batch], lambda: [key for _, key in batch])
-
-    assert edges.ends.encoded() == [end for event in expected for end in event[:2]]
-    assert (edges.column("deletes").tolist(), list(rejects)) == ([event.delete for event in expected], rejected)
+    assert_paths_agree(fields, values, keys, SCHEMAS, DECODERS[fields])

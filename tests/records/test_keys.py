@@ -50,3 +50,19 @@ def test_a_bad_key_costs_its_neighbours_nothing(key, value, said):
 
     assert edges == [("a", "1"), ("c", "3")]
     assert said in error
+
+
+@pytest.mark.parametrize(("key_format", "size"), [("long", 8), ("int", 4)])
+def test_java_s_binary_integers(key_format, size):
+    numbers = [7, -1, 0x31323334, -(1 << 8 * size - 1)]
+    keys = [number.to_bytes(size, signed=True) for number in numbers]
+
+    edges, [error] = outcome([b'{"to": "x"}'] * 5, [*keys, b"7"], source="@key", key_format=key_format)
+
+    assert edges == [(str(number), "x") for number in numbers]
+    assert f"keys of {size} bytes" in error
+    assert f"--key-format {key_format}" in outcome([b"x"], keys[:1], source="@key")[1][0]
+
+
+def test_a_text_key_may_look_like_json():
+    assert outcome([b"x"], [b"[a]"], source="@key", key_format="text")[0] == [("[a]", "x")]

@@ -61,7 +61,7 @@ def test_every_spelling_of_an_edge(value):
         (b'{"src": 1.5, "dst": 2}', "id"),
         (b'{"src": null, "dst": 2}', "id"),
         (b'{"src": "", "dst": 2}', "id"),
-        (b"[[1, 2], [3, 4]]", "id"),
+        (b'{"src": [1, 2], "dst": [3, 4]}', "id"),
         (b"1 " + b"x" * 1025, "id"),
         (b'{"src": 1, "dst": 2, "x": ' + b"[" * 32 + b"]" * 32 + b"}", "nesting"),
         (b"[" * 500_000, "nesting"),

@@ -2,31 +2,39 @@
 
 import re
 
-from scoda_stream.edges.fields import Fields
+from scoda_stream.edges import columns
+from scoda_stream.edges.checks.node_kinds import PREFIX_HINT, prefix_flags
+from scoda_stream.edges.columns import Role
 from scoda_stream.errors import excerpt
-from scoda_stream.files import columns
-from scoda_stream.files.columns import Role
-from scoda_stream.files.layout import Layout
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.read_result import ReadResult
+from scoda_stream.files.reading import Reading, ReadResult
 from scoda_stream.files.text import cells, sniffing
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.tables import read_table
 
 
-def read(lines: Lines, comments: list[str], fields: Fields, layout: Layout) -> ReadResult:
+def read(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
     konect = re.match(r"% *(sym|asym|bip) ", comments[0]) if comments else None
-    if konect and konect[1] == "bip" and not (fields.source and fields.target):
+    if konect and konect[1] == "bip":
         problem = f"{excerpt(comments[0].strip())} says that each column numbers its own nodes, so ids would clash"
-        raise lines.error(problem, "Give one side a prefix, or pass --source 1 --target 2 if they do not", 1)
-    dialect = sniffing.sniff(lines, comments, fields, layout)
+        expect_two_kinds(lines, reading, problem, 1)
+    dialect = sniffing.sniff(lines, comments, reading)
     kind = "a KONECT list" if konect else sniffing.describe(dialect)
     parts = [columns.describe(dialect.names, dialect.chosen)]
     parts += [f"{role.name.lower()} {excerpt(key)}" for role, key in dialect.attribute_keys.items()]
     parts += ["decimal commas"] * dialect.decimal_comma
     return ReadResult(
-        f"{kind} ({', '.join(parts)})", read_table(lines, dialect), _unused_columns(lines.peek(), dialect)
+        f"{kind} ({', '.join(parts)})", read_table(lines, dialect, reading), _unused_columns(lines.peek(), dialect)
     )
+
+
+def expect_two_kinds(lines: Lines, reading: Reading, problem: str, number: int) -> None:
+    """The format says that sources and targets are numbered separately. Ask, unless the flags have settled it."""
+    fields = reading.fields
+    if not fields.names_both_ends and fields.source_prefix == fields.target_prefix:
+        way_out = f"{PREFIX_HINT}, or pass --source 1 --target 2 if they are one kind"
+        raise lines.question(problem, way_out, number, *prefix_flags("", ""))
+    reading.review.name_ends("column 1", "column 2", known_kinds=True)
 
 
 def _unused_columns(line: str, dialect: Dialect) -> dict[str, str]:
@@ -36,7 +44,7 @@ def _unused_columns(line: str, dialect: Dialect) -> dict[str, str]:
     if dialect.has_attributes:
         found = {flag: flag for flag in ("weight", "time") if cells.attribute(line, flag)}
     else:
-        cells_and_roles = zip(sniffing.split_leniently(line, dialect.separator), dialect.roles, strict=False)
+        cells_and_roles = zip(cells.split_leniently(line, dialect.separator), dialect.roles, strict=False)
         found = {
             "time" if re.fullmatch(r"\d{9,}(\.\d*)?|\d{4}-.*", cell) else "weight": str(number)
             for number, (cell, role) in reversed(list(enumerate(cells_and_roles, 1)))

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 
-from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.fields import Fields
+from scoda_stream.edges import columns
+from scoda_stream.edges.skipping import BadRows
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files import columns
+from scoda_stream.files.formats.edge_list import expect_two_kinds
 from scoda_stream.files.layout import SPACE, Layout
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.read_result import ReadResult
+from scoda_stream.files.reading import Part, Reading, ReadResult
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.tables import read_table
 
@@ -23,34 +23,38 @@ def recognises(lines: Lines, comments: list[str], layout: Layout) -> bool:
     return bool(_banner(comments) or (named and sizes and sizes[1] == sizes[2]))
 
 
-def read(lines: Lines, comments: list[str], fields: Fields) -> ReadResult:
+def read(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
     banner = _banner(comments)
     if "array" in banner:
         raise ScodaError(f"{lines.name} is a dense Matrix Market array. Write it in the coordinate format.")
     line = lines.decoded(lines.take()).strip()
     if not (sizes := _SIZES.fullmatch(line)):
         raise lines.error(f"expected the numbers of rows, columns and entries, got {excerpt(line)}", "Add that line")
-    if sizes[1] != sizes[2] and not (fields.source and fields.target):
+    if sizes[1] != sizes[2]:
         problem = f"the matrix is {sizes[1]} by {sizes[2]}, so a row and a column of one number are two nodes"
-        raise lines.error(problem, "Give a square matrix, or pass --source 1 --target 2 if they are one")
-    has_values = "pattern" not in banner
-    chosen = columns.choose(lines.name, (), 2 + has_values, fields)
-    batches = read_table(lines, Dialect(SPACE, chosen, ends_by_position=True, numeric_ids=True))
-    unused = {"weight": "3"} if has_values and banner and 2 not in chosen.values() else {}
-    return ReadResult("a Matrix Market file", _check_entry_count(lines.name, batches, int(sizes[3])), unused)
+        expect_two_kinds(lines, reading, problem, lines.number)
+    fields, width = reading.fields, 2 + ("pattern" not in banner)
+    if fields.split:
+        raise ScodaError(f"{lines.name} is a Matrix Market file, so --split has no use. Leave it out.")
+    chosen = columns.choose(lines.name, (), [()] * width, fields)
+    conditions = columns.delete_conditions(lines.name, (), width, fields, chosen)
+    dialect = Dialect(SPACE, chosen, ends_by_position=True, numeric_ids=True, conditions=conditions, fields=fields)
+    parts = _check_entry_count(lines.name, read_table(lines, dialect, reading), int(sizes[3]), reading.bad_rows)
+    unused = {"weight": "3"} if width == 3 and banner and 2 not in chosen.values() else {}
+    return ReadResult("a Matrix Market file", parts, unused)
 
 
 def _banner(comments: list[str]) -> list[str]:
     return next((line.lower().split() for line in comments if re.match(r"(?i)\s*%+ *MatrixMarket\s", line)), [])
 
 
-def _check_entry_count(name: str, batches: Iterator[EdgeBatch], declared: int) -> Iterator[EdgeBatch]:
-    """Pass the batches on, and raise at the end if they do not hold the declared number of entries."""
+def _check_entry_count(name: str, parts: Iterator[Part], declared: int, bad_rows: BadRows) -> Iterator[Part]:
+    """Pass the parts on, and raise at the end if they do not hold the declared number of entries."""
     count = 0
-    for batch in batches:
-        count += len(batch)
-        yield batch
-    if count != declared:
+    for part in parts:
+        count += len(part.edges)
+        yield part
+    if (count := count + bad_rows.counts.total()) != declared:
         raise ScodaError(
             f"{name} declares {declared:,} entries but has {count:,}. Fetch it again, or mend its line of sizes."
         )

@@ -4,13 +4,17 @@ import re
 
 from scoda_stream.errors import ScodaError
 
-_SAVE_HINT = "Save the sheet of edges as CSV"
+_SAVE_HINT = "Save the sheet of edges as CSV or .xlsx"
 _CONVERT_HINT = "Convert it: networkx.write_edgelist(networkx.{}, 'edges.tsv', delimiter='\\t', data=False)"
 _EXPORT_HINT = "Export its edges as CSV or Parquet"
 _BINARY_FORMATS = [
-    (rb"PK\x03\x04.*(\[Content_Types\]|xl/|_rels/|docProps/|opendocument)", "a workbook", _SAVE_HINT),
-    (rb"\xd0\xcf\x11\xe0", "a workbook", _SAVE_HINT),
-    (rb"PK\x03\x04", "a zip archive or a workbook", "Pipe an archive's edge list to - with unzip -p, or save as CSV"),
+    (
+        rb"PK\x03\x04.*(\[Content_Types\]|xl/|_rels/|docProps/|opendocument)",
+        "a workbook or document other than .xlsx",
+        _SAVE_HINT,
+    ),
+    (rb"\xd0\xcf\x11\xe0", "a workbook of the old .xls format", _SAVE_HINT),
+    (rb"PK\x03\x04", "a zip archive", "Pipe its edge list to - with unzip -p"),
     (rb".{257}ustar[\0 ]", "a tar archive", "Unpack it, or pipe its edge list to - with tar -xOf"),
     (rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18|\x1f\x8b", "an archive", "Unpack it first"),
     (rb"ARROW1\0|FEA1.{0,8}\0", "an Arrow file", _EXPORT_HINT),
@@ -21,8 +25,6 @@ _BINARY_FORMATS = [
     (rb"%PDF-\d", "a PDF document", _EXPORT_HINT),
 ]
 _TEXT_FORMATS = [
-    (rb"\s*<.*<graphml|\s*<graphml", "GraphML", _CONVERT_HINT.format("read_graphml(FILE)")),
-    (rb"\s*<.*<gexf|\s*<gexf", "GEXF", _CONVERT_HINT.format("read_gexf(FILE)")),
     (rb"(?i)\s*<(!doctype html|html[\s>])", "a web page", "If it was a download, fetch the raw file"),
     (rb"\s*<\?xml", "XML", _EXPORT_HINT),
     (rb"(\s*(Creator|Version|#)[^\n]*\n)*\s*graph\s*\[", "GML", _CONVERT_HINT.format("read_gml(FILE)")),

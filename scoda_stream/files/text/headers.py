@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from scoda_stream.edges import names as naming
+from scoda_stream.edges.checks.node_kinds import two_kinds
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files import columns
 from scoda_stream.files.lines import Lines
-from scoda_stream.files.text.cells import is_number_date_or_missing, is_number_or_date
+from scoda_stream.files.text.cells import PADDING, is_number_date_or_missing, is_number_or_date, split_leniently
 
 HEADER_FLAG_HINT = "Say which with --header or --no-header"
 MAX_TITLE_ROWS = 20
@@ -36,14 +37,16 @@ class Header(NamedTuple):
 
 def has_end_names(cells: list[str], fields: Fields) -> bool:
     """Whether these are the names that the flags give, or the usual names of an edge's ends."""
-    named = [field for field in (fields.source, fields.target) if field and not columns.is_number(field)]
-    return bool(columns.source_and_target_columns(cells)) or (
-        bool(named) and all(columns.find(cells, name) for name in named)
+    named = [field for field in (fields.source, fields.target) if field and not naming.is_number(field)]
+    return bool(naming.source_and_target_columns(cells)) or (
+        bool(named) and all(naming.find(cells, name) for name in named)
     )
 
 
 def find(lines: Lines, rows: list[Row], fields: Fields, forced: bool, space_separated: bool) -> Header | None:
     """Find the header among the sampled rows, if there is one. `forced` means that --header was given."""
+    if is_pandas_header(rows[0]):
+        return Header(0)
     for position, row in enumerate(rows[:MAX_TITLE_ROWS]):
         # A title such as "Calls from home to work" has more words than the rows have cells.
         is_sentence = space_separated and all(
@@ -71,6 +74,32 @@ def take(lines: Lines, rows: list[Row], header: Header, forced: bool) -> list[Ro
     while lines.number < number:
         lines.take()
     return below
+
+
+def is_pandas_header(row: Row) -> bool:
+    """Whether the row is like `,0,1`: the header of a data frame with an index and no column names."""
+    return len(row.cells) > 2 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
+
+
+def names_in_comment(comment: str, rows: list[Row], separator: str, fields: Fields) -> list[str]:
+    """Return the column names from the comment above the rows if it is a header, such as `# source, target`."""
+    names = split_leniently(comment.lstrip("#%/" + PADDING), separator)
+    if len(names) != len(rows[0].cells) or has_end_names(rows[0].cells, fields):
+        return []
+    if has_end_names(names, fields):
+        return names
+    # Other words are trusted only if they name a pair or two kinds, or if the rows could not be read without them.
+    if fields.names_both_ends or any(map(is_number_date_or_missing, names)):
+        return []
+    if _could_name_columns(rows[0]) or any(name in row.cells for row in rows for name in names):
+        return []
+    needs_header = len(names) > 4 or not all(map(is_number_date_or_missing, rows[0].cells[2:]))
+    names_the_ends = len(names) > 1 and (naming.paired_name_columns(names[:2]) or two_kinds(*names[:2]))
+    return names if names_the_ends or (needs_header and separator != " ") else []
+
+
+def _could_name_columns(row: Row) -> bool:
+    return not any(map(is_number_or_date, row.cells)) and bool(naming.paired_name_columns(row.cells))
 
 
 def _refuse_second_header_row(lines: Lines, rows: list[Row]) -> None:
@@ -126,7 +155,7 @@ def _infer_header(lines: Lines, rows: list[Row], position: int, space_separated:
         return Header(position)
     if _shares_an_id(row, below):
         return None
-    has_header_word = [bool(_HEADER_WORD.search(columns.normalise_name(cell))) for cell in row.cells[:2]]
+    has_header_word = [bool(_HEADER_WORD.search(naming.normalise_name(cell))) for cell in row.cells[:2]]
     unlike = bool(below) and _differs_from_rows_below(row, below)
     if number_columns or (all(has_header_word) and unlike):
         return Header(position, guessed=True)
@@ -141,7 +170,7 @@ def _infer_header(lines: Lines, rows: list[Row], position: int, space_separated:
 def _differs_from_rows_below(row: Row, below: list[Row]) -> bool:
     """Whether one of the first two cells differs in kind from all below it, or they are like `id1,id2` over `u1,u2`."""
     stems = {re.sub(r"\d+", "", cell) for other in below for cell in other.cells[:2]}
-    if columns.paired_name_columns(row.cells[:2]) and re.sub(r"\d+", "", row.cells[0]) not in stems:
+    if naming.paired_name_columns(row.cells[:2]) and re.sub(r"\d+", "", row.cells[0]) not in stems:
         return True
     return any(
         all(_cell_kind(other.cells[column]) != _cell_kind(cell) for other in below if column < len(other.cells))
@@ -181,4 +210,6 @@ def _cell_kind(cell: str) -> str:
 
 
 def _ambiguous_header_error(lines: Lines, row: Row) -> ScodaError:
-    return lines.error(f"{excerpt(row.cells)} could be a header or an edge", HEADER_FLAG_HINT, row.number)
+    return lines.question(
+        f"{excerpt(row.cells)} could be a header or an edge", HEADER_FLAG_HINT, row.number, "--header"
+    )

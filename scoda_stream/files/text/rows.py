@@ -3,54 +3,74 @@
 This defines what a row means, and handles every row that the kernel does not accept.
 """
 
-import math
 import re
 
-from scoda_stream.edges.ids import id_bytes
-from scoda_stream.edges.values import parse_time, parse_weight
-from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files.columns import PICK_COLUMNS_HINT, Role
+from scoda_stream.edges.checks.review import Review
+from scoda_stream.edges.columns import Role
+from scoda_stream.edges.events import ABSENT, Event, events_from
+from scoda_stream.edges.guessing import PICK_COLUMNS_HINT
+from scoda_stream.edges.rejects import BadRecordError, Reason
+from scoda_stream.edges.skipping import MEND_LINE_HINT, BadRows
+from scoda_stream.errors import excerpt
+from scoda_stream.files import encodings
 from scoda_stream.files.layout import SPACE
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.text import cells as cell_rules
 from scoda_stream.files.text.dialect import MISSING_VALUE_MARKERS, TOTAL_LABELS, Dialect
 from scoda_stream.files.text.headers import HEADER_FLAG_HINT
-from scoda_stream.records.events import Event
 
-MEND_LINE_HINT = "Mend or remove the line"
-DELETE_OPS = ("delete", "remove", "d")
 _MAX_ROW_LINES = 200
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 _DECIMAL_COMMA = re.compile(r"(\d+|\d{1,3}([. \xa0\u202f]\d{3})+),\d+([eE][-+]?\d+)?")
 
 
-class _RowError(ValueError):
-    def __init__(self, problem: str, way_out: str = MEND_LINE_HINT) -> None:
-        super().__init__(problem)
+class RowError(BadRecordError):
+    def __init__(self, reason: Reason, problem: str, way_out: str = MEND_LINE_HINT) -> None:
+        super().__init__(reason, problem)
         self.way_out = way_out
 
 
-def read_row(lines: Lines, dialect: Dialect) -> Event | None:
-    """Consume the next row and return its event, or None if it is blank, a comment, or a repeat of the header."""
+class _HeaderDoubtError(Exception):
+    """The row suggests that what was taken for the header is an edge. Skipping the row would not settle that."""
+
+
+def read_row(lines: Lines, dialect: Dialect, bad_rows: BadRows, review: Review) -> list[Event]:
+    """Consume the next row and return its events: none if it is blank, a comment, a repeat of the header or skipped."""
     raw, number = lines.take(), lines.number
-    if cell_rules.is_comment(raw.decode(errors="replace")):
-        return None
-    line = lines.decoded(raw)
     try:
+        if cell_rules.is_comment(raw.decode(errors="replace")):
+            return []
+        line = decoded(raw)
         if line.lstrip(cell_rules.PADDING).startswith(("#", "%")) and _is_unspaced_comment(line, dialect):
-            return None
-        return _parse_event(_split_row(line, lines, dialect), dialect)
-    except ValueError as error:
-        raise lines.error(str(error), getattr(error, "way_out", MEND_LINE_HINT), number) from None
+            return []
+        events = _parse_events(cells := split_row(line, lines, dialect), dialect)
+    except BadRecordError as error:
+        bad_rows.handle(lines.place(number), error, getattr(error, "way_out", MEND_LINE_HINT))
+        return []
+    except _HeaderDoubtError as doubt:
+        raise lines.question(str(doubt), HEADER_FLAG_HINT, number, "--no-header") from None
+    for column in dialect.actions if events and not events[0].delete else ():
+        review.note_action(
+            dialect.names[column] if dialect.names else str(column + 1), "".join(cells[column : column + 1])
+        )
+    return events
 
 
-def _split_row(line: str, lines: Lines, dialect: Dialect) -> list[str]:
+def decoded(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError as error:
+        raise RowError("syntax", encodings.describe_utf8_error(error), encodings.ENCODING_HINT) from None
+
+
+def split_row(line: str, lines: Lines, dialect: Dialect) -> list[str]:
     """Split a row into cells, consuming further lines while a quoted cell is still open."""
     if "\0" in line:
-        raise _RowError(f"there is a zero byte in {excerpt(line)}", "Mend the line, or name the file's --encoding")
+        problem = f"there is a zero byte in {excerpt(line)}"
+        raise RowError("syntax", problem, "Mend the line, or name the file's --encoding")
     if dialect.numeric_ids and dialect.separator == "\t" and re.fullmatch(r"\d+( +[\d.]+)+\s*", line):
         return line.split()  # Some published tab-separated lists of numbers have an occasional space in place of a tab.
-    row = line
+    row, problem, (block, at, number) = line, "a quote is never closed", (lines.block, lines.at, lines.number)
     for _ in range(_MAX_ROW_LINES):
         try:
             return cell_rules.split(row, dialect.separator, dialect.has_attributes)
@@ -59,8 +79,12 @@ def _split_row(line: str, lines: Lines, dialect: Dialect) -> list[str]:
                 break
             row += lines.decoded(lines.take())
         except ValueError as error:
-            raise _RowError(f"{error}, in {excerpt(line.strip())}") from None
-    raise _RowError(f"a quote is never closed, in {excerpt(line.strip())}")
+            problem = str(error)
+            break
+    if lines.block is not block:  # The lines that followed cannot be read again, and must not be skipped with it.
+        raise lines.error(f"{problem}, in {excerpt(line.strip())}", MEND_LINE_HINT, number)
+    lines.at, lines.number = at, number
+    raise RowError("syntax", f"{problem}, in {excerpt(line.strip())}")
 
 
 def _is_unspaced_comment(line: str, dialect: Dialect) -> bool:
@@ -73,18 +97,18 @@ def _is_unspaced_comment(line: str, dialect: Dialect) -> bool:
     if dialect.numeric_ids != dialect.hashtag_ids:
         return dialect.numeric_ids
     try:
-        _parse_event(cell_rules.split(line, dialect.separator, dialect.has_attributes), dialect)
-    except ValueError:
+        _parse_events(cell_rules.split(line, dialect.separator, dialect.has_attributes), dialect)
+    except (ValueError, BadRecordError, _HeaderDoubtError):
         return True
     problem = f"{excerpt(line.strip())} could be a comment or an edge"
-    raise _RowError(problem, "Put a space after the mark of a comment, or quotes around an id")
+    raise RowError("syntax", problem, "Put a space after the mark of a comment, or quotes around an id")
 
 
-def _parse_event(cells: list[str], dialect: Dialect) -> Event | None:
+def _parse_events(cells: list[str], dialect: Dialect) -> list[Event]:
     if not any(cells) or (
         tuple(cells) == dialect.names and not any(map(cell_rules.is_number_or_date, dialect.end_names))
     ):
-        return None
+        return []
     if dialect.separator == SPACE and "#" in cells[2:]:
         cells = cells[: cells.index("#", 2)]
     attributes = cells.pop() if dialect.has_attributes and cells[-1].startswith("{") else "{}"
@@ -94,17 +118,10 @@ def _parse_event(cells: list[str], dialect: Dialect) -> Event | None:
     source, target, weight = values[Role.SOURCE], values[Role.TARGET], values.get(Role.WEIGHT)
     for end in (source, target):
         _check_id(end or "", cells, dialect)
-    delete = (values.get(Role.OP) or "").lower() in DELETE_OPS
-    try:
-        return Event(
-            id_bytes(source),
-            id_bytes(target),
-            1.0 if weight is None or (delete and not weight) else _parse_weight(weight, dialect.decimal_comma),
-            _parse_time(values[Role.TIME], delete) if dialect.has(Role.TIME) else math.nan,
-            delete,
-        )
-    except ScodaError as error:
-        raise _RowError(str(error)) from None
+    delete = any("".join(cells[column : column + 1]).lower() == word for column, word in dialect.conditions)
+    weight = ABSENT if weight is None else _weight(weight, dialect, delete)
+    time = values[Role.TIME] if dialect.has(Role.TIME) else ABSENT
+    return events_from(source, target, weight, time, delete, dialect.fields)
 
 
 def _check_cells(cells: list[str], dialect: Dialect) -> None:
@@ -112,20 +129,22 @@ def _check_cells(cells: list[str], dialect: Dialect) -> None:
     shown, roles = excerpt(cells), dialect.roles
     if len(cells) < dialect.min_cells:
         wanted = "two node ids" if dialect.min_cells == 2 else f"{dialect.min_cells} cells"
-        raise _RowError(f"expected {wanted}, got {shown}", f"{MEND_LINE_HINT}, or set --separator")
+        adjacency = " or --adjacency" * dialect.ends_by_position
+        raise RowError("fields", f"expected {wanted}, got {shown}", f"{MEND_LINE_HINT}, or set --separator{adjacency}")
     if not cells[dialect.chosen[Role.SOURCE]] or not cells[dialect.chosen[Role.TARGET]]:
-        raise _RowError(f"a node id is empty in {shown}")
+        raise RowError("id", f"a node id is empty in {shown}")
     surplus = roles[-1] == Role.PAST_END and any(cells[len(roles) - 1 :])
     if surplus and not dialect.ends_by_position:
         problem = f"there are more cells than the header's {len(dialect.names)} in {shown}"
-        raise _RowError(problem, "Put quotes around a cell that holds the separator, or set --separator")
+        raise RowError("fields", problem, "Put quotes around a cell that holds the separator, or set --separator")
     spare = (cell for cell, role in zip(cells, roles, strict=False) if role == Role.NUMBER_OR_DATE)
     if surplus or not all(map(cell_rules.is_number_date_or_missing, spare)):
         spaced = (
             "If names hold spaces, put them in quotes or separate them with tabs. Otherwise p" + PICK_COLUMNS_HINT[1:]
         )
         way_out = spaced if dialect.separator == SPACE else f"{PICK_COLUMNS_HINT}, or set --separator"
-        raise _RowError(f"it is ambiguous which of {shown} are the edge's two ends", way_out)
+        adjacency = "For a node and then its neighbours, pass --adjacency"
+        raise RowError("fields", f"it is ambiguous which of {shown} are the edge's two ends", f"{way_out}. {adjacency}")
 
 
 def _check_id(end: str, cells: list[str], dialect: Dialect) -> None:
@@ -134,24 +153,19 @@ def _check_id(end: str, cells: list[str], dialect: Dialect) -> None:
     if not dialect.literal_ids and (
         _SPREADSHEET_ERROR.fullmatch(end) or (dialect.numeric_ids and end in MISSING_VALUE_MARKERS)
     ):
-        raise _RowError(f"{excerpt(end)} stands for a missing id, in {excerpt(cells)}", way_out)
+        raise RowError("id", f"{excerpt(end)} stands for a missing id, in {excerpt(cells)}", way_out)
     if not dialect.literal_ids and dialect.numeric_ids and end in TOTAL_LABELS:
-        raise _RowError(f"{excerpt(cells)} looks like a row of totals", way_out)
+        raise RowError("id", f"{excerpt(cells)} looks like a row of totals", way_out)
     if dialect.guessed_header and end in dialect.end_names:
         problem = f"{excerpt(cells)} shares an id with {excerpt(list(dialect.names))}, which is a header or an edge"
-        raise _RowError(problem, HEADER_FLAG_HINT)
+        raise _HeaderDoubtError(problem)
 
 
-def _parse_weight(cell: str, decimal_comma: bool) -> float:
-    if decimal_comma and _DECIMAL_COMMA.fullmatch(cell):
-        return parse_weight(re.sub(r"[.\s]", "", cell).replace(",", "."))
-    if "," in cell or (decimal_comma and "." in cell):
+def _weight(cell: str, dialect: Dialect, delete: bool) -> str:
+    """The cell, with a decimal point."""
+    if dialect.decimal_comma and _DECIMAL_COMMA.fullmatch(cell):
+        return re.sub(r"[.\s]", "", cell).replace(",", ".")
+    if not delete and ("," in cell or (dialect.decimal_comma and "." in cell)):
         problem = f"the weight {excerpt(cell)} may have a decimal mark or a thousands separator"
-        raise _RowError(problem, "Write weights with a decimal point and no grouping, like 1234.5")
-    return parse_weight(cell)
-
-
-def _parse_time(cell: str | None, delete: bool) -> float:
-    if delete and not cell:
-        return math.nan
-    return parse_time(cell and re.sub(r"^(\d{4})/(\d\d)/(\d\d)", r"\1-\2-\3", cell).removesuffix(" UTC"))
+        raise RowError("weight", problem, "Write weights with a decimal point and no grouping, like 1234.5")
+    return cell

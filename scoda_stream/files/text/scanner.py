@@ -6,84 +6,123 @@ loops need no bounds checks: each stops at a line end, every block ends with one
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.columns import Role
+from scoda_stream.edges.deletes import REMOVAL_WORDS
+from scoda_stream.edges.id_rules import LIST_STARTS, longest_id, split_bytes
 from scoda_stream.edges.ids import Ids
-from scoda_stream.edges.values import epoch_seconds
-from scoda_stream.files.columns import Role
+from scoda_stream.edges.values import time_unit
+from scoda_stream.files.layout import COLONS
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.text.cells import NUMBER_OR_DATE_CHARACTERS
 from scoda_stream.files.text.dialect import Dialect
-from scoda_stream.limits import MAX_ID_BYTES
+from scoda_stream.native.dates import PATTERN, iso_time, to_seconds
 from scoda_stream.native.digits import EACH_BYTE, ZEROS, non_digits, value_of
 from scoda_stream.native.intrinsics import load_word, match16, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import is_text, key_of, load_up_to
 from scoda_stream.native.scan import decimal, skip_character, skip_digits
+from scoda_stream.native.words import NOT_ASCII, hash_text, hash_word
 
-_SOURCE, _TARGET, _WEIGHT, _TIME, _OP, _IGNORED, _NUMBER_OR_DATE, _PAST_END = map(int, Role)
+_SOURCE, _TARGET, _WEIGHT, _TIME, _IGNORED, _NUMBER_OR_DATE, _PAST_END = map(int, Role)
 _LF, _CR, _TAB, _SPACE, _QUOTE = b'\n\r\t "'
-_SEPARATOR, _MIN_CELLS, _SPARE_CELLS, _ATTRIBUTES, _DECIMAL_COMMA, _HASHTAG_IDS = range(
-    6
-)  # The items of the `options` tuple.
 _POWERS_OF_TEN = 10 ** np.arange(9, dtype=np.uint64)
 _IN_NUMBER_OR_DATE = np.isin(np.arange(256), list(NUMBER_OR_DATE_CHARACTERS.encode()))
-_DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_INSERT, _ADD, _DELETE = (int.from_bytes(word, "little") for word in (b"insert", b"add", b"delete"))
+_COLUMN, _HASH, _DELETES = range(3)  # The parts of a mark: a word that makes a row a delete, or needs a closer look.
+_STARTS_A_LIST, _SPLITS = 1, 2
+
+
+class _Options(NamedTuple):
+    """The parts of the dialect that the kernel needs."""
+
+    separator: int
+    doubled: bool  # Whether the separator is written twice, as in `::`.
+    min_cells: int
+    spare_cells: int
+    attributes: bool
+    decimal_comma: bool
+    hashtag_ids: bool
+    checks_all_ids: bool  # Whether even an integer may be missing, or a list.
+    longest_id: int
+    time_unit: int
+
+
+class _Arrays(NamedTuple):
+    roles: Array
+    suspects: Array
+    list_bytes: Array
+    marks: Array
+    keys: Array
+    numbers: Array
+    deletes: Array
 
 
 class BlockScanner:
     """Gathers the edges of the current block of `lines`."""
 
-    def __init__(self, lines: Lines, dialect: Dialect) -> None:
-        self._lines, self._dialect = lines, dialect
+    def __init__(self, lines: Lines, dialect: Dialect, watch_actions: bool = False) -> None:
+        self._lines, self._dialect, self._options = lines, dialect, _kernel_options(dialect)
         self._text = np.frombuffer(lines.block, np.uint8)
         max_rows = (lines.end - lines.at) // 4  # The shortest row is "1 2\n".
-        self._keys = np.empty(2 * max_rows, np.uint64)
-        self._numbers = np.empty((2, max_rows if dialect.has(Role.WEIGHT) or dialect.has(Role.TIME) else 0))
-        self._deletes = np.zeros(max_rows if dialect.has(Role.OP) else 0, np.bool_)
-        self._roles = np.array(dialect.roles, np.int64)
-        self._suspect_signatures = _signatures(*dialect.suspicious_ids)
-        self._kernel_options = _kernel_options(dialect)
+        list_bytes = np.zeros(256, np.uint8)
+        list_bytes[list(LIST_STARTS if dialect.fields.split else b"")] = _STARTS_A_LIST
+        list_bytes[list(split_bytes(dialect.fields))] = _SPLITS
+        watched = [(column, word, False) for column in dialect.actions * watch_actions for word in REMOVAL_WORDS]
+        marks = [*((column, word, True) for column, word in dialect.conditions), *watched]
+        self._arrays = _Arrays(
+            np.array(dialect.roles, np.int64),
+            _signatures(*dialect.suspicious_ids),
+            list_bytes,
+            np.array([(column, hash_word(word), deletes) for column, word, deletes in marks], np.uint64).reshape(-1, 3),
+            np.empty(2 * max_rows, np.uint64),
+            np.empty((2, max_rows if dialect.has(Role.WEIGHT) or dialect.has(Role.TIME) else 0)),
+            np.zeros(max_rows if dialect.conditions else 0, np.bool_),
+        )
+        # The kernel takes a cell that a row lacks for no match, but `rows` takes it for an empty one.
+        self._is_off = bool(dialect.attribute_keys) or not all(word for _, word in dialect.conditions)
+        self._is_off |= len(dialect.separator) > 1 and dialect.separator != COLONS
         self._has_text = False
         self.count = 0
 
     def scan(self) -> None:
         """Consume lines up to the end of the block, or up to the first that the kernel cannot read."""
-        lines = self._lines
-        if self._dialect.attribute_keys:
-            return
-        arrays = self._roles, self._suspect_signatures, self._keys, self._numbers, self._deletes
-        lines.at, self.count, taken, has_text = _scan(
-            self._text, lines.at, lines.end, self.count, self._kernel_options, arrays
-        )
-        lines.number += taken
-        self._has_text |= has_text
+        if not self._is_off:
+            lines = self._lines
+            found = _scan(self._text, lines.at, lines.end, self.count, self._options, self._arrays)
+            lines.at, self.count, taken, has_text = found
+            lines.number += taken
+            self._has_text |= has_text
 
     def batch(self) -> EdgeBatch:
-        keys = self._keys[: 2 * self.count]
+        keys, numbers, deletes = self._arrays.keys[: 2 * self.count], self._arrays.numbers, self._arrays.deletes
         columns: dict[str, Array] = {}
         if self._dialect.has(Role.WEIGHT):
-            columns["weights"] = self._numbers[0, : self.count].copy()
+            columns["weights"] = numbers[0, : self.count].copy()
         if self._dialect.has(Role.TIME):
-            columns["times"] = epoch_seconds(self._numbers[1, : self.count])
-        if self._deletes[: self.count].any():
-            columns["deletes"] = self._deletes[: self.count]
+            columns["times"] = numbers[1, : self.count].copy()
+        if deletes[: self.count].any():
+            columns["deletes"] = deletes[: self.count]
         return EdgeBatch(Ids(keys, self._text) if self._has_text else Ids(keys), columns)
 
 
-def _kernel_options(dialect: Dialect) -> tuple[int, int, int, bool, bool, bool]:
-    """The parts of the dialect that the kernel needs, as a tuple of plain values."""
-    hashtag_ids = dialect.hashtag_ids and not dialect.numeric_ids
-    return (
-        ord(dialect.separator),
+def _kernel_options(dialect: Dialect) -> _Options:
+    fields = dialect.fields
+    checks_all_ids = bool(fields.missing or fields.split)
+    return _Options(
+        ord(dialect.separator[0]),
+        dialect.separator == COLONS,
         dialect.min_cells,
-        _spare_cells(dialect),
+        -1 if checks_all_ids or dialect.conditions or dialect.separator == COLONS else _spare_cells(dialect),
         dialect.has_attributes,
         dialect.decimal_comma,
-        hashtag_ids,
+        dialect.hashtag_ids and not dialect.numeric_ids,
+        checks_all_ids,
+        longest_id(fields),
+        time_unit(fields.time_format),
     )
 
 
@@ -174,14 +213,14 @@ def _take_short_pairs(text: Array, at: Word, end: Word, separator: Word, keys: A
 @inline
 def _take_pairs(text: Array, at: Word, end: Word, options: Word, keys: Array, row: Word) -> tuple[Word, Word]:
     """Read consecutive rows of only integers, source and target first, which is by far the most common kind."""
-    separator = options[_SEPARATOR]
+    separator = options.separator
     at, row = _take_short_pairs(text, at, end, separator, keys, row)
     while at < end:
         source, gap = _parse_integer(text, at)
         if gap == at or text[u64(gap)] != separator:
             break
         target, stop = _parse_integer(text, gap + 1)
-        after = stop + 1 if text[u64(stop)] == _LF else _skip_integers(text, stop, separator, options[_SPARE_CELLS])
+        after = stop + 1 if text[u64(stop)] == _LF else _skip_integers(text, stop, separator, options.spare_cells)
         if stop == gap + 1 or after < 0:
             break
         keys[u64(2 * row)], keys[u64(2 * row + 1)] = source, target
@@ -244,102 +283,69 @@ def _is_number_or_date(text: Array, start: Word, stop: Word) -> Word:
 
 
 @inline
-def _two_digits(text: Array, at: Word, limit: Word) -> Word:
-    """Parse two digits that are below `limit`.
-
-    Anything else gives a huge negative number, so that one test of a sum finds any bad part.
-    """
-    high, low = i64(text[u64(at)]) - ord("0"), i64(text[u64(at + 1)]) - ord("0")
-    return 10 * high + low if 0 <= high <= 9 and 0 <= low <= 9 and 10 * high + low < limit else -(1 << 40)
-
-
-@inline
-def _epoch_days(text: Array, at: Word) -> Word:
-    """Return the days since 1970 of a date like `2024-03-01`, or a negative number if it is not one.
-
-    Only years before 2100 are accepted, so every fourth is a leap year.
-    """
-    year = 100 * _two_digits(text, at, 21) + _two_digits(text, at + 2, 100)
-    month, day = _two_digits(text, at + 5, 13), _two_digits(text, at + 8, 32)
-    if year < 1970 or month < 1 or day < 1 or text[u64(at + 4)] != ord("-") or text[u64(at + 7)] != ord("-"):
-        return -1
-    leap = year % 4 == 0
-    if day > _DAYS_BEFORE[month] - _DAYS_BEFORE[month - 1] + (leap and month == 2):
-        return -1
-    return 365 * (year - 1970) + (year - 1969) // 4 + _DAYS_BEFORE[month - 1] + (leap and month > 2) + day - 1
-
-
-@inline
-def _utc_correction(text: Array, at: Word, stop: Word) -> Word:
-    """Return the seconds to add to reach UTC from no zone, `Z` or `+05:30`, and otherwise a huge negative number."""
-    sign = text[u64(at)]
-    if at == stop or (at + 1 == stop and sign == ord("Z")):
-        return 0
-    if at + 6 != stop or text[u64(at + 3)] != ord(":") or not (sign == ord("+") or sign == ord("-")):
-        return -(1 << 40)
-    offset = 3600 * _two_digits(text, at + 1, 24) + 60 * _two_digits(text, at + 4, 60)
-    return -offset if sign == ord("+") and offset > 0 else offset
-
-
-@inline
-def _iso_time(text: Array, at: Word, stop: Word) -> Word:
-    """Epoch seconds from `2024-03-01`, or from `2024-03-01T12:00:00` with any fraction and zone."""
-    days = _epoch_days(text, at) if stop - at == 10 or stop - at >= 19 else -1
-    if days < 0 or stop - at == 10:
-        return math.nan if days < 0 else 86400.0 * days
-    if not (text[u64(at + 10)] == ord("T") or text[u64(at + 10)] == _SPACE):
-        return math.nan
-    if text[u64(at + 13)] != ord(":") or text[u64(at + 16)] != ord(":"):
-        return math.nan
-    seconds = 3600 * _two_digits(text, at + 11, 24) + 60 * _two_digits(text, at + 14, 60)
-    seconds += _two_digits(text, at + 17, 60) + 86400 * days
-    zone, micros = at + 19, 0
-    if zone < stop and text[u64(zone)] == ord("."):
-        zone = skip_digits(text, at + 20, stop)
-        if zone == at + 20:
-            return math.nan
-        for place in range(at + 20, at + 26):
-            micros = 10 * micros + (i64(text[u64(place)]) - ord("0") if place < zone else 0)
-    seconds += _utc_correction(text, zone, stop)
-    return (seconds * 1_000_000 + micros) / 1e6 if seconds >= 0 else math.nan
-
-
-@inline
-def _take_id(text: Array, start: Word, stop: Word, suspects: Array, keys: Array, key_index: Word) -> Word:
+def _take_id(text: Array, start: Word, stop: Word, key_index: Word, options: Word, arrays: Word) -> Word:
     """Store the id's key at `keys[key_index]`. Returns False if the id needs the slow path."""
     key, digits_end = _parse_integer(text, start)
-    if digits_end != stop or start == stop:
-        if not 0 < stop - start <= MAX_ID_BYTES or _may_be_padded(text, start, stop):
+    if digits_end != stop or start == stop or options.checks_all_ids:
+        if not 0 < stop - start <= options.longest_id or _may_be_padded(text, start, stop):
             return False
         if text[u64(start)] == ord("#") and text[u64(start + 1)] < ord("a"):  # Perhaps a spreadsheet's #N/A.
             return False
         key = key_of(text, start, stop)
         signature = load_up_to(text, start, stop - start) ^ u64(stop - start)
-        for suspect in range(len(suspects)):
-            if suspects[suspect] == signature:
+        for suspect in range(len(arrays.suspects)):
+            if arrays.suspects[suspect] == signature:
                 return False
-    keys[u64(key_index)] = key
+        for at in range(start, stop if options.checks_all_ids else start):
+            if arrays.list_bytes[text[u64(at)]] > (at > start):
+                return False
+    arrays.keys[u64(key_index)] = key
     return True
 
 
 @inline
 def _take_cell(text: Array, start: Word, stop: Word, role: Word, row: Word, options: Word, arrays: Word) -> Word:
     """Store or check one cell according to its role. Returns False if the cell needs the slow path."""
-    _, suspects, keys, numbers, deletes = arrays
     if role <= _TARGET:
-        return _take_id(text, start, stop, suspects, keys, 2 * row + role)
+        return _take_id(text, start, stop, 2 * row + role, options, arrays)
     if role <= _TIME:
         value = decimal(text, start, stop)
-        if role == _TIME and math.isnan(value):
-            value = _iso_time(text, start, stop)
-        numbers[role - _WEIGHT, row] = value
-        doubtful = role == _WEIGHT and options[_DECIMAL_COMMA] and skip_digits(text, start, stop) < stop
+        if role == _TIME and options.time_unit != PATTERN and math.isnan(value):
+            value = iso_time(text, start, stop)
+        elif role == _TIME:
+            value = to_seconds(value, options.time_unit)
+        arrays.numbers[role - _WEIGHT, row] = value
+        doubtful = role == _WEIGHT and options.decimal_comma and skip_digits(text, start, stop) < stop
         return not math.isnan(value) and not doubtful
-    if role == _OP:
-        op = load_up_to(text, start, stop - start)
-        deletes[row] = op == u64(_DELETE)
-        return op == u64(_DELETE) or op == u64(_INSERT) or op == u64(_ADD) or start == stop
     return role == _IGNORED or start == stop or (role == _NUMBER_OR_DATE and _is_number_or_date(text, start, stop))
+
+
+@inline
+def _take_marks(text: Array, start: Word, stop: Word, column: Word, row: Word, arrays: Word) -> Word:
+    """Note whether the cell makes its row a delete. Returns False if it needs the slow path."""
+    marks, hashed, is_hashed = arrays.marks, u64(NOT_ASCII), False
+    for mark in range(len(marks)):
+        if i64(marks[mark, _COLUMN]) == column:
+            hashed, is_hashed = hashed if is_hashed else hash_text(text, start, stop), True
+            if hashed == marks[mark, _HASH] and marks[mark, _DELETES]:
+                arrays.deletes[row] = True
+                break
+            if hashed == marks[mark, _HASH] or (hashed == u64(NOT_ASCII) and marks[mark, _DELETES]):
+                return False
+    return True
+
+
+@inline
+def _skip_edgeless_line(text: Array, at: Word, separator: Word) -> Word:
+    """Return the start of the next line if this one is empty cells or a plain comment, and otherwise -1."""
+    if (text[u64(at)] == ord("#") or text[u64(at)] == ord("%")) and text[u64(at + 1)] == _SPACE:
+        while text[u64(at)] != _LF and text[u64(at)] != _CR:
+            at += 1
+    while text[u64(at)] == _SPACE or (
+        text[u64(at)] == separator and (separator == ord(",") or separator == ord(";") or separator == _TAB)
+    ):
+        at += 1
+    return _next_line(text, at)
 
 
 @inline
@@ -372,8 +378,8 @@ def _may_be_comment_or_attributes(text: Array, at: Word) -> Word:
 @inline
 def _take_row(text: Array, at: Word, row: Word, options: Word, arrays: Word) -> Word:
     """Read one row cell by cell. Returns the start of the next line, or -1 if the row needs the slow path."""
-    separator, min_cells, attributes = options[_SEPARATOR], options[_MIN_CELLS], options[_ATTRIBUTES]
-    roles, column = arrays[0], 0
+    separator, min_cells, attributes = options.separator, options.min_cells, options.attributes
+    roles, column = arrays.roles, 0
     if attributes and separator != _SPACE:
         return -1
     at = _skip_padding(text, at, separator)
@@ -383,6 +389,8 @@ def _take_row(text: Array, at: Word, row: Word, options: Word, arrays: Word) -> 
         start, stop, after = _find_cell(text, at, separator)
         if after < 0 or not _take_cell(text, start, stop, roles[min(column, len(roles) - 1)], row, options, arrays):
             return -1
+        if len(arrays.marks) and not _take_marks(text, start, stop, column, row, arrays):
+            return -1
         # In a space-separated list, a lone # starts a comment. Padding or quotes may hide that or a dictionary,
         # so such cells go to the slow path.
         if (attributes or (separator == _SPACE and column > 1)) and _may_be_comment_or_attributes(text, start):
@@ -391,7 +399,9 @@ def _take_row(text: Array, at: Word, row: Word, options: Word, arrays: Word) -> 
         if _next_line(text, at) >= 0:
             return _next_line(text, at) if column >= min_cells else -1
         if separator != _SPACE and text[u64(at)] == separator:
-            at = _skip_padding(text, at + 1, separator)
+            if options.doubled and text[u64(at + 1)] != separator:
+                return -1
+            at = _skip_padding(text, at + 1 + options.doubled, separator)
         elif at == after:
             return -1
 
@@ -399,17 +409,18 @@ def _take_row(text: Array, at: Word, row: Word, options: Word, arrays: Word) -> 
 @kernel
 def _scan(text: Array, at: int, end: int, row: int, options: Word, arrays: Word) -> tuple[int, int, int, bool]:
     """Gives the new `at` and `row`, how many lines were taken, and whether any id is text."""
-    keys, deletes, first, blanks, has_text = arrays[2], arrays[4], row, 0, False
+    keys, deletes, first, blanks, has_text = arrays.keys, arrays.deletes, row, 0, False
     while at < end:
-        if options[_SPARE_CELLS] >= 0:
+        if options.spare_cells >= 0:
             at, row = _take_pairs(text, at, end, options, keys, row)
             if at == end:
                 break
-        if _next_line(text, at) >= 0:
-            at, blanks = _next_line(text, at), blanks + 1
+        after = _skip_edgeless_line(text, at, options.separator)
+        if after >= 0:
+            at, blanks = after, blanks + 1
             continue
         # `keys` has room for the shortest possible edges, so a row that does not fit is too short to be one.
-        if 2 * row == len(keys) or _may_be_comment(text, at, options[_HASHTAG_IDS]):
+        if 2 * row == len(keys) or _may_be_comment(text, at, options.hashtag_ids):
             break
         if len(deletes):
             deletes[row] = False

@@ -3,12 +3,15 @@
 import re
 from dataclasses import replace
 
+from scoda_stream.edges import columns
+from scoda_stream.edges.columns import Role
 from scoda_stream.edges.fields import Fields
-from scoda_stream.files import columns
-from scoda_stream.files.columns import Role
-from scoda_stream.files.layout import SEPARATORS, SPACE, Layout
+from scoda_stream.edges.names import is_number
+from scoda_stream.files.layout import COLONS, SEPARATORS, SPACE, TUPLE
 from scoda_stream.files.lines import Lines
+from scoda_stream.files.reading import Reading
 from scoda_stream.files.text import cells, headers, plausibility
+from scoda_stream.files.text.cells import split_leniently
 from scoda_stream.files.text.dialect import MISSING_VALUE_MARKERS, TOTAL_LABELS, Dialect
 from scoda_stream.files.text.headers import Header, Row
 
@@ -18,24 +21,32 @@ _CANDIDATE_SEPARATORS = [mark for mark in SEPARATORS.values() if mark != SPACE]
 _SURE_DECIMAL_COMMA = re.compile(r"(0,\d+|[\d. \xa0\u202f]+,(\d\d?|\d{4,}))([eE][-+]?\d+)?")
 
 
-def sniff(lines: Lines, comments: list[str], fields: Fields, layout: Layout) -> Dialect:
+def sniff(lines: Lines, comments: list[str], reading: Reading) -> Dialect:
     """Detect the dialect of the table that starts at the next line, and consume its title and header."""
-    stated = _stated_separator(lines)
+    fields, layout, stated = reading.fields, reading.layout, _stated_separator(lines)
     sample = dict(enumerate(lines.sample(SAMPLE_LINES), lines.number + 1))
     sample = {number: line for number, line in sample.items() if not cells.is_comment(line)}
-    separator = layout.separator or stated or _detect_separator(list(sample.values()), fields)
+    separator = layout.separator or stated or detect_separator(list(sample.values()), fields)
+    if not comments and len(sample) > 1 and (first := next(iter(sample.values()))).startswith("#"):
+        comments = [first]  # With no space after its mark, it has not been taken for a comment.
     attributes = any(cells.find_attributes(line, separator) for line in list(sample.values())[:20])
     rows = _sample_rows(sample, separator, attributes, fields)
     if not rows:
-        return Dialect(separator, {Role.SOURCE: 0, Role.TARGET: 1}, ends_by_position=True)
-    names = [] if layout.header is False else _commented_names(comments, rows, separator, fields)
-    location, header = f"{lines.name} line {rows[0].number}", None
+        return Dialect(separator, {Role.SOURCE: 0, Role.TARGET: 1}, ends_by_position=True, fields=fields)
+    names = (
+        headers.names_in_comment(comments[-1], rows, separator, fields)
+        if comments and layout.header is not False
+        else []
+    )
+    location, header = lines.place(rows[0].number), None
+    while names and lines.number + 1 < rows[0].number and lines.peek() == comments[-1]:
+        lines.take()
     if layout.header is not False and not names:
         header = headers.find(lines, rows, fields, bool(layout.header), separator == SPACE)
     if header:
-        location, names = f"{lines.name} line {rows[header.position].number}", rows[header.position].cells
+        location, names = lines.place(rows[header.position].number), rows[header.position].cells
         rows = headers.take(lines, rows, header, bool(layout.header))
-    dialect = _dialect_from_columns(location, separator, names, rows, fields, attributes and not header)
+    dialect = _dialect_from_columns(location, separator, names, rows, reading, attributes and not header)
     dialect = _with_value_conventions(dialect, header, rows, sample)
     plausibility.check(lines, rows, dialect, layout)
     return dialect
@@ -43,7 +54,11 @@ def sniff(lines: Lines, comments: list[str], fields: Fields, layout: Layout) -> 
 
 def describe(dialect: Dialect) -> str:
     words = {character: name for name, character in SEPARATORS.items()}
-    table = f"a {words.get(dialect.separator, repr(dialect.separator))}-separated list"
+    table = (
+        "a list of Python tuples"
+        if dialect.separator == TUPLE
+        else f"a {words.get(dialect.separator, repr(dialect.separator))}-separated list"
+    )
     header = "a header" if dialect.names else "no header"
     return f"{'a NetworkX edge list' if dialect.has_attributes else table} with {header}"
 
@@ -56,10 +71,12 @@ def _stated_separator(lines: Lines) -> str | None:
     return found[1] if found else None
 
 
-def _detect_separator(sample: list[str], fields: Fields) -> str:
+def detect_separator(sample: list[str], fields: Fields) -> str:
     """Choose the separator that reveals a header, or else one that occurs in at least half of the lines."""
+    if 2 * sum(cells.is_tuple(line) or line.startswith("[(") for line in sample) > len(sample):
+        return TUPLE
     for line in sample[: headers.MAX_TITLE_ROWS]:
-        for separator in _CANDIDATE_SEPARATORS:
+        for separator in (*_CANDIDATE_SEPARATORS, COLONS):
             if headers.has_end_names(names := split_leniently(line, separator), fields) and len(names) > 1:
                 return separator
     unquoted = [re.sub(r""""[^"]*"|\{['"].*\}""", "x", line.strip("\r\n ")) for line in sample]
@@ -68,16 +85,13 @@ def _detect_separator(sample: list[str], fields: Fields) -> str:
     counts = {separator: sum(separator in line.strip() for line in unquoted) for separator in _CANDIDATE_SEPARATORS}
     if counts["\t"] < len(unquoted) and all(re.match(r"\s*\d+\s+\d+(\s|$)", line) for line in unquoted):
         return SPACE  # Tabs in some lines and spaces in others.
+    # A class such as std::string may be a node, so only a number before the colons makes them a separator.
+    if 2 * sum(bool(re.match(r"\s*\d+::[^:\s,;|]+(::|\s*$)", line)) for line in unquoted) > len(unquoted):
+        return COLONS
+    if not any(counts.values()) and all(COLONS in line and len(line.split()) == 1 for line in unquoted):
+        return COLONS
     best = max(counts, key=counts.__getitem__)
     return best if 2 * counts[best] >= len(unquoted) else SPACE
-
-
-def split_leniently(line: str, separator: str, attributes: bool = False) -> list[str]:
-    """Split a line even if its quoting is broken. That error is reported later, when the row is read."""
-    try:
-        return cells.split(line, separator, attributes)
-    except ValueError:
-        return cells.split(line.replace('"', ""), separator, attributes)
 
 
 def _sample_rows(sample: dict[int, str], separator: str, attributes: bool, fields: Fields) -> list[Row]:
@@ -100,31 +114,35 @@ def _starts_with_comment_mark(line: str) -> bool:
     return line.lstrip(cells.PADDING).startswith(("#", "%"))
 
 
-def _commented_names(comments: list[str], rows: list[Row], separator: str, fields: Fields) -> list[str]:
-    """Return the column names from the last comment if it is a header, such as `# source, target, weight`."""
-    names = split_leniently(comments[-1].lstrip("#%/" + cells.PADDING), separator) if comments else []
-    fits = headers.has_end_names(names, fields) and len(names) == len(rows[0].cells)
-    return names if fits and not headers.has_end_names(rows[0].cells, fields) else []
-
-
 def _dialect_from_columns(
-    location: str, separator: str, names: list[str], rows: list[Row], fields: Fields, attributes: bool
+    location: str, separator: str, names: list[str], rows: list[Row], reading: Reading, attributes: bool
 ) -> Dialect:
     """Choose the columns and NetworkX attributes to read, and build the dialect from them."""
-    flags = {Role.WEIGHT: fields.weight, Role.TIME: fields.time} if attributes else {}
-    keys = {role: field for role, field in flags.items() if field and not columns.is_number(field)}
-    fields = replace(fields, **{role.name.lower(): None for role in keys})
-    chosen = columns.choose(location, names, len(names) or max(2, *(len(row.cells) for row in rows)), fields)
-    literal = bool(fields.source and fields.target)
-    guessed = not names and not literal
+    flags = {Role.WEIGHT: reading.fields.weight, Role.TIME: reading.fields.time} if attributes else {}
+    keys = {role: field for role, field in flags.items() if field and not is_number(field)}
+    weight, time = (
+        None if role in keys else getattr(reading.fields, role.name.lower()) for role in (Role.WEIGHT, Role.TIME)
+    )
+    fields = replace(reading.fields, weight=weight, time=time, time_format=None)
+    width = len(names) or max(2, *(len(row.cells) for row in rows))
+    samples = [[row.cells[at] for row in rows if at < len(row.cells) and row.cells[at]] for at in range(width)]
+    reading.show_columns(names, samples)
+    chosen = columns.choose(location, names, samples, fields)
+    if names:
+        reading.review.name_ends(names[chosen[Role.SOURCE]], names[chosen[Role.TARGET]])
+    # With no header, any further column of words may say what a row does.
+    words = [at for at, sample in enumerate(samples) if at not in chosen.values() and "".join(sample).isalpha()]
     return Dialect(
         separator,
         chosen,
         tuple(names),
-        ends_by_position=guessed,
-        literal_ids=literal,
+        ends_by_position=not names and not fields.names_both_ends,
+        literal_ids=fields.names_both_ends,
         has_attributes=attributes,
         attribute_keys=keys,
+        conditions=columns.delete_conditions(location, names, width, fields, chosen),
+        actions=tuple(columns.action_columns(names, chosen) if names else words[:4]),
+        fields=reading.fields,
     )
 
 
@@ -135,7 +153,9 @@ def _with_value_conventions(
     sources, targets, weights = (
         plausibility.column_values(rows, dialect, role) for role in Role if role <= Role.WEIGHT
     )
-    ids = [cell for cell in sources + targets if cell not in TOTAL_LABELS + MISSING_VALUE_MARKERS]
+    ids = [
+        cell for cell in sources + targets if cell not in TOTAL_LABELS + MISSING_VALUE_MARKERS + dialect.fields.missing
+    ]
     marked = sum(map(_starts_with_comment_mark, sample.values()))
     numeric = (
         2 * len(ids) > len(sources + targets)

@@ -8,20 +8,19 @@ from typing import Any
 import fastavro
 from fastavro import _read_py
 
-from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import excerpt
-from scoda_stream.native.jit import Array
-from scoda_stream.records.schemas.avro_scanner import AvroScanner
+from scoda_stream.records.fast.avro_scanner import AvroScanner
+from scoda_stream.records.fast.plan import Plan
+from scoda_stream.records.fast.shapes import Frame
 from scoda_stream.records.schemas.logical_types import CONVERTED_TYPES
 from scoda_stream.records.schemas.registry_protocol import Document, Schema
 
 
 class AvroReader:
-    def __init__(self, schema: Any, named: dict[str, Any], fields: Fields) -> None:
+    def __init__(self, schema: Any, named: dict[str, Any]) -> None:
         self._connect_schema = _to_connect_schema(schema, named, {})
-        self._scanner = AvroScanner(schema, named, fields)
+        self._schema, self._named = schema, named
         # Logical types are converted later by `logical_types`, so that a bad value in an unused field does not reject
         # the record.
         self._parsed = fastavro.parse_schema(_self_contained(schema, named, set()))
@@ -39,16 +38,19 @@ class AvroReader:
             raise BadRecordError("syntax", f"longer than the Avro schema that it names: {excerpt(payload)}")
         return Document(value, self._connect_schema)
 
-    def scan(self, buffer: Array, starts: Array, ends: Array) -> tuple[EdgeBatch, Array] | None:
-        return self._scanner.scan(buffer, starts, ends)
+    def frame(self, payload: bytes) -> Frame:
+        return Frame()
+
+    def scanner(self, payload: bytes, plan: Plan) -> AvroScanner:
+        return AvroScanner(self._schema, self._named, plan)
 
 
-def reader_for(schema: Schema, fields: Fields) -> AvroReader:
+def reader_for(schema: Schema) -> AvroReader:
     named: dict[str, Any] = {}
     try:
         for text in (*schema.references.values(), schema.text):
             parsed = fastavro.parse_schema(json.loads(text), named, _write_hint=False, _ignore_default_error=True)
-        return AvroReader(parsed, named, fields)
+        return AvroReader(parsed, named)
     except (fastavro.schema.SchemaParseException, LookupError, TypeError) as error:
         raise ValueError(str(error)) from None
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from scoda_stream.records.events import check_size, parse, parse_json
+from scoda_stream.records.parsing import check_size, parse, parse_json
 from scoda_stream.records.schemas.registry_protocol import Document
 
 
@@ -29,6 +29,19 @@ def document_of(value: bytes, min_ids: int = 2) -> Document:
         except (msgspec.DecodeError, ValueError, RecursionError):
             pass
     return unwrap(parse(value, min_ids))
+
+
+def wrapper_around(value: bytes) -> tuple[bytes, bytes]:
+    """The bytes before and after a wrapped record's payload. Both are empty for any other record."""
+    try:
+        wrapped = _split_wrapper(value)
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        return b"", b""
+    schema, payload = bytes(wrapped.schema), bytes(wrapped.payload)
+    if not schema.startswith((b"{", b"null")):
+        return b"", b""
+    start = value.rindex(payload) if value.index(b'"schema"') < value.index(b'"payload"') else value.index(payload)
+    return value[:start], value[start + len(payload) :]
 
 
 def unwrap(value: Any) -> Document:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.records.events import look_up
+from scoda_stream.records.paths import look_up
 
 # The placeholders for a NOT NULL column that PostgreSQL did not send: zero, the nil UUID, the epoch, empty JSON.
 _PLACEHOLDER_TEXT = re.compile(r"[0.:\-Z]*|AA==|1970-01-01[T0:.Z]*|\{\}")

@@ -9,25 +9,55 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from scoda_stream.edges.events import ABSENT, Event, check_edge_count
 from scoda_stream.edges.fields import Fields, is_key_path
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.records.events import ABSENT, Event, event_of, look_up, source_and_target_paths
+from scoda_stream.records.events import events_in, source_and_target_paths
+from scoda_stream.records.paths import look_up
 from scoda_stream.records.schemas.debezium_placeholders import ends_are_placeholders, key_columns, missing_old_row_error
 from scoda_stream.records.schemas.logical_types import convert_logical_types, field_schemas
 from scoda_stream.records.schemas.registry_protocol import Document
 
 _BASE64 = re.compile(r"(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/](?:[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]|[AQgw]==)")
 # As days this is past the year 9999, and as seconds it is early in 1970. A smaller time is probably a date in days.
-_MAX_EPOCH_DAYS = 3_000_000
+MAX_EPOCH_DAYS = 3_000_000
 _HEARTBEAT_FIELDS = {"ts_ms", "ts_us", "ts_ns"}
 
 
 def events_of(document: Document, fields: Fields, key: Callable[[], Any]) -> list[Event]:
     """Return the record's events in order. `key` returns its parsed key, and is called only if that is needed."""
     value, schema = document
-    if _is_change_event(value):
+    if is_array_of_events(value, fields):
+        events: list[Event] = []
+        for item in value:
+            events += _events_of_one(item, schema.get("items") if isinstance(schema, dict) else None, fields, key)
+            check_edge_count(len(events))
+        return events
+    return _events_of_one(value, schema, fields, key)
+
+
+def rows_of(document: Document, fields: Fields) -> list[Any]:
+    """The parts of a record that paths are relative to: the record itself, its items, or a change's row."""
+    value, schema = document
+    if is_array_of_events(value, fields):
+        return [(item.get("after") or item.get("before")) if is_change_event(item) else item for item in value]
+    if is_change_event(value):
+        side = "after" if value.get("after") else "before"
+        return [convert_logical_types(value.get(side) or {}, field_schemas(schema).get(side))]
+    return [value if schema is None else convert_logical_types(value, schema)]
+
+
+def is_array_of_events(value: Any, fields: Fields) -> bool:
+    """Not if a path such as `1.id` picks from the array."""
+    if not isinstance(value, list) or not all(isinstance(item, dict | list) for item in value):
+        return False
+    return not any(re.match(r"\d+\.", path) for path in fields.paths.values())
+
+
+def _events_of_one(value: Any, schema: Any, fields: Fields, key: Callable[[], Any]) -> list[Event]:
+    if is_change_event(value):
         return _ChangeEvent(value, field_schemas(schema), fields, key).events()
     if isinstance(value, dict) and value.get("__deleted") in ("true", True):  # From ExtractNewRecordState.
         return _ChangeEvent({"op": "d", "before": value}, {"before": schema}, fields, key).events()
@@ -37,15 +67,15 @@ def events_of(document: Document, fields: Fields, key: Callable[[], Any]) -> lis
         return []
     if schema is not None:
         value = convert_logical_types(value, schema)
-        fields = _relative_to_row(fields, value)
+        fields = relative_to_row(fields, value)
     if not schema and fields.weight and str(weight := look_up(value, fields.weight)).endswith("="):
         _refuse_base64_weight(fields.weight, weight)
     if not fields.uses_key:
-        return [event_of(value, fields)]
-    return [event_of([value] if isinstance(value, str | int) else value, fields, key())]
+        return events_in(value, fields)
+    return events_in([value] if isinstance(value, str | int) else value, fields, key())
 
 
-def _is_change_event(value: Any) -> bool:
+def is_change_event(value: Any) -> bool:
     if not isinstance(value, dict) or value.get("op") not in ("r", "c", "u", "d", "t", "m"):
         return False
     if rows := [value[side] for side in ("before", "after") if side in value]:
@@ -61,7 +91,7 @@ class _ChangeEvent:
         self._rows = {
             side: convert_logical_types(change.get(side) or {}, schemas.get(side)) for side in ("before", "after")
         }
-        self._fields = _relative_to_row(fields, self._rows["after"] or self._rows["before"])
+        self._fields = relative_to_row(fields, self._rows["after"] or self._rows["before"])
 
     def events(self) -> list[Event]:
         match self._change["op"]:
@@ -73,45 +103,50 @@ class _ChangeEvent:
                 )
             case "d":
                 self._check_old_row()
-                return [] if self._lacks_an_end("before") else [self._event("before", delete=True)]
+                return [] if self._lacks_an_end("before") else self._events("before", delete=True)
             case "u":
                 return self._update()
-        return [self._event("after")]
+        return self._events("after")
 
     def _update(self) -> list[Event]:
         """Treat an update as deleting the old edge and adding the new one, unless the edge is unchanged."""
-        new = [] if self._lacks_an_end("after") else [self._event("after")]
+        new = [] if self._lacks_an_end("after") else self._events("after")
         if not self._rows["before"]:
             # Debezium sends a change of the primary key as a delete and an insert, so ends that are in the key cannot
             # have changed.
             if not set(self._end_columns("after")) <= key_columns(self._key):
                 raise missing_old_row_error(self._change)
-            return [self._event("after", delete=True), *new] if self._fields.weight or self._fields.time else []
+            return [*self._events("after", delete=True), *new] if self._fields.weight or self._fields.time else []
         if self._lacks_an_end("before"):
             return new
-        if new and self._edge_is_unchanged(new[0]):
+        if new and self._edges_are_unchanged(new):
             return []
         self._check_old_row()
-        return [self._event("before", delete=True), *new]
+        return [*self._events("before", delete=True), *new]
 
-    def _edge_is_unchanged(self, new: Event) -> bool:
+    def _edges_are_unchanged(self, new: list[Event]) -> bool:
         """Whether the old row held the same edge. Deleting it then would lose what repeats of that edge have added."""
         try:
-            old = self._event("before")
+            old = self._events("before")
         except BadRecordError:
             return False
-        same_time = old.time == new.time or math.isnan(new.time)
-        return sorted(old[:2]) == sorted(new[:2]) and old.weight == new.weight and same_time
+        either_way = self._fields.source_prefix == self._fields.target_prefix
+        return len(old) == len(new) and all(
+            (was[:2] == now[:2] or (either_way and was[:2] == now[1::-1]))
+            and (was.weight, was.delete) == (now.weight, now.delete)
+            and (was.time == now.time or math.isnan(now.time))
+            for was, now in zip(old, new, strict=True)
+        )
 
-    def _event(self, side: str, delete: bool = False) -> Event:
+    def _events(self, side: str, delete: bool = False) -> list[Event]:
         row = self._rows[side]
-        fields = replace(self._fields, weight=None, time=None) if delete else self._fields
+        fields = replace(self._fields, weight=None, time=None, time_format=None) if delete else self._fields
         if not self._schemas.get(side):
             _refuse_encoded_values(row, fields)
         if fields.time and isinstance(row, dict) and look_up(row, fields.time) is ABSENT:
             time = look_up(self._change, fields.time)  # Such as source.ts_ms, the time of the commit.
             row = row if time is ABSENT else {**row, fields.time: time}
-        return event_of(row, fields, self._record_key(), delete)
+        return events_in(row, fields, self._record_key(), delete)
 
     def _check_old_row(self) -> None:
         before, columns = self._change.get("before"), field_schemas(self._schemas.get("before"))
@@ -139,7 +174,8 @@ def _refuse_encoded_values(row: Any, fields: Fields) -> None:
             raise _needs_schema_error(path, end, "decimal.handling.mode=string")
     if fields.weight:
         _refuse_base64_weight(fields.weight, look_up(row, fields.weight))
-    if fields.time and isinstance(time := look_up(row, fields.time), int) and abs(time) < _MAX_EPOCH_DAYS:
+    time = look_up(row, fields.time) if fields.time and not fields.time_format else None
+    if fields.time and isinstance(time, int) and abs(time) < MAX_EPOCH_DAYS:
         raise _needs_schema_error(fields.time, time, "time.precision.mode=isostring")
 
 
@@ -158,17 +194,20 @@ def _needs_schema_error(path: str, value: Any, setting: str) -> BadRecordError:
     )
 
 
-def _relative_to_row(fields: Fields, row: Any) -> Fields:
+def relative_to_row(fields: Fields, row: Any) -> Fields:
     """Strip `payload.` and `after.` from paths that the row lacks.
 
     People also write the full path that they see in the record, such as `payload.after.payer`.
     """
-    paths = {
-        name: path.removeprefix("payload.").removeprefix("after.")
-        for name, path in vars(fields).items()
-        if path and path.startswith(("payload.", "after.")) and look_up(row, path) is ABSENT
-    }
+
+    def relative(path: str) -> str:
+        is_full = path.startswith(("payload.", "after.")) and look_up(row, path, loose=False) is ABSENT
+        return path.removeprefix("payload.").removeprefix("after.") if is_full else path
+
+    paths: dict[str, Any] = {name: relative(path) for name, path in fields.paths.items()}
+    conditions = tuple((relative(path), word) for path, word in fields.delete_when)
     try:
-        return replace(fields, **paths) if paths else fields
+        unchanged = (paths, conditions) == (fields.paths, fields.delete_when)
+        return fields if unchanged else replace(fields, **paths, delete_when=conditions)
     except ScodaError:  # What is left of the paths names no two columns.
         return fields

@@ -8,8 +8,8 @@ from typing import Any
 from uuid import UUID
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_DECIMAL_TYPES = ("org.apache.kafka.connect.data.Decimal", "decimal")
-_DATE_TYPES = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date", "date")
+DECIMAL_TYPES = ("org.apache.kafka.connect.data.Decimal", "decimal")
+DATE_TYPES = ("org.apache.kafka.connect.data.Date", "io.debezium.time.Date", "date")
 _MAX_DIGITS = 2000
 TICKS_PER_SECOND = {
     "org.apache.kafka.connect.data.Timestamp": 10**3,
@@ -22,7 +22,7 @@ TICKS_PER_SECOND = {
         for unit, ticks in (("millis", 10**3), ("micros", 10**6), ("nanos", 10**9))
     },
 }
-CONVERTED_TYPES = {*_DECIMAL_TYPES, *_DATE_TYPES, *TICKS_PER_SECOND}
+CONVERTED_TYPES = {*DECIMAL_TYPES, *DATE_TYPES, *TICKS_PER_SECOND}
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,9 @@ def iso_timestamp(microseconds: int) -> str:
 
 
 def _convert_scalar(value: Any, name: Any, schema: dict[str, Any]) -> Any:
-    if name in _DECIMAL_TYPES and isinstance(value, str | bytes):
+    if name in DECIMAL_TYPES and isinstance(value, str | bytes):
         return decimal_of(value, schema["parameters"]["scale"])
-    if name in _DATE_TYPES:
+    if name in DATE_TYPES:
         return (_EPOCH + timedelta(days=value)).date().isoformat()
     if name in TICKS_PER_SECOND and isinstance(value, int):
         return iso_timestamp(value * 10**6 // TICKS_PER_SECOND[name])

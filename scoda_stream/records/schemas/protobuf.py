@@ -10,10 +10,10 @@ from typing import Any
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
-from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import excerpt
-from scoda_stream.native.jit import Array
+from scoda_stream.records.fast.plan import Plan
+from scoda_stream.records.fast.shapes import Frame
 from scoda_stream.records.schemas.logical_types import Unreadable, decimal_of, iso_timestamp
 from scoda_stream.records.schemas.registry_protocol import Document, Schema
 
@@ -48,7 +48,10 @@ class ProtobufReader:
         except (DecodeError, IndexError, UnicodeError):
             raise BadRecordError("syntax", f"not Protobuf of the schema that it names: {excerpt(payload)}") from None
 
-    def scan(self, buffer: Array, starts: Array, ends: Array) -> None:
+    def frame(self, payload: bytes) -> Frame:
+        return Frame(payload[: _message_indexes(payload)[1]])
+
+    def scanner(self, payload: bytes, plan: Plan) -> None:
         return None
 
     def _class_at(self, indexes: tuple[int, ...]) -> Any:
@@ -59,7 +62,7 @@ class ProtobufReader:
         return message_factory.GetMessageClass(self._pool.FindMessageTypeByName(".".join(filter(None, names))))
 
 
-def reader_for(schema: Schema, fields: Fields) -> ProtobufReader:
+def reader_for(schema: Schema) -> ProtobufReader:
     """Compile the schema and its imports with protoc. Raises `ValueError` if they do not compile."""
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder).resolve()

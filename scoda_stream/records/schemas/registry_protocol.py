@@ -1,12 +1,10 @@
 """How a record names its schema in a registry, and what the decoder needs of a registry."""
 
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple
 from uuid import UUID
 
-from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.native.jit import Array
 
 # The prefix length by a record's first byte: 0 is followed by a 4-byte schema id, and 1 by a GUID.
 PREFIX_BYTES = {0: 5, 1: 17}
@@ -32,16 +30,6 @@ class Document(NamedTuple):
     schema: Any = None
 
 
-class Reader(Protocol):
-    """Reads the payloads of one schema."""
-
-    def read(self, payload: bytes) -> Document:
-        """Parse one payload, or raise `BadRecordError`."""
-
-    def scan(self, buffer: Array, starts: Array, ends: Array) -> tuple[EdgeBatch, Array] | None:
-        """Return one edge per payload and a mask of the accepted ones, or None if there is no fast path."""
-
-
 def schema_prefix(value: bytes) -> bytes:
     """Return the leading bytes that name the record's schema, or empty bytes if it has no such prefix."""
     length = PREFIX_BYTES.get(value[0], 0) if value else 0
@@ -53,4 +41,6 @@ def schema_id_of(prefix: bytes) -> int | UUID:
 
 
 def registry_required_error() -> BadRecordError:
-    return BadRecordError("schema", "the record is framed for a schema registry; set --registry URL")
+    return BadRecordError(
+        "schema", "the record is framed for a schema registry; set --registry URL", ["--registry", "URL"]
+    )

@@ -13,8 +13,9 @@ def tuples(batches):
     return list(zip(edges.sources.strings(), edges.targets.strings(), *extras, strict=True))
 
 
-def edge_file(path, encoding=None, header=None, separator=None, **fields):
-    return EdgeFile(path, Fields(**fields), layout=Layout(encoding, header, separator))
+def edge_file(path, encoding=None, header=None, separator=None, adjacency=False, sheet=None, skip=False, **fields):
+    layout = Layout(encoding, header, separator, adjacency, sheet)
+    return EdgeFile(path, Fields(**fields), layout=layout, skip_bad_rows=skip)
 
 
 def read(folder, content, name="edges", **options):

@@ -1,0 +1,55 @@
+"""`scoda inspect`: show how a file or a topic would be read."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+from scoda_stream.cli import file_options, options, record_options
+from scoda_stream.files.layout import Layout
+
+if TYPE_CHECKING:
+    from scoda_stream.job.record_reader import Records
+    from scoda_stream.kafka.cluster import Cluster
+
+_FILE_ONLY = ("encoding", "header", "separator", "adjacency", "sheet")
+_TOPIC_ONLY = ("topic", "brokers", "property", "properties_file", "oauth_callback", "registry", "key_format")
+
+
+@click.command("inspect")
+@click.argument("file", type=options.FILE, required=False)
+@options.optional_cluster
+@click.option("-t", "--topic", help="The topic of edges.")
+@record_options.decoding
+@file_options.layout
+def command(
+    file: Path | None, cluster: "Callable[[], Cluster]", topic: str | None, records: "Records", layout: Layout
+) -> None:
+    """Show how FILE (- for stdin) or a topic would be read, what looks suspicious, and a command to start from.
+
+    It reads a sample, and writes nothing.
+    """
+    if not file and not topic:
+        raise click.UsageError("Give a FILE, or a topic with -b and -t.")
+    context = click.get_current_context()
+    for name in _TOPIC_ONLY if file else _FILE_ONLY:
+        if context.get_parameter_source(name) == ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"--{name.replace('_', '-')} has no use for a {'file' if file else 'topic'}.")
+    if file:
+        from scoda_stream.inspection.of_file import inspect_file
+
+        report = inspect_file(file, records.fields, layout)
+    else:
+        from scoda_stream.inspection.of_topic import inspect_topic
+
+        connection = [word for flag in ("-F", "--oauth-callback") for word in _given(context, flag)]
+        report = inspect_topic(cluster(), str(topic), records, connection)
+    for line in report.lines():
+        click.echo(line)
+
+
+def _given(context: click.Context, flag: str) -> list[str]:
+    [option] = (option for option in context.command.params if flag in option.opts)
+    return [flag, str(value)] if (value := context.params.get(option.name or "")) else []

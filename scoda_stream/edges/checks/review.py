@@ -1,0 +1,87 @@
+"""All the checks of one input."""
+
+from typing import Any
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.checks.finding import Finding
+from scoda_stream.edges.checks.node_kinds import SharedIds, two_kinds
+from scoda_stream.edges.checks.odd_times import OddTimes
+from scoda_stream.edges.checks.spellings import Spellings
+from scoda_stream.edges.deletes import REMOVAL_WORDS, as_word
+from scoda_stream.edges.fields import Fields
+from scoda_stream.errors import QuestionError, excerpt
+
+
+class Review:
+    """Give it every batch, before the ids get their prefixes."""
+
+    def __init__(self, fields: Fields) -> None:
+        self._fields, self._spellings, self.times = fields, Spellings(fields), OddTimes()
+        self._shared_ids: SharedIds | None = None
+        self._removal: Finding | None = None
+        self._doubt: Finding | None = None
+        # Readers of records, in which a field of --delete-when may be absent, fill this and take out those they meet.
+        self.unseen_delete_fields: set[str] = set()
+        self._logged: dict[str, int] = {}
+        self._edges = 0
+        self.name_ends(fields.source or "", fields.target or "")
+
+    @property
+    def watches_actions(self) -> bool:
+        """Whether readers should still pass what a field like `action` holds to `note_action`."""
+        return self._removal is None
+
+    def name_ends(self, source: str, target: str, known_kinds: bool = False) -> None:
+        """Say what the input calls the two ends. With `known_kinds`, its format says that they are two kinds."""
+        verdict = known_kinds or two_kinds(source, target)
+        if verdict is not False and self._fields.source_prefix == self._fields.target_prefix and not self._edges:
+            self._shared_ids = SharedIds(source, target, asks=bool(verdict) and not self._fields.names_both_ends)
+
+    def note_action(self, name: str, value: Any) -> None:
+        """A row that adds an edge has this value in a field that may say what the row does."""
+        if self._removal is None and isinstance(value, str) and as_word(value) in REMOVAL_WORDS:
+            condition = f"{name}={value}"
+            problem = f"the field {excerpt(name)} holds {excerpt(value)}, but such an event is read as adding an edge"
+            shown = condition if name.isidentifier() else excerpt(condition)
+            way_out = f"If it removes the edge, pass --delete-when {shown}"
+            self._removal = Finding("removal", problem, way_out, ["--delete-when", condition])
+
+    def note_doubt(self, question: QuestionError | None) -> None:
+        """A reader that cannot ask has gone on with its guess."""
+        if question and not self._doubt:
+            problem = "the ends were guessed from the fields' names, but other fields are as likely"
+            self._doubt = Finding("ends", problem, f"For {question}".removesuffix("."), question.flags)
+
+    def observe(self, edges: EdgeBatch) -> None:
+        if len(edges):
+            self._edges += len(edges)
+            self._spellings.observe(edges.ends)
+            if self._shared_ids:
+                self._shared_ids.observe(edges)
+            if self._fields.time and not self._fields.time_format and "times" in edges.columns:
+                self.times.observe(edges.columns["times"])
+
+    def question(self) -> Finding | None:
+        """What should stop the reading now. Whether the times are in doubt is known only at the end."""
+        findings = [*(self._shared_ids.findings() if self._shared_ids else ()), *self._spellings.findings()]
+        return next((finding for finding in findings if finding.asks), None)
+
+    def findings(self) -> list[Finding]:
+        unseen = [
+            Finding(f"unseen {path}", f"no record so far has the field {excerpt(path)}", "Check --delete-when")
+            for path in sorted(self.unseen_delete_fields if self._edges else ())
+        ]
+        return [
+            *(self._shared_ids.findings() if self._shared_ids else ()),
+            *self._spellings.findings(),
+            *self._spellings.hubs(),
+            *self.times.findings(),
+            *filter(None, [self._removal, self._doubt]),
+            *unseen,
+        ]
+
+    def news(self, growth: float = 10) -> list[Finding]:
+        """The findings that were not given before, or whose count has since grown by this factor."""
+        news = [each for each in self.findings() if each.times_seen > self._logged.get(each.topic, 0) * growth]
+        self._logged |= {finding.topic: finding.times_seen for finding in news}
+        return news

@@ -1,0 +1,74 @@
+"""--source-prefix, --target-prefix, --missing and --split, for a whole batch at once."""
+
+import numpy as np
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.events import ABSENT, batch_of, events_from
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.ids import Ids
+from scoda_stream.limits import MAX_ID_BYTES
+from scoda_stream.native.jit import Array, kernel
+from scoda_stream.native.keys import MAX_DIGITS, key_of, spell
+
+LIST_STARTS = b"[{"
+
+
+def has_id_rules(fields: Fields) -> bool:
+    return bool(fields.missing or fields.split or any(fields.prefixes))
+
+
+def longest_id(fields: Fields) -> int:
+    """How many bytes an id may have, whichever prefix it gets."""
+    return MAX_ID_BYTES - max(map(len, fields.prefixes))
+
+
+def split_bytes(fields: Fields) -> bytes:
+    """An id with none of these bytes, and none of `LIST_STARTS` first, is not split."""
+    return bytes(character.encode()[0] for character in fields.split)
+
+
+def need_slow_path(edges: EdgeBatch, fields: Fields) -> Array:
+    """Which edges have an end that may be missing, a list, or too long for its prefix."""
+    ends, flagged = edges.ends, np.zeros(len(edges.ends), np.bool_)
+    if fields.missing:
+        flagged |= np.isin(ends.fingerprints(), Ids.of(fields.missing).fingerprints())
+    if fields.split:
+        flagged |= ends.containing(split_bytes(fields), first=LIST_STARTS)
+        flagged |= ~ends.is_text() & bool(set(fields.split) & set("-0123456789"))
+    if any(fields.prefixes):
+        flagged |= ends.is_text() & (ends.keys & 0xFFFF > longest_id(fields))
+    either: Array = flagged[0::2] | flagged[1::2]
+    return either
+
+
+def split_and_check(edges: EdgeBatch, fields: Fields) -> EdgeBatch:
+    """Apply --split and --missing to edges that are taken or rejected together."""
+    if not has_id_rules(fields) or not need_slow_path(edges, fields).any():
+        return edges
+    pairs = zip(edges.sources.strings(), edges.targets.strings(), strict=True)
+    found = [events_from(source, target, ABSENT, ABSENT, False, fields) for source, target in pairs]
+    rows = np.arange(len(edges)).repeat(list(map(len, found)))
+    return EdgeBatch(batch_of([event for events in found for event in events], Fields()).ends, edges[rows].columns)
+
+
+def with_prefixes(edges: EdgeBatch, fields: Fields) -> EdgeBatch:
+    if not any(fields.prefixes):
+        return edges
+    ends, prefixes = edges.ends, b"".join(fields.prefixes)
+    text = np.empty(len(edges) * (len(prefixes) + 2 * MAX_DIGITS) + ends.text_bytes() + 8, np.uint8)
+    keys, marks = np.empty(len(ends), np.uint64), np.frombuffer(bytearray(prefixes), np.uint8)
+    used = _add_prefixes(ends.keys, ends.text, marks, len(fields.prefixes[0]), keys, text)
+    return EdgeBatch(Ids(keys, text[:used]), edges.columns)
+
+
+@kernel
+def _add_prefixes(keys: Array, text: Array, prefixes: Array, middle: int, new_keys: Array, out: Array) -> int:
+    """The source's prefix is `prefixes[:middle]`, and the target's is the rest."""
+    at = 0
+    for place in range(len(keys)):
+        start = at
+        for byte in range(middle if place & 1 else 0, len(prefixes) if place & 1 else middle):
+            out[at], at = prefixes[byte], at + 1
+        at = spell(keys[place], text, out, at)
+        new_keys[place] = key_of(out, start, at)
+    return at

@@ -1,0 +1,49 @@
+"""What each format's `read` function is given, and what it returns."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.checks.review import Review
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.guessing import Samples, first_values
+from scoda_stream.edges.skipping import BadRows
+from scoda_stream.files.layout import Layout
+
+
+@dataclass
+class Reading:
+    """One pass over a file. `columns` gets each column's name, or its number from 1, with a few of its values."""
+
+    fields: Fields
+    layout: Layout
+    review: Review
+    bad_rows: BadRows
+    columns: dict[str, list[str]] = field(default_factory=dict)
+
+    def show_columns(self, names: Sequence[str], samples: Samples) -> None:
+        for number, sample in enumerate(samples, 1):
+            name = names[number - 1] if names else ""
+            self.columns[
+                name
+                if name and name not in self.columns
+                else f"{name} (column {number})"
+                if name
+                else f"column {number}"
+            ] = first_values(sample)
+
+
+class Part(NamedTuple):
+    """Edges whose ids have no prefixes yet. `place_of(i)` says where edge i stands, as in `line 12`."""
+
+    edges: EdgeBatch
+    place_of: Callable[[int], str]
+
+
+class ReadResult(NamedTuple):
+    """A description of the detected format for the user, and the file's edges, which are read lazily."""
+
+    description: str
+    parts: Iterator[Part]
+    unused: Mapping[str, str] = {}  # Columns that look like a weight or a time, by the flag that would read them.

@@ -1,0 +1,115 @@
+"""From Kafka's records to edges: choosing how each is decoded, and warning of what looks misread."""
+
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.checks.review import Review
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.id_rules import with_prefixes
+from scoda_stream.errors import ScodaError
+from scoda_stream.kafka.headers import header_values, headers_of
+from scoda_stream.kafka.reading import Message
+from scoda_stream.kafka.registry import KEY_HEADER, VALUE_HEADER, SchemaRegistry
+from scoda_stream.records import already_read
+from scoda_stream.records.decoder import Decoded, Decoder
+from scoda_stream.records.schemas.registry_protocol import Registry, registry_required_error
+
+log = logging.getLogger(__name__)
+_REPORT_SECONDS = 10
+_MAX_DECODERS = 16
+
+
+@dataclass(frozen=True)
+class Records:
+    """How the input's records are to be read."""
+
+    fields: Fields = field(default_factory=Fields)
+    fail_on_bad_record: bool = False
+    registry: SchemaRegistry | None = None
+
+
+class RecordReader:
+    def __init__(self, fields: Fields, deletes: bool, registry: Registry | None) -> None:
+        self._fields, self._deletes, self._registry = fields, deletes, registry
+        self.review = Review(fields)
+        self._decoders = {fields: Decoder(fields, deletes, registry, self.review)}
+        # Fetching the headers of every record takes time, so it is put off until there is a reason.
+        self._reads_headers = already_read.may_misread(fields)
+        self._report_at = 0.0
+        self.frames: list[Message] = []  # The packed frames among the last records.
+
+    def decode(self, records: Sequence[Message]) -> Decoded:
+        self.frames = []
+        if not self._reads_headers:
+            decoded = self._decode(records, self._fields)
+            if not any(header_values(headers_of([records[place] for place in decoded.rejects]), already_read.HEADER)):
+                return self._finished(decoded, self._fields, is_new=True)
+            self._reads_headers, self.frames = True, []
+        notes = header_values(headers_of(records), already_read.HEADER)
+        if len(distinct := dict.fromkeys(notes)) <= 1:
+            return self._decode_alike(records, notes[0] if notes else b"")
+        groups = [np.flatnonzero([each == note for each in notes]) for note in distinct]
+        parts = [self._decode_alike([records[place] for place in group.tolist()], notes[group[0]]) for group in groups]
+        return _merged(groups, parts)
+
+    def values(self, records: Sequence[Message]) -> list[bytes | None]:
+        return self._with_header_ids(list(map(Message.value, records)), records, VALUE_HEADER)
+
+    def report(self, final: bool = False) -> None:
+        """Log what is new among the findings, now and then."""
+        if final or time.monotonic() > self._report_at:
+            self._report_at = time.monotonic() + _REPORT_SECONDS
+            for finding in self.review.news(growth=1 if final else 10):
+                log.warning("%s", finding)
+
+    def _decode_alike(self, records: Sequence[Message], note: bytes) -> Decoded:
+        try:
+            fields = already_read.fields_for(note, self._fields) if note else self._fields
+        except ScodaError as error:
+            first = records[0]
+            raise ScodaError(f"{first.topic()}[{first.partition()}] offset {first.offset()} {error}") from None
+        return self._finished(self._decode(records, fields), fields, is_new=not note)
+
+    def _decode(self, records: Sequence[Message], fields: Fields) -> Decoded:
+        if fields not in self._decoders:
+            if len(self._decoders) == _MAX_DECODERS:
+                self._decoders.popitem()
+            self._decoders[fields] = Decoder(fields, self._deletes, self._registry)
+        decoder = self._decoders[fields]
+        decoded = decoder.decode(
+            self.values(records), lambda: self._with_header_ids(list(map(Message.key, records)), records, KEY_HEADER)
+        )
+        self.frames += [records[place] for place in decoder.frames]
+        if decoded.rejects and not self._registry:
+            schema_ids = header_values(headers_of([records[place] for place in decoded.rejects]), VALUE_HEADER)
+            framed = [place for place, schema_id in zip(decoded.rejects, schema_ids, strict=True) if schema_id]
+            decoded.rejects.update({place: registry_required_error() for place in framed})
+        return decoded
+
+    def _finished(self, decoded: Decoded, fields: Fields, is_new: bool) -> Decoded:
+        if is_new:
+            self.review.observe(decoded.edges)
+        return decoded._replace(edges=with_prefixes(decoded.edges, fields))
+
+    def _with_header_ids(self, parts: list[bytes | None], records: Sequence[Message], name: str) -> list[bytes | None]:
+        """Prefix each key or value with the schema id from its record's header, where the other framings put it."""
+        if not self._registry or not any(ids := header_values(headers_of(records), name)):
+            return parts
+        return [part if part is None else schema_id + part for schema_id, part in zip(ids, parts, strict=True)]
+
+
+def _merged(groups: list[np.ndarray], parts: list[Decoded]) -> Decoded:
+    """Put back in record order what was decoded group by group."""
+    places, counts = np.concatenate(groups), np.concatenate([part.counts for part in parts])
+    edges = EdgeBatch.concatenate([part.edges for part in parts])[places.repeat(counts).argsort(kind="stable")]
+    rejects = {
+        int(group[place]): error
+        for group, part in zip(groups, parts, strict=True)
+        for place, error in part.rejects.items()
+    }
+    return Decoded(edges, counts[places.argsort()], dict(sorted(rejects.items())))
