@@ -1,5 +1,6 @@
 """Node ids held in arrays, so that a batch needs no Python object per id."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -10,8 +11,8 @@ import numpy as np
 
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.limits import MAX_ID_BYTES
-from scoda_stream.native.intrinsics import match64, trailing_zeros
-from scoda_stream.native.jit import Array, i64, kernel, u64
+from scoda_stream.native.intrinsics import load_word, match64, trailing_zeros
+from scoda_stream.native.jit import Array, Word, i64, kernel, u64
 from scoda_stream.native.keys import (
     MAX_DIGITS,
     MIN_INTEGER,
@@ -26,6 +27,7 @@ from scoda_stream.native.keys import (
 
 NodeId = int | str
 _SEPARATOR = b"\xff"  # No UTF-8 text holds this byte.
+_GAP = _SEPARATOR + os.urandom(7)  # Binary records may hold that byte, but hardly these eight.
 
 
 class BadIdError(ScodaError, ValueError):
@@ -56,13 +58,13 @@ def joined(pieces: Sequence[bytes]) -> tuple[Array, Array]:
 
 
 def spans(pieces: Sequence[bytes]) -> tuple[Array, Array, Array]:
-    """Join the pieces with a separator byte. Returns the buffer and the start and end offset of each piece."""
-    buffer = np.frombuffer(bytearray(_SEPARATOR).join(pieces), np.uint8)
+    """Join the pieces with a gap between them. Returns the buffer and the start and end offset of each piece."""
+    buffer = np.frombuffer(bytearray(_GAP).join(pieces), np.uint8)
     starts, ends = np.zeros(len(pieces), np.int64), np.empty(len(pieces), np.int64)
-    # Searching for the separators is far quicker than calling len() on each piece, but fails if a piece contains one.
-    if len(pieces) and not _find_separators(buffer, starts, ends):
-        ends = (np.fromiter(map(len, pieces), np.int64, len(pieces)) + 1).cumsum() - 1
-        starts[1:] = ends[:-1] + 1
+    # Searching for the gaps is far quicker than calling len() on each piece, but fails if a piece contains one.
+    if len(pieces) and not _find_gaps(buffer, np.frombuffer(_GAP, np.uint64)[0], starts, ends):
+        ends = (np.fromiter(map(len, pieces), np.int64, len(pieces)) + len(_GAP)).cumsum() - len(_GAP)
+        starts[1:] = ends[:-1] + len(_GAP)
     return buffer, starts, ends
 
 
@@ -193,23 +195,20 @@ def _parse(buffer: Array, ends: Array, keys: Array) -> None:
 
 
 @kernel
-def _find_separators(buffer: Array, starts: Array, ends: Array) -> bool:
-    """Fill in each piece's start and end. Returns False if a piece itself contains the separator byte."""
+def _find_gaps(buffer: Array, gap: Word, starts: Array, ends: Array) -> bool:
+    """Fill in each piece's start and end. Returns False if a piece itself contains the gap's bytes."""
     piece = 0
     for at in range(0, len(buffer), 64):
         full_chunk = at + 64 <= len(buffer)
-        separator_bits = match64(buffer, at, 0xFF) if full_chunk else u64(0)
+        candidates = match64(buffer, at, 0xFF) if full_chunk else u64(0)
         for i in range(0 if full_chunk else len(buffer) - at):
-            separator_bits |= u64(buffer[at + i] == 0xFF) << u64(i)
-        while separator_bits:
-            if piece + 1 == len(ends):
-                return False
-            ends[u64(piece)] = at + trailing_zeros(separator_bits)
-            starts[u64(piece + 1)], piece, separator_bits = (
-                ends[u64(piece)] + 1,
-                piece + 1,
-                separator_bits & (separator_bits - u64(1)),
-            )
+            candidates |= u64(buffer[at + i] == 0xFF) << u64(i)
+        while candidates:
+            place, candidates = at + trailing_zeros(candidates), candidates & (candidates - u64(1))
+            if place + 8 <= len(buffer) and load_word(buffer, place) == gap:
+                if piece + 1 == len(ends):
+                    return False
+                ends[u64(piece)], starts[u64(piece + 1)], piece = place, place + 8, piece + 1
     ends[piece] = len(buffer)
     return True
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +26,7 @@ from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
 from scoda_stream.records.schemas.registry_protocol import Document, Registry
 
 RecordBytes = Sequence[bytes | None]
+_NO_POSITIONS = np.empty(0, np.int64)
 _MAX_SHAPES = 32
 _LESSONS_A_BATCH = 6  # How many of a batch's records may be studied in the hope of a new shape.
 
@@ -67,9 +67,9 @@ class Decoder:
         if self._watching_actions and self._review and not self._review.watches_actions:
             self._watching_actions, self._shapes = False, {}
         self.frames = []
-        keys = cache(keys or (lambda: [None] * len(values)))
+        keys = _once(keys or (lambda: [None] * len(values)))
         parts, pending = self._scan(values, keys)
-        if len(parts) == 1 and not pending.any():
+        if len(parts) == 1 and not len(pending):
             return Decoded(parts[0].edges, parts[0].counts, {})
         return self._decode_remaining(parts, pending, values, keys)
 
@@ -77,22 +77,22 @@ class Decoder:
         return self._readers.read(value)
 
     def _scan(self, values: RecordBytes, keys: Callable[[], RecordBytes]) -> tuple[list[Scanned], Array]:
-        """Run the fast path. Returns what each shape gave, and which records are left."""
+        """Run the fast path. Returns what each shape gave, and the positions of the records that are left."""
         text, starts, ends = _join_values(values)
-        parts, pending = list[Scanned](), ends > starts
-        untried, lessons = list(self._shapes), np.flatnonzero(pending)[:0]
-        for attempt in range(_LESSONS_A_BATCH + 1):
-            while untried and pending.any():
+        parts, pending, untried, lessons = list[Scanned](), ends > starts, list(self._shapes), list[int]()
+        left = has_value = np.count_nonzero(pending)
+        while left and (untried or len(lessons) < _LESSONS_A_BATCH):
+            if untried:
                 scanned = self._checked(self._shapes[name := untried.pop()].scan(text, starts, ends, pending), keys)
-                if scanned.accepted.any():
+                if taken := np.count_nonzero(scanned.accepted):
                     parts.append(scanned)
-                    pending, self._shapes[name] = pending > scanned.accepted, self._shapes.pop(name)
-            if attempt == _LESSONS_A_BATCH or not pending.any():
+                    pending, left, self._shapes[name] = pending > scanned.accepted, left - taken, self._shapes.pop(name)
+            elif len(choices := np.setdiff1d(np.flatnonzero(pending), lessons, assume_unique=True)):
+                lessons.append(int(choices[len(choices) * len(lessons) // _LESSONS_A_BATCH]))
+                untried = self._learn(values[lessons[-1]] or b"", lambda: keys()[lessons[-1]])
+            else:
                 break
-            if len(left := np.setdiff1d(np.flatnonzero(pending), lessons, assume_unique=True)):
-                lessons = np.append(lessons, left[len(left) * attempt // _LESSONS_A_BATCH])
-                untried = self._learn(values[lessons[-1]] or b"", lambda place=lessons[-1]: keys()[place])  # type: ignore[misc]
-        return parts, pending | (ends == starts)
+        return parts, np.flatnonzero(pending | (ends == starts)) if left or has_value < len(values) else _NO_POSITIONS
 
     def _learn(self, value: bytes, key: Callable[[], bytes | None]) -> list[object]:
         """Add the record's shape, if it is new and has a fast path. Returns its name in that case."""
@@ -139,7 +139,7 @@ class Decoder:
         ]
         events: list[Event] = []
         positions: list[int] = []
-        for position in np.flatnonzero(pending).tolist():
+        for position in pending.tolist():
             try:
                 if (value := values[position]) is None:
                     continue
@@ -182,6 +182,17 @@ class Decoder:
     def _check_deletes(self, deletes: bool | np.bool_) -> None:
         if deletes and not self._allow_deletes:
             raise BadRecordError("delete", "the classic engine cannot delete an edge; use --engine sketch")
+
+
+def _once(fetch: Callable[[], RecordBytes]) -> Callable[[], RecordBytes]:
+    fetched: list[RecordBytes] = []
+
+    def cached() -> RecordBytes:
+        if not fetched:
+            fetched.append(fetch())
+        return fetched[0]
+
+    return cached
 
 
 def _show_to_review(row: Any, fields: Fields, review: Review, adds: bool) -> None:

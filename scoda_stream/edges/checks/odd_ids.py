@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from scoda_stream.edges.ids import Ids
-from scoda_stream.native.digits import EACH_BYTE
+from scoda_stream.native.intrinsics import match16
 from scoda_stream.native.jit import Array, Word, inline, kernel, u64
-from scoda_stream.native.keys import is_text, load_up_to, span
+from scoda_stream.native.keys import is_text, span
 from scoda_stream.native.scan import byte_at, skip_digits
 from scoda_stream.native.words import hash_text, hash_word
 
@@ -23,6 +23,8 @@ _LONGEST_PLACEHOLDER = max(map(len, _PLACEHOLDERS))
 _MAY_BE_PLACEHOLDER = np.isin(
     np.arange(1024), [(ord(word[0]) & 31) << 5 | ord((word + "\0")[1]) & 31 for word in _PLACEHOLDERS]
 )
+_LONGEST_NUMBER = 30
+_COMMA, _SEMICOLON, _PIPE = b",;|"
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\xad\u200b-\u200f\u2028-\u202e\u2060-\u206f\ufeff]")
 
 
@@ -41,9 +43,22 @@ def as_it_looks(text: str) -> str:
 
 
 @inline
-def _has_byte(word: Word, byte: int) -> Word:
-    matched = word ^ u64(EACH_BYTE) * u64(byte)
-    return (matched - u64(EACH_BYTE)) & ~matched & u64(EACH_BYTE * 0x80)
+def _find_odd_bytes(text: Array, start: Word, end: Word) -> tuple[Word, Word]:
+    """Whether the id has a byte that is not printable ASCII, and whether it has a comma, a semicolon or a pipe."""
+    unusual = separators = u64(0)
+    at = start
+    while at < end and at + 16 <= len(text):
+        inside = (u64(1) << u64(min(16, end - at))) - u64(1)
+        unusual |= (match16(text, at, 0x80, 0x80) | match16(text, at, 0xE0, 0) | match16(text, at, 0xFF, 0x7F)) & inside
+        separators |= (
+            match16(text, at, 0xFF, _COMMA) | match16(text, at, 0xFF, _SEMICOLON) | match16(text, at, 0xFF, _PIPE)
+        ) & inside
+        at += 16
+    for place in range(at, end):
+        byte = text[u64(place)]
+        unusual |= u64(not 32 <= byte < 127)
+        separators |= u64(byte in (_COMMA, _SEMICOLON, _PIPE))
+    return unusual, separators
 
 
 @inline
@@ -86,19 +101,13 @@ def _has_invisible(text: Array, start: Word, end: Word) -> bool:
 
 @inline
 def _kind_of_text(text: Array, start: Word, end: Word) -> Word:
-    unusual = separators = u64(0)
-    for at in range(start, end, 8):
-        word = load_up_to(text, at, end - at)
-        if end - at < 8:
-            word |= u64(EACH_BYTE * ord("a")) << u64(8 * (end - at))
-        unusual |= (word - u64(EACH_BYTE * 32)) | (word + u64(EACH_BYTE)) | word
-        separators |= _has_byte(word, ord(",")) | _has_byte(word, ord(";")) | _has_byte(word, ord("|"))
+    unusual, separators = _find_odd_bytes(text, start, end)
     first = text[u64(start)]
     if first == ord(" ") or text[u64(end - 1)] == ord(" "):
         return INVISIBLE
-    if unusual & u64(EACH_BYTE * 0x80) and _has_invisible(text, start, end):
+    if unusual and _has_invisible(text, start, end):
         return INVISIBLE
-    if first <= ord("9") and _is_reformatted_integer(text, start, end):
+    if end - start <= _LONGEST_NUMBER and first <= ord("9") and _is_reformatted_integer(text, start, end):
         return REFORMATTED
     if (
         end - start <= _LONGEST_PLACEHOLDER

@@ -33,6 +33,7 @@ _LF, _CR, _TAB, _SPACE, _QUOTE = b'\n\r\t "'
 _POWERS_OF_TEN = 10 ** np.arange(9, dtype=np.uint64)
 _IN_NUMBER_OR_DATE = np.isin(np.arange(256), list(NUMBER_OR_DATE_CHARACTERS.encode()))
 _COLUMN, _HASH, _DELETES = range(3)  # The parts of a mark: a word that makes a row a delete, or needs a closer look.
+_FILTER_SHIFT = 54
 _STARTS_A_LIST, _SPLITS = 1, 2
 
 
@@ -56,6 +57,7 @@ class _Arrays(NamedTuple):
     suspects: Array
     list_bytes: Array
     marks: Array
+    may_match: Array  # For each column up to the last with a mark, a filter on the top bits of a hash.
     keys: Array
     numbers: Array
     deletes: Array
@@ -73,11 +75,15 @@ class BlockScanner:
         list_bytes[list(split_bytes(dialect.fields))] = _SPLITS
         watched = [(column, word, False) for column in dialect.actions * watch_actions for word in REMOVAL_WORDS]
         marks = [*((column, word, True) for column, word in dialect.conditions), *watched]
+        may_match = np.zeros((max((mark[0] + 1 for mark in marks), default=0), 1 << 64 - _FILTER_SHIFT), np.bool_)
+        for column, word, _ in marks:
+            may_match[column, [NOT_ASCII, hash_word(word) >> _FILTER_SHIFT]] = True
         self._arrays = _Arrays(
             np.array(dialect.roles, np.int64),
             _signatures(*dialect.suspicious_ids),
             list_bytes,
             np.array([(column, hash_word(word), deletes) for column, word, deletes in marks], np.uint64).reshape(-1, 3),
+            may_match,
             np.empty(2 * max_rows, np.uint64),
             np.empty((2, max_rows if dialect.has(Role.WEIGHT) or dialect.has(Role.TIME) else 0)),
             np.zeros(max_rows if dialect.conditions else 0, np.bool_),
@@ -323,10 +329,9 @@ def _take_cell(text: Array, start: Word, stop: Word, role: Word, row: Word, opti
 @inline
 def _take_marks(text: Array, start: Word, stop: Word, column: Word, row: Word, arrays: Word) -> Word:
     """Note whether the cell makes its row a delete. Returns False if it needs the slow path."""
-    marks, hashed, is_hashed = arrays.marks, u64(NOT_ASCII), False
-    for mark in range(len(marks)):
+    marks, hashed = arrays.marks, hash_text(text, start, stop)
+    for mark in range(len(marks) if arrays.may_match[column, hashed >> u64(_FILTER_SHIFT)] else 0):
         if i64(marks[mark, _COLUMN]) == column:
-            hashed, is_hashed = hashed if is_hashed else hash_text(text, start, stop), True
             if hashed == marks[mark, _HASH] and marks[mark, _DELETES]:
                 arrays.deletes[row] = True
                 break
@@ -389,7 +394,8 @@ def _take_row(text: Array, at: Word, row: Word, options: Word, arrays: Word) -> 
         start, stop, after = _find_cell(text, at, separator)
         if after < 0 or not _take_cell(text, start, stop, roles[min(column, len(roles) - 1)], row, options, arrays):
             return -1
-        if len(arrays.marks) and not _take_marks(text, start, stop, column, row, arrays):
+        has_marks = column < len(arrays.may_match) and arrays.may_match[column, NOT_ASCII]
+        if has_marks and not _take_marks(text, start, stop, column, row, arrays):
             return -1
         # In a space-separated list, a lone # starts a comment. Padding or quotes may hide that or a dictionary,
         # so such cells go to the slow path.

@@ -56,7 +56,7 @@ class AvroScanner:
         self._program = np.array(self._steps, np.int64).reshape(-1, 4), np.array(self._symbols, np.uint64)
 
     def scan(self, text: Array, starts: Array, ends: Array, accepted: Array) -> Values:
-        values = Values.empty(len(ends), len(self._columns), len(text))
+        values = Values.empty(len(ends), len(self._columns), len(text) * self._plan.has_lists)
         scratch, reals = np.zeros(1, np.uint32), values.words.view(np.float64)
         work = np.zeros(len(self._steps), np.int64), scratch, scratch.view(np.float32), reals
         return values._replace(items=values.items[: _scan(text, starts, ends, *self._program, work, values, accepted)])
@@ -197,7 +197,7 @@ def _run(
                 if action == _BYTES
                 else i64(word) >= MIN_INTEGER
             )
-            if not is_id:
+            if not is_id or used == len(values.items):
                 return -1
             values.items[used], used = key_of(text, start, at) if action == _BYTES else word, used + 1
             values.words[record, column - _ITEM] += u64(1)

@@ -33,6 +33,7 @@ from scoda_stream.records.fast.values import (
 
 _SOURCE, _TARGET, _WEIGHT, _TIME = range(4)
 _COLUMN, _HASH, _KEY, _EFFECT = range(4)  # The parts of a mark. Its key is that of an integer, if its word is one.
+_FILTER_SHIFT = 54
 _DELETE, _NOTICE = int(Effect.DELETE), int(Effect.NOTICE)
 _KIND_MASK = (1 << KIND_BITS) - 1
 _NO_ID = FIRST_TEXT_KEY  # The key of the empty text.
@@ -62,16 +63,19 @@ class Interpreter:
     def __init__(self, plan: Plan, fields: Fields) -> None:
         self._rules = _Rules(plan.row, time_unit(fields.time_format), plan.guessed)
         marks = [[column, hash_word(word), _integer_key(word), effect] for column, word, effect in sorted(plan.marks)]
-        self._marks = np.array(marks, np.uint64).reshape(-1, 4)
+        table, may_match = np.array(marks, np.uint64).reshape(-1, 4), np.zeros(1 << 64 - _FILTER_SHIFT, np.bool_)
+        may_match[table[:, _HASH] >> _FILTER_SHIFT] = may_match[NOT_ASCII] = True
+        self._marks = table, np.unique(table[:, _COLUMN]).astype(np.int64), may_match
 
     def edges(self, text: Array, values: Values, accepted: Array) -> tuple[EdgeBatch, Array]:
         """The edges of the accepted records, and how many each gave. Clears the flags of those that it cannot read."""
         room = len(accepted) + len(values.items)
-        out = _Edges(np.empty(2 * room, np.uint64), np.empty((2, room)), np.empty(room, np.bool_))
+        has_numbers = max(self._rules.row[_WEIGHT:]) != NO_COLUMN
+        out = _Edges(np.empty(2 * room, np.uint64), np.empty((2, room * has_numbers)), np.zeros(room, np.bool_))
         counts = np.zeros(len(accepted), np.int64)
         reals = values.words.view(np.float64)
-        used = _interpret(text, values, reals, self._rules, self._marks, accepted, counts, out)
-        columns = {"deletes": out.deletes[:used]} if out.deletes[:used].any() else {}
+        used, any_deletes = _interpret(text, values, reals, self._rules, self._marks, accepted, counts, out)
+        columns = {"deletes": out.deletes[:used]} if any_deletes else {}
         for name, place in (("weights", _WEIGHT), ("times", _TIME)):
             if self._rules.row[place] != NO_COLUMN:
                 columns[name] = out.numbers[place - _WEIGHT, :used]
@@ -158,23 +162,24 @@ def _time(text: Array, typed: Word, word: Word, real: Word, unit: Word) -> Word:
 
 
 @inline
-def _deletes(text: Array, values: Values, marks: Array, record: Word) -> Word:
+def _deletes(text: Array, values: Values, marks: Word, record: Word) -> Word:
     """1 if the record's marks make it a delete, 0 if they do not, and `_SLOW` if that is for the slow path to say."""
-    column, typed, word, hashed, deletes = -1, 0, u64(0), u64(0), 0
-    for mark in range(len(marks)):
-        if i64(marks[mark, _COLUMN]) != column:
-            column = i64(marks[mark, _COLUMN])
-            typed, word = values.kinds[record, column], values.words[record, column]
-            start, length = span(word)
-            hashed = word if typed == SYMBOL else u64(_EMPTY_WORD) if typed == NULL else u64(NOT_ASCII)
-            hashed = hash_text(text, start, start + length) if typed == TEXT else hashed
-        effect = i64(marks[mark, _EFFECT])
-        if word == marks[mark, _KEY] if typed == INTEGER else hashed == marks[mark, _HASH]:
-            if effect != _DELETE:
+    (table, columns, may_match), deletes = marks, 0
+    for place in range(len(columns)):
+        typed, word = values.kinds[record, columns[place]], values.words[record, columns[place]]
+        start, length = span(word)
+        hashed = word if typed == SYMBOL else u64(_EMPTY_WORD) if typed == NULL else u64(NOT_ASCII)
+        hashed = hash_text(text, start, start + length) if typed == TEXT else hashed
+        for mark in range(len(table) if may_match[hashed >> u64(_FILTER_SHIFT)] else 0):
+            effect = i64(table[mark, _EFFECT])
+            if i64(table[mark, _COLUMN]) != columns[place]:
+                continue
+            if word == table[mark, _KEY] if typed == INTEGER else hashed == table[mark, _HASH]:
+                if effect != _DELETE:
+                    return _SLOW
+                deletes = 1
+            elif hashed == u64(NOT_ASCII) and typed != INTEGER and effect != _NOTICE:
                 return _SLOW
-            deletes = 1
-        elif hashed == u64(NOT_ASCII) and typed != INTEGER and effect != _NOTICE:
-            return _SLOW
     return deletes
 
 
@@ -210,7 +215,8 @@ def _add_row(text: Array, values: Values, reals: Array, rules: _Rules, record: W
             return _SLOW
     for edge in range(used, used + count):
         out.keys[u64(2 * edge)], out.keys[u64(2 * edge + 1)] = source, target
-        out.numbers[0, u64(edge)], out.numbers[1, u64(edge)] = weight, time
+        if out.numbers.shape[1]:
+            out.numbers[0, u64(edge)], out.numbers[1, u64(edge)] = weight, time
         if listed >= 0:
             out.keys[u64(2 * edge + listed)] = values.items[first + edge - used]
         if listed >= 0 and source == u64(_NO_ID):
@@ -220,15 +226,17 @@ def _add_row(text: Array, values: Values, reals: Array, rules: _Rules, record: W
 
 @kernel
 def _interpret(
-    text: Array, values: Values, reals: Array, rules: _Rules, marks: Array, accepted: Array, counts: Array, out: _Edges
-) -> int:
-    used = 0
+    text: Array, values: Values, reals: Array, rules: _Rules, marks: Word, accepted: Array, counts: Array, out: _Edges
+) -> tuple[int, bool]:
+    """Returns the number of edges, and whether any is a delete."""
+    used, any_deletes = 0, False
     for record in range(len(accepted)):
         if not accepted[record]:
             continue
         deletes = _deletes(text, values, marks, record)
         count = _SLOW if deletes == _SLOW else _add_row(text, values, reals, rules, record, out, used)
         accepted[record], counts[record] = count != _SLOW, max(count, 0)
-        for _ in range(count):
-            out.deletes[u64(used)], used = deletes == 1, used + 1
-    return used
+        for edge in range(used, used + count if deletes == 1 else used):
+            out.deletes[u64(edge)] = any_deletes = True
+        used += max(count, 0)
+    return used, any_deletes

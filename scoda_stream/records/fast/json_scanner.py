@@ -54,7 +54,7 @@ class _Work(NamedTuple):
 
 class JsonScanner:
     def __init__(self, plan: Plan) -> None:
-        self._columns = len(plan.columns)
+        self._columns, self._has_lists = len(plan.columns), plan.has_lists
         self._row_by_path: dict[Steps, int] = {(): _ROOT}
         self._tree, self._names = [[0] * 7 + [_SKIPPED, -1, 0] for _ in (_ROOT, _UNWANTED)], bytearray()
         for path, members in plan.closed:
@@ -70,7 +70,7 @@ class JsonScanner:
         self._scratch = np.empty((MAX_NESTING, 3), np.int64), np.empty((_MAX_SCALARS, 4), np.int64)
 
     def scan(self, text: Array, starts: Array, ends: Array, accepted: Array) -> Values:
-        values = Values.empty(len(ends), self._columns, len(text) // 2)
+        values = Values.empty(len(ends), self._columns, len(text) // 2 * self._has_lists)
         stamps, used = np.full(len(self._tree), -1), np.zeros(1, np.int64)
         work = _Work(*self._arrays, stamps, *self._scratch, used, values.words.view(np.float64))
         _scan(text, starts, ends, work, values, accepted)

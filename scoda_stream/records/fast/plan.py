@@ -39,6 +39,7 @@ class Plan(NamedTuple):
     absent: tuple[Steps, ...]
     closed: tuple[tuple[Steps, tuple[str, ...]], ...]
     guessed: bool  # Whether the user named neither end.
+    has_lists: bool  # Whether an end may be a list.
 
 
 def plan_for(document: Document, fields: Fields, watch_actions: bool) -> Plan | None:
@@ -64,6 +65,7 @@ class _Planner:
         self._columns: dict[Steps, int] = {}
         self._marks: list[tuple[int, str, Effect]] = []
         self._absent: list[Steps] = []
+        self._has_lists = False
         # Whether the paths would be the same whatever other members a record had.
         self._open = document.schema is None and isinstance(self._row, dict)
 
@@ -82,7 +84,9 @@ class _Planner:
             raise _NoPlanError
         types, row = tuple(map(self._logical_type, columns)), (source, target, weight, time)
         guessed = not fields.source and not fields.target
-        return Plan(columns, types, row, tuple(self._marks), tuple(self._absent), self._closed(), guessed)
+        return Plan(
+            columns, types, row, tuple(self._marks), tuple(self._absent), self._closed(), guessed, self._has_lists
+        )
 
     def _end_columns(self) -> tuple[int, int]:
         """An end that is the record's key gets the other end's column, and is filled in afterwards."""
@@ -100,6 +104,7 @@ class _Planner:
         if is_key_path(path) or (steps := steps_to(self._row, path)) is None:
             raise _NoPlanError
         self._open &= steps == tuple(path.split(".")) and steps[0] not in ("payload", "schema")
+        self._has_lists |= isinstance(look_up(self._row, path), list)
         return self._column(steps)
 
     def _column(self, steps: Steps) -> int:

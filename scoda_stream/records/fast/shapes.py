@@ -44,8 +44,10 @@ class Shape:
 
     def scan(self, text: Array, starts: Array, ends: Array, pending: Array) -> Scanned:
         """Decode those of the `pending` records that have this shape."""
-        accepted, starts, ends = pending.copy(), starts.copy(), ends.copy()
-        _strip_frames(text, starts, ends, self._before, self._after, accepted)
+        accepted = pending.copy()
+        if len(self._before) or len(text) > MAX_RECORD_BYTES:
+            starts, ends = starts.copy(), ends.copy()
+            _strip_frames(text, starts, ends, self._before, self._after, accepted)
         values = self._scanner.scan(text, starts, ends, accepted)
         return Scanned(*self._interpreter.edges(text, values, accepted), accepted)
 
