@@ -11,7 +11,7 @@ from scoda_stream.settings import Settings
 if __name__ == "__main__":
     from importlib.util import find_spec
 
-    from scoda_stream.job.stamps import stamped
+    from scoda_stream.job.input.stamps import stamped
     from scoda_stream.query.questions import members
     from scoda_stream.query.search import nodes_starting_with
     from scoda_stream.query.view import View

@@ -11,7 +11,7 @@ from scoda_stream.cli import file_options, options, record_options
 from scoda_stream.files.layout import Layout
 
 if TYPE_CHECKING:
-    from scoda_stream.job.record_reader import Records
+    from scoda_stream.job.input.record_reader import Records
     from scoda_stream.kafka.cluster import Cluster
 
 _FILE_ONLY = ("encoding", "header", "separator", "adjacency", "sheet")

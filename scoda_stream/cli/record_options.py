@@ -10,7 +10,7 @@ from scoda_stream.cli import options
 from scoda_stream.edges.fields import KEY_FORMATS, Fields
 
 if TYPE_CHECKING:
-    from scoda_stream.job.record_reader import Records
+    from scoda_stream.job.input.record_reader import Records
 
 _REGISTRY = click.Option(["--registry"], metavar="URL", help="A schema registry, for Avro, Protobuf and JSON Schema.")
 _KEY_FORMAT = click.Option(
@@ -23,7 +23,7 @@ _KEY_FORMAT = click.Option(
 def _build_records(
     fields: Fields, registry: str | None, key_format: str | None, on_bad_record: str = "reject"
 ) -> "Records":
-    from scoda_stream.job.record_reader import Records
+    from scoda_stream.job.input.record_reader import Records
     from scoda_stream.kafka.registry import SchemaRegistry
 
     fields = replace(fields, key_format=key_format)

@@ -10,7 +10,7 @@ from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
-    from scoda_stream.job.record_reader import Records
+    from scoda_stream.job.input.record_reader import Records
     from scoda_stream.kafka.cluster import Cluster
 
 DEFAULT_MAX_NODES = 2_000_000
@@ -47,7 +47,7 @@ def command(
     stop = stop_on_signals()
     from prometheus_client import CollectorRegistry
 
-    from scoda_stream.job.relay import Relay, relay_all
+    from scoda_stream.job.relay.worker import Relay, relay_all
     from scoda_stream.monitoring.metrics import RelayMetrics
     from scoda_stream.monitoring.server import serving_metrics
     from scoda_stream.store.job_topics import Job

@@ -11,7 +11,7 @@ from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
-    from scoda_stream.job.record_reader import Records
+    from scoda_stream.job.input.record_reader import Records
     from scoda_stream.kafka.cluster import Cluster
 
 

@@ -9,7 +9,7 @@ from scoda_stream.edges.guessing import first_values
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import QuestionError, ScodaError
 from scoda_stream.inspection.report import SAMPLE_EDGES, Report
-from scoda_stream.job.record_reader import RecordReader, Records
+from scoda_stream.job.input.record_reader import RecordReader, Records
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import Message, TopicReader

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.id_table import TooManyNodesError
-from scoda_stream.job.inputs import Inputs
+from scoda_stream.job.input.all_topics import Inputs
+from scoda_stream.job.input.source import Source
 from scoda_stream.job.snapshots import Snapshots
-from scoda_stream.job.source import Source
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka.reading import OffsetLostError, reached
 from scoda_stream.monitoring.metrics import Metrics

@@ -14,10 +14,10 @@ from scoda_stream.engines.threshold import FALLBACK
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.state import measure_threshold
 from scoda_stream.job.election import Election
-from scoda_stream.job.inputs import Inputs
+from scoda_stream.job.input.all_topics import Inputs
+from scoda_stream.job.input.record_reader import Records
+from scoda_stream.job.input.source import Source
 from scoda_stream.job.processor import Processor, Timing
-from scoda_stream.job.record_reader import Records
-from scoda_stream.job.source import Source
 from scoda_stream.job.state import JobState
 from scoda_stream.job.waiting import Waiter
 from scoda_stream.job.warmup import warm_up

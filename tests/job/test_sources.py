@@ -13,8 +13,8 @@ from framing import avro, framed, record
 
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
-from scoda_stream.job.record_reader import Records
-from scoda_stream.job.source import Source
+from scoda_stream.job.input.record_reader import Records
+from scoda_stream.job.input.source import Source
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import TopicReader
 from scoda_stream.kafka.registry import SchemaRegistry

@@ -4,7 +4,7 @@ import pytest
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
 from scoda_stream.graph.state import GraphState
-from scoda_stream.job.thinning import Thinner
+from scoda_stream.job.relay.thinning import Thinner
 from scoda_stream.settings import Settings
 
 

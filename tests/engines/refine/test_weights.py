@@ -17,8 +17,8 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.refine.sample import sampled_graph
 from scoda_stream.graph.state import GraphState
+from scoda_stream.job.relay.thinning import Thinner
 from scoda_stream.job.state import JobState
-from scoda_stream.job.thinning import Thinner
 from scoda_stream.native.sampling import CORRECTION, STEPS_PER_UNIT
 from scoda_stream.settings import Settings
 

@@ -11,11 +11,11 @@ from functools import partial
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
-from scoda_stream.job.forwarder import Forwarder
-from scoda_stream.job.input_topic import InputTopic
-from scoda_stream.job.record_reader import Records
-from scoda_stream.job.source import Source
-from scoda_stream.job.thinning import Thinner, can_thin
+from scoda_stream.job.input.record_reader import Records
+from scoda_stream.job.input.source import Source
+from scoda_stream.job.input.topic import InputTopic
+from scoda_stream.job.relay.forwarder import Forwarder
+from scoda_stream.job.relay.thinning import Thinner, can_thin
 from scoda_stream.job.waiting import Waiter
 from scoda_stream.job.warmup import warm_up
 from scoda_stream.kafka.cluster import Cluster, UnavailableError

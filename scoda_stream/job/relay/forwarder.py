@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
-from scoda_stream.job.relay_header import check_relay_settings, settings_header
+from scoda_stream.job.input.relay_header import check_relay_settings, settings_header
 from scoda_stream.kafka import groups, topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.membership import PartitionAssignment

@@ -11,10 +11,10 @@ import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
-from scoda_stream.job.alarm import RejectionAlarm
-from scoda_stream.job.record_reader import RecordReader, Records
-from scoda_stream.job.relay_header import check_relay_settings
-from scoda_stream.job.stamps import stamped
+from scoda_stream.job.input.alarm import RejectionAlarm
+from scoda_stream.job.input.record_reader import RecordReader, Records
+from scoda_stream.job.input.relay_header import check_relay_settings
+from scoda_stream.job.input.stamps import stamped
 from scoda_stream.kafka.reading import Message, TopicReader
 from scoda_stream.kafka.registry import StoppedError
 from scoda_stream.records.decoder import Decoded

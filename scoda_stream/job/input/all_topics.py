@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 
 from scoda_stream.errors import ScodaError
-from scoda_stream.job.input_topic import InputTopic
+from scoda_stream.job.input.topic import InputTopic
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import PARTITION_STRIDE, TopicReader, number_partitions
 from scoda_stream.kafka.topics import Topic
