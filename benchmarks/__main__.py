@@ -7,6 +7,7 @@ SUITES = [
     "kernels",
     "files",
     "streaming",
+    "decoding",
     "freshness",
     "growth",
     "memory",

@@ -4,6 +4,9 @@ All that was sent before the step is first delivered. ACTION is `kill`; `stop`, 
 hold the commit open until the processor has applied more edges, and then kill it.
 
 The STEP `pass` is inside a full pass in the background. There, ACTION is `kill`, or `hang` to stay in it for ever.
+
+The STEP `send_offsets` makes that call of the Kafka client hang in the second commit, as it does when it has lost the
+group's coordinator.
 """
 
 import os
@@ -15,6 +18,7 @@ import time
 from scoda_stream.cli.main import main
 from scoda_stream.engines.refine.full_pass import FullPass
 from scoda_stream.job.state import JobState
+from scoda_stream.kafka import cluster
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.store.checkpoint import CheckpointLog
 from scoda_stream.store.rejects import RejectedTopic
@@ -59,6 +63,16 @@ def interrupt_pass(action):
     FullPass._move = interrupted
 
 
+def hang_in_send_offsets():
+    send, calls = cluster._Producer.send_offsets_to_transaction, []
+
+    def hanging(*arguments):
+        calls.append(arguments)
+        return time.sleep(600) if len(calls) == 2 else send(*arguments)
+
+    cluster._Producer.send_offsets_to_transaction = hanging
+
+
 def interrupt(step, action):
     owner, name = STEPS[step]
     original, run, transactions = getattr(owner, name), Transactions.run, []
@@ -85,6 +99,8 @@ if __name__ == "__main__":
     step, action = sys.argv.pop(1), sys.argv.pop(1)
     if step == "pass":
         interrupt_pass(action)
+    elif step == "send_offsets":
+        hang_in_send_offsets()
     else:
         interrupt(step, action)
     main()

@@ -15,7 +15,17 @@ if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
 
 _FILE_ONLY = ("encoding", "header", "separator", "adjacency", "sheet")
-_TOPIC_ONLY = ("topic", "brokers", "property", "properties_file", "oauth_callback", "registry", "key_format")
+_TOPIC_ONLY = (
+    "topic",
+    "brokers",
+    "property",
+    "properties_file",
+    "oauth_callback",
+    "registry",
+    "registry_property",
+    "key_format",
+    "on_tombstone",
+)
 
 
 @click.command("inspect")

@@ -124,7 +124,9 @@ fields = bundle(
     click.Option(["--target"], metavar="FIELD", help="The other end."),
     click.Option(["--weight"], metavar="FIELD", help="The edge's weight."),
     click.Option(["--time"], metavar="FIELD", help="The event's time: an epoch number or ISO 8601."),
-    click.Option(["--time-format"], metavar="FORMAT", help="s, ms, us, ns, excel, or a pattern such as '%d/%m/%Y'."),
+    click.Option(
+        ["--time-format"], metavar="FORMAT", help="s, ms, us, ns, days, excel, or a pattern such as '%d/%m/%Y'."
+    ),
     click.Option(["--source-prefix"], metavar="TEXT", help="Put before each source, to keep two kinds of node apart."),
     click.Option(["--target-prefix"], metavar="TEXT", help="Put before each target."),
     click.Option(["--missing"], multiple=True, metavar="LIST", help="Spellings of a missing id, such as 'NULL,-1'."),
@@ -180,11 +182,27 @@ output = click.option(
 )
 
 
-on_lost_input = click.option(
-    "--on-lost-input",
-    type=click.Choice(["fail", "continue"]),
-    default="fail",
-    help="When unread records have expired, or the topic was made anew.",
+def _build_recovery(on_lost_input: str, on_copied_input: str) -> object:
+    from scoda_stream.job.input.topic import Recovery
+
+    return Recovery(on_lost_input != "fail", on_copied_input)
+
+
+recovery = bundle(
+    "recovery",
+    _build_recovery,
+    click.Option(
+        ["--on-lost-input"],
+        type=click.Choice(["fail", "continue"]),
+        default="fail",
+        help="When unread records have expired, or the topic was made anew.",
+    ),
+    click.Option(
+        ["--on-copied-input"],
+        type=click.Choice(["fail", "group", "same-offsets"]),
+        default="fail",
+        help="When the input is a copy, as on another cluster: read on from the group's offsets, or the stored ones.",
+    ),
 )
 log_format = click.option(
     "--log-format",

@@ -11,6 +11,7 @@ from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
     from scoda_stream.job.input.record_reader import Records
+    from scoda_stream.job.input.topic import Recovery
     from scoda_stream.kafka.cluster import Cluster
 
 DEFAULT_MAX_NODES = 2_000_000
@@ -25,7 +26,7 @@ DEFAULT_MAX_NODES = 2_000_000
 @click.option("--no-thinning", is_flag=True, help="Forward every edge.")
 @options.settings
 @record_options.records
-@options.on_lost_input
+@options.recovery
 @options.monitoring
 def command(
     cluster: "Cluster",
@@ -36,7 +37,7 @@ def command(
     no_thinning: bool,
     settings: Settings,
     records: "Records",
-    on_lost_input: str,
+    recovery: "Recovery",
     metrics_host: str,
     metrics_port: int | None,
 ) -> None:
@@ -60,7 +61,7 @@ def command(
         max_nodes=settings.max_nodes or DEFAULT_MAX_NODES,
         buffer=0 if settings.engine == "classic" else None,
     )
-    flags = not no_thinning, on_lost_input != "fail"
+    flags = not no_thinning, recovery
     relays = [
         Relay(cluster, topic, to, job, settings, metrics.of_one_topic(), stop, records, *flags, place)
         for place, topic in enumerate(sorted(set(topics)))

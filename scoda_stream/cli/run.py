@@ -12,6 +12,7 @@ from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
     from scoda_stream.job.input.record_reader import Records
+    from scoda_stream.job.input.topic import Recovery
     from scoda_stream.kafka.cluster import Cluster
 
 
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 @click.option("--snapshot-interval", type=options.Duration(), default="5s", help="Time between snapshots.")
 @click.option("--buffer-wait", type=options.Duration(), default="10s", help="classic: longest wait in the buffer.")
 @click.option("--transaction-timeout", type=options.Duration(), default="10m", help="Longest a snapshot may take.")
-@options.on_lost_input
+@options.recovery
 @options.monitoring
 def command(
     cluster: "Cluster",
@@ -38,7 +39,7 @@ def command(
     profiles: bool,
     profile_min_size: int,
     records: "Records",
-    on_lost_input: str,
+    recovery: "Recovery",
     metrics_host: str,
     metrics_port: int | None,
     **timing: float,
@@ -64,8 +65,6 @@ def command(
     sys.setswitchinterval(0.0002)
     registry = CollectorRegistry()
     metrics, job = Metrics(registry), Job(name or topics[0])
-    runner = JobRunner(
-        cluster, topics, job, settings, metrics, stop, records, Timing(**timing), on_lost_input != "fail"
-    )
+    runner = JobRunner(cluster, topics, job, settings, metrics, stop, records, Timing(**timing), recovery)
     with serving_metrics(metrics_host, metrics_port, registry, metrics.health):
         runner.run(until_end=exit_at_end)

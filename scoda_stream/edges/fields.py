@@ -10,7 +10,7 @@ from scoda_stream.settings import flag
 
 USUAL_PAIRS = (("src", "dst"), ("source", "target"), ("from", "to"), ("1", "2"))
 KEY = "@key"
-TIME_UNITS = ("s", "ms", "us", "ns", "excel")
+TIME_UNITS = ("s", "ms", "us", "ns", "days", "excel")
 KEY_FORMATS = ("text", "long", "int")
 
 
@@ -37,6 +37,7 @@ class Fields:
     time_format: str | None = None
     delete_when: tuple[tuple[str, str], ...] = ()  # Paths, each with a value that makes the event a delete.
     key_format: str | None = None
+    on_tombstone: str | None = None  # "delete" if a record with no value removes the edge that its key names.
 
     def __post_init__(self) -> None:
         for name, path in [*self.paths.items(), *(("delete_when", path) for path, _ in self.delete_when)]:

@@ -119,7 +119,7 @@ class EdgeConverter:
         review.observe(edges)
         # Only a table's first rows can raise a question. Later ones would leave the caller with half a graph.
         if is_new and table.names:
-            times = review.times.findings() if table.names[3] else ()
+            times = review.times.findings() if table.names[3] and review.times.in_doubt else ()
             if question := review.question() or next(iter(times), None):
                 raise ScodaError(str(question))
         self._reviews[key] = review

@@ -10,14 +10,14 @@ import numpy as np
 
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import excerpt
-from scoda_stream.native.dates import BY_SIZE, EXCEL_DAYS, EXCEL_DAYS_TO_1970, PATTERN
+from scoda_stream.native.dates import BY_SIZE, EPOCH_DAYS, EXCEL_DAYS, EXCEL_DAYS_TO_1970, PATTERN
 from scoda_stream.native.jit import Array
 
 # An epoch number below 1e11 is in seconds (up to the year 5138). From 1e11 it is in milliseconds, from 1e14 in
 # microseconds, and from 1e17 in nanoseconds.
 _UNIT_STARTS = np.array([1e11, 1e14, 1e17])
 _PER_SECOND = np.array([1, 1e3, 1e6, 1e9])
-_UNITS = {None: BY_SIZE, "s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "excel": EXCEL_DAYS}
+_UNITS = {None: BY_SIZE, "s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "days": EPOCH_DAYS, "excel": EXCEL_DAYS}
 _YEAR_FIRST = re.compile(r"^(\d{4})/(\d\d)/(\d\d)")
 
 
@@ -56,7 +56,7 @@ def epoch_seconds(numbers: Array, time_format: str | None = None) -> Array:
         seconds = numbers / _PER_SECOND[_UNIT_STARTS.searchsorted(abs(numbers), side="right")]
     else:
         with np.errstate(over="ignore"):
-            seconds = (numbers - EXCEL_DAYS_TO_1970) * 86400.0 if unit == EXCEL_DAYS else numbers / unit
+            seconds = numbers / unit if unit > 0 else (numbers - EXCEL_DAYS_TO_1970 * (unit == EXCEL_DAYS)) * 86400.0
     return seconds
 
 

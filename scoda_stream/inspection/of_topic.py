@@ -10,6 +10,7 @@ from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import QuestionError, ScodaError
 from scoda_stream.inspection.report import SAMPLE_EDGES, Report
 from scoda_stream.job.input.record_reader import RecordReader, Records
+from scoda_stream.job.input.tombstones import compaction_warning
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import Message, TopicReader
@@ -18,6 +19,7 @@ from scoda_stream.records import frames
 from scoda_stream.records.readers import Readers
 from scoda_stream.records.sampling import RecordSample
 from scoda_stream.records.schemas.envelopes import is_change_event
+from scoda_stream.records.schemas.mongodb import is_mongodb_change
 from scoda_stream.records.schemas.registry_protocol import Registry, schema_id_of, schema_prefix
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.rejects import Rejected
@@ -38,6 +40,8 @@ def inspect_topic(cluster: Cluster, name: str, records: Records, connection: Seq
             _study(sample, records, report)
     except StoppedError:
         raise ScodaError("The schema registry does not answer. Check --registry.") from None
+    if warning := compaction_warning(cluster, name, records.fields):
+        report.suspicious.append(warning)
     report.suggest(["--refine", "coarse"])
     return report
 
@@ -60,8 +64,9 @@ def _first_and_last_records(cluster: Cluster, topic: topics.Topic) -> list[Messa
 
 
 def _study(sample: list[Message], records: Records, report: Report) -> None:
-    registry = partial(records.registry.schema, pause=lambda _: True) if records.registry else None
-    reader, readers = RecordReader(records.fields, True, registry), Readers(registry, 2 - records.fields.uses_key)
+    look_up = partial(records.registry.schema, pause=lambda _: True, patient=False) if records.registry else None
+    registry = partial(look_up, f"{sample[0].topic()}-value") if look_up else None
+    reader, readers = RecordReader(records.fields, True, look_up), Readers(registry, 2 - records.fields.uses_key)
     report.edges, _, rejects = reader.decode(sample)
     report.sampled = f"a sample of {len(sample):,} records"
     values = reader.values(sample[:: 1 + len(sample) // _STUDIED_RECORDS])
@@ -107,5 +112,9 @@ def _format_of(value: bytes | None, readers: Readers, registry: Registry | None)
             kind = {"AVRO": "Avro", "PROTOBUF": "Protobuf", "JSON": "JSON Schema"}[schema.kind]
         elif document.schema is not None:
             kind += " with Kafka Connect's schema"
-        return f"Debezium change events in {kind}" if is_change_event(document.value) else kind
+        return (
+            f"Debezium change events in {kind}"
+            if is_change_event(document.value) or is_mongodb_change(document.value)
+            else kind
+        )
     return "unreadable bytes"

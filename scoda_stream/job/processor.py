@@ -45,12 +45,17 @@ class Processor:
     ) -> None:
         self._state, self._inputs, self._source, self._writer = state, inputs, source, writer
         self._timing, self._metrics = timing, metrics
-        self._snapshots = Snapshots(state, writer, metrics, timing.snapshot_interval)
+        self._snapshots = Snapshots(state, writer, metrics, timing.snapshot_interval, source.reader.fields)
         self._offsets = dict(source.reading.positions)  # Of what has been applied, not of what has been read.
         self._held_since = math.inf
         self._first_counts = state.edges, self._snapshots.rejects.total
         last = writer.last
-        if last and (last.summary.settings != state.settings.stored() or writer.communities_recreated or inputs.gaps):
+        if last and (
+            last.summary.settings != state.settings.stored()
+            or writer.must_republish
+            or writer.was_copied
+            or inputs.have_moved
+        ):
             self._snapshots.next.note()
         if state.reporter and writer.report_topics and not writer.report_topics.hold(last, state.settings):
             state.reporter.republish(writer.report_topics.profiled_communities())
@@ -128,6 +133,7 @@ class Processor:
         if batch.offsets != self._offsets:
             self._offsets = batch.offsets
             self._snapshots.next.note(batch.oldest)
+        self._metrics.observe_oddities(self._source.reader.take_counts())
         self._metrics.observe_input(batch.records, reading.lag(), self._inputs.reachable)
         return batch.halt
 

@@ -13,10 +13,12 @@ from scoda_stream.engines.classic.engine import Classic
 from scoda_stream.engines.threshold import FALLBACK
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.state import measure_threshold
+from scoda_stream.job.changed_settings import describe_changes
 from scoda_stream.job.election import Election
 from scoda_stream.job.input.all_topics import Inputs
 from scoda_stream.job.input.record_reader import Records
 from scoda_stream.job.input.source import Source
+from scoda_stream.job.input.topic import Recovery
 from scoda_stream.job.processor import Processor, Timing
 from scoda_stream.job.state import JobState
 from scoda_stream.job.waiting import Waiter
@@ -28,7 +30,7 @@ from scoda_stream.monitoring.health import STANDING_BY
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.settings import Settings, disagreement
 from scoda_stream.store.job_topics import Job
-from scoda_stream.store.manifest import Manifest
+from scoda_stream.store.manifest import DamagedError, Manifest
 from scoda_stream.store.snapshot_writer import SnapshotWriter
 
 log = logging.getLogger(__name__)
@@ -45,7 +47,7 @@ class JobRunner:
     stop: threading.Event
     records: Records = field(default_factory=Records)
     timing: Timing = field(default_factory=Timing)
-    skip_lost_input: bool = False
+    recovery: Recovery = field(default_factory=Recovery)
 
     def __post_init__(self) -> None:
         self.topics = sorted(set(self.topics))  # So that the order of the flags does not matter.
@@ -97,11 +99,7 @@ class JobRunner:
     def _await_inputs(self, *phase: str) -> Inputs | None:
         """None if the process is told to stop before they all exist."""
         found = [topic for name in self.topics if (topic := self._waiter.for_topic(self.cluster, name, *phase))]
-        return (
-            Inputs(self.cluster, found, self.job.group, self.skip_lost_input)
-            if len(found) == len(self.topics)
-            else None
-        )
+        return Inputs(self.cluster, found, self.job.group, self.recovery) if len(found) == len(self.topics) else None
 
     def _stand_by(self, election: Election) -> bool:
         """Wait to be elected, and return whether another process held the job meanwhile."""
@@ -117,6 +115,9 @@ class JobRunner:
         self._waiter.pause("taking over")
         self._check(inputs, last := writer.take_over())
         self.metrics.values["takeovers_total"] += 1
+        inputs.warn_if_compacted(self.records.fields)
+        for change in describe_changes(last.summary, self.settings, self.records.fields) if last else ():
+            log.warning("%s", change)
         with inputs.open(last.summary.inputs if last else ()) as reading:
             self.metrics.values["input_gaps_total"] += inputs.gaps
             state = self._restore(writer, last) if last else self._new_state(inputs)
@@ -158,14 +159,17 @@ class JobRunner:
             if self._waiter.pause("restoring"):
                 return state
         state.resume(last.summary.scalars)
-        if writer.communities_recreated:
+        if writer.was_copied and state.computed_checksum() != state.checksum:
+            raise DamagedError(self.job, f"does not add up to snapshot {last.snapshot}")
+        if writer.must_republish:
+            writer.find_strays(state.are_nodes)
             state.republish()
         if state.reporter:
             state.reporter.measure_large_communities(last.snapshot)
         log.info(
             "Restored snapshot %d in %.2f s: %s edges, %s nodes, D = %d.",
             *(last.snapshot, time.monotonic() - began, f"{state.edges:,}", f"{len(state.table):,}"),
-            state.engine.threshold,
+            last.summary.scalars["threshold"],
         )
         return state
 

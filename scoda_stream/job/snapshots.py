@@ -10,6 +10,7 @@ from functools import partial
 
 import msgspec
 
+from scoda_stream.edges.fields import Fields
 from scoda_stream.job.state import JobState
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.native.threads import in_background
@@ -43,7 +44,10 @@ class _Commit:
 class Snapshots:
     """One transaction is open at a time. If it fails, the state is ahead of Kafka and must be restored."""
 
-    def __init__(self, state: JobState, writer: SnapshotWriter, metrics: Metrics, interval: float) -> None:
+    def __init__(
+        self, state: JobState, writer: SnapshotWriter, metrics: Metrics, interval: float, fields: Fields
+    ) -> None:
+        self._field_flags = fields.as_flags()
         self._state, self._writer, self._metrics, self._interval = state, writer, metrics, interval
         self.rejects = PendingRejects(writer.last.summary.rejected if writer.last else 0, metrics.rejects)
         self.next = Uncommitted()
@@ -94,6 +98,7 @@ class Snapshots:
             self.rejects.total,
             self._interval,
             positions[1:] or msgspec.UNSET,
+            self._field_flags,
         )
         commit = _Commit(self.next, self.rejects.take(), state.moved_nodes, began)
         contents = Contents(summary, commit.rejects, group, reports)

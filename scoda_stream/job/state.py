@@ -85,6 +85,20 @@ class JobState(GraphState):
         self._reserve_marks()
         self._unpublished[: self.table.size] = self.assignments.labels != NO_LABEL
 
+    def are_nodes(self, ids: Ids) -> Array:
+        indexes = self.table.find(ids)
+        found = indexes >= 0
+        found[found] = self.assignments.labels[indexes[found]] != NO_LABEL
+        return found
+
+    def computed_checksum(self) -> int:
+        """That of the labels as they are, where `checksum` is only kept up to date with their changes."""
+        checksum = 0
+        for indexes in marked(self.assignments.labels != NO_LABEL):
+            labels = self.assignments.labels[indexes]
+            checksum = revised_checksum(checksum, self.table, indexes, np.full_like(labels, NO_LABEL), labels)
+        return checksum
+
     def settle(self, final: bool = False) -> None:
         self._reserve_marks()
         super().settle(final)

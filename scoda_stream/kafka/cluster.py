@@ -16,10 +16,11 @@ from confluent_kafka.admin import AclOperation, AdminClient
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import access_errors, oauth
 from scoda_stream.kafka.properties import CONSUMER_ONLY, PRODUCER_ONLY, without
+from scoda_stream.kafka.reconciling import reconciled
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
-CONNECT_SECONDS = 7
+CONNECT_SECONDS = 7  # How long connections may keep failing. A cluster that is only slow gets `REQUEST_SECONDS`.
 REQUEST_SECONDS = 30
 
 _CONSUMER_TUNING = {
@@ -163,17 +164,19 @@ class Cluster:
 
     def _connect_admin(self) -> AdminClient:
         admin: AdminClient = self._create_client(AdminClient, {}, {})
-        deadline = time.monotonic() + CONNECT_SECONDS
-        while True:
-            try:
-                admin.list_topics(timeout=1)
-                return admin
-            except KafkaException:
-                admin.poll(0)  # The cause reaches only the error callback.
-                if refusal := self._refusal_message():
-                    raise access_errors.RefusedError(refusal) from None
-                if time.monotonic() > deadline:
-                    raise self.unavailable() from None
+        began, self._last_error = time.monotonic(), None
+        # This asks about the brokers alone. Listing the topics of a large cluster can take long.
+        request = admin.describe_cluster(request_timeout=REQUEST_SECONDS)
+        while not wait([request], timeout=0.25).done or request.exception():
+            admin.poll(0)  # The cause reaches only the error callback.
+            if refusal := self._refusal_message():
+                raise access_errors.RefusedError(refusal) from None
+            if time.monotonic() > began + (CONNECT_SECONDS if self._last_error else REQUEST_SECONDS):
+                raise self.unavailable() from None
+            if request.done():
+                time.sleep(0.25)
+                request = admin.describe_cluster(request_timeout=REQUEST_SECONDS)
+        return admin
 
     def _fatal_error(self) -> KafkaError | None:
         """Return the error that stopped one of our producers, if any.
@@ -222,6 +225,7 @@ class Cluster:
         common = {"client.id": "scoda-stream", "reconnect.backoff.max.ms": 2000, **log_settings}
         user_properties = without(self.properties, *_INAPPLICABLE_PROPERTIES[client_class])
         user_properties.pop("transactional.id", None)
+        user_properties = reconciled(user_properties, tuning, required)
         fixed = {"allow.auto.create.topics": False, "error_cb": self._remember_error}
         if self._tokens:
             # Fetch a token now. If the callback failed inside the client, the user would see only a ten-second wait.

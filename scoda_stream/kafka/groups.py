@@ -1,6 +1,7 @@
 """Consumer groups: naming them, reading their offsets and members, and deleting them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
@@ -16,13 +17,23 @@ _RETRIABLE_ERRORS = (
 )
 
 
+_OFFSETS_SECONDS = 10  # A new client needs half a dozen round trips for this.
+
+
+class Committed(NamedTuple):
+    offset: int
+    note: str  # The metadata that was committed with it.
+
+
 def group_for_role(cluster: Cluster, default_group: str, role: str) -> str:
     """Return the group id for one role, such as the election. It starts with the user's `group.id`, if set."""
     return f"{cluster.properties.get('group.id', default_group)}-{role}"
 
 
-def committed_offsets(cluster: Cluster, group: str, topic: str, partitions: Sequence[int]) -> dict[int, int] | None:
-    """Return the group's committed offset for each partition that has one.
+def committed_offsets(
+    cluster: Cluster, group: str, topic: str, partitions: Sequence[int]
+) -> dict[int, Committed] | None:
+    """Return what the group has committed for each partition that has an offset.
 
     None means that the caller should ask again: a transaction that would move the offsets is still open, or the
     coordinator did not answer.
@@ -30,14 +41,14 @@ def committed_offsets(cluster: Cluster, group: str, topic: str, partitions: Sequ
     consumer = Cluster({**cluster.properties, "group.id": group}).consumer(group)
     with consumer, cluster.trying_to(f"read the offsets of the group {group}"):
         try:
-            committed = consumer.committed([TopicPartition(topic, number) for number in partitions], 2)
+            committed = consumer.committed([TopicPartition(topic, number) for number in partitions], _OFFSETS_SECONDS)
         except KafkaException as failure:
             if failure.args[0].code() in _RETRIABLE_ERRORS:
                 return None
             raise
     if any(entry.error for entry in committed):
         return None
-    return {entry.partition: entry.offset for entry in committed if entry.offset >= 0}
+    return {entry.partition: Committed(entry.offset, entry.metadata or "") for entry in committed if entry.offset >= 0}
 
 
 def has_members(cluster: Cluster, group: str) -> bool:

@@ -33,7 +33,7 @@ PRODUCER_ONLY = re.compile(
 def client_properties(brokers: str | None, pairs: Sequence[str], file: Path | None) -> dict[str, str]:
     """Merge the three sources of properties. `-b` overrides `-X`, which overrides the file."""
     properties = _from_file(file) if file else {}
-    from_flags = _parse_pairs((f"-X number {number}", pair) for number, pair in enumerate(pairs, 1))
+    from_flags = parse_pairs((f"-X number {number}", pair) for number, pair in enumerate(pairs, 1))
     names = Counter(pair.partition("=")[0].strip() for pair in pairs)
     for name in (name for name, count in names.items() if count > 1):
         log.warning("-X %s is given %d times, and only the last one is used.", name, names[name])
@@ -57,7 +57,7 @@ def _from_file(file: Path) -> dict[str, str]:
     # Java treats a backslash as an escape and librdkafka does not, so work out which the file was written for.
     if _LIBRDKAFKA_SETTINGS.search(text) and not _JAVA_SETTINGS.search(text):
         lines = enumerate(text.split("\n"), 1)
-        properties = _parse_pairs(
+        properties = parse_pairs(
             (f"{file} line {number}", line) for number, line in lines if line.strip()[:1] not in ("", "#")
         )
     else:
@@ -80,7 +80,7 @@ def _read_text(file: Path) -> str:
         return file.read_text("utf-16" if file.read_bytes().startswith((b"\xff\xfe", b"\xfe\xff")) else "latin-1")
 
 
-def _parse_pairs(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
+def parse_pairs(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
     """Parse `name=value` texts. Each comes with its location, which an error quotes instead of the text."""
     properties = {}
     for location, pair in pairs:

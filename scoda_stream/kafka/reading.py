@@ -52,7 +52,7 @@ class TopicReader:
     ) -> None:
         self._cluster, self._names = cluster, [topic] if isinstance(topic, str) else list(topic)
         self._firsts = {name: place * PARTITION_STRIDE for place, name in enumerate(self._names)}
-        self.topic = ", ".join(self._names)
+        self.topic, self.has_several_topics = ", ".join(self._names), len(self._names) > 1
         # For one topic it is the client's own method, which is several times faster.
         self.partition_of: Callable[[Any], Any] = Message.partition if len(self._names) == 1 else self._number_of
         self.consumer = cluster.consumer(group, **tuning)

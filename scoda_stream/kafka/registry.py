@@ -1,22 +1,28 @@
 """The client for a schema registry."""
 
 import logging
+import math
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
-from urllib.parse import unquote
 from uuid import UUID
 
 from scoda_stream.errors import ScodaError, excerpt, require
+from scoda_stream.kafka.registry_login import RegistryLogin
 from scoda_stream.records.schemas.registry_protocol import Schema
 
 log = logging.getLogger(__name__)
 KEY_HEADER, VALUE_HEADER = "__key_schema_id", "__value_schema_id"
-_URL = re.compile(r"(https?://)(?:(.*)@)?([^@/\s]+[^@\s]*)", re.DOTALL)
-_NO_SUCH_SCHEMA, _MAX_SCHEMA_ID = 40403, (1 << 31) - 1
+_NOT_FOUND, _MAX_SCHEMA_ID = (40401, 40402, 40403), (1 << 31) - 1
 Pause = Callable[[float], bool]
 _TIMEOUT_SECONDS, _MAX_PAUSE_SECONDS, _REMINDER_SECONDS = 4, 5, 60
+# A replica of the registry may not know a new schema yet, so one that is missing is waited for, this long.
+PATIENCE_SECONDS = 15
+# Bytes that only look like schema ids must not hold up the input. So the same id is not waited for again within this
+# time, and no more than so many ids are waited for in vain.
+_GIVEN_UP_SECONDS, _MOST_GIVEN_UP = 300, 3
+_REFUSED_TOKEN = re.compile(r"invalid_(client|scope|grant|request)|unauthorized_client|access_denied|unsupported_grant")
 
 
 class StoppedError(Exception):
@@ -27,55 +33,67 @@ class _RegistryDownError(Exception):
     """The registry did not answer. Trying again later may succeed."""
 
 
+class _MissingReferenceError(ScodaError):
+    """The registry lacks a schema that another refers to."""
+
+
 class SchemaRegistry:
-    """Fetches schemas by id.
+    """Fetches schemas by id. See `RegistryLogin` for the arguments."""
 
-    `urls` is one URL, or several URLs of the same registry separated by commas. A URL includes `user:password@` if
-    the registry needs a login.
-    """
-
-    def __init__(self, urls: str) -> None:
-        parts = [_URL.fullmatch(url) for url in re.split(r",\s*(?=https?://)", urls.strip())]
-        if not all(parts):  # The value is not shown, because it may hold a password.
-            raise ScodaError("--registry takes a URL such as https://user:password@host:8081.")
-        self.address = ",".join(part[1] + part[3] for part in parts if part)
-        self._login = next((unquote(part[2]) for part in parts if part and part[2]), None)
+    def __init__(self, urls: str, properties: Mapping[str, str] | None = None) -> None:
+        self._login = RegistryLogin(urls, properties or {})
+        self.address = self._login.address
+        self._given_up: dict[tuple[str, int | UUID], float] = {}  # With the time of each.
         for module in ("fastavro", "google.protobuf", "grpc_tools"):
             require(module, "registry")
         self._library = require("confluent_kafka.schema_registry.schema_registry_client", "registry")
         settings = {"url": self.address, "timeout": _TIMEOUT_SECONDS, "max.retries": 0}
-        login = {"basic.auth.user.info": self._login} if self._login else {}
         try:
-            self._client = self._library.SchemaRegistryClient(settings | login)
-        except ValueError as error:
-            raise ScodaError(f"Cannot use --registry {self.address}: {self._masked_message(error)}.") from None
+            self._client = self._library.SchemaRegistryClient(settings | self._login.settings)
+        except (ValueError, OSError) as error:
+            raise ScodaError(f"Cannot use --registry {self.address}: {self._login.masked(error)}.") from None
 
     def __repr__(self) -> str:
         return f"SchemaRegistry({self.address!r})"
 
-    def schema(self, schema_id: int | UUID, pause: Pause) -> Schema | None:
-        """Return the schema, or None if the registry does not have it.
+    def schema(self, subject: str, schema_id: int | UUID, pause: Pause, patient: bool = True) -> Schema | None:
+        """Return the schema, or None if the registry does not have it. `subject` tells it which context to search.
 
-        The request is retried for as long as the registry is down. Between attempts, `pause(seconds)` waits. If it
-        returns True, `StoppedError` is raised.
+        The request is retried for as long as the registry is down, and for a while if it lacks the schema. Between
+        attempts, `pause(seconds)` waits. If it returns True, `StoppedError` is raised.
         """
-        next_warning_at, seconds = 0.0, 0.25
+        now = time.monotonic()
+        self._given_up = {key: when for key, when in self._given_up.items() if when > now - _GIVEN_UP_SECONDS}
+        patient &= (subject, schema_id) not in self._given_up and len(self._given_up) < _MOST_GIVEN_UP
+        next_warning_at, seconds, patience = -math.inf, 0.25, float(PATIENCE_SECONDS * patient)
         while True:
             try:
-                return self._fetch(schema_id)
+                if (found := self._fetch(subject, schema_id)) or patience <= 0:
+                    self._given_up |= {(subject, schema_id): time.monotonic()} if patient and not found else {}
+                    return found
+                if patience == PATIENCE_SECONDS:
+                    log.warning("The registry has no schema %s yet. Waiting up to %d s.", schema_id, PATIENCE_SECONDS)
+                patience -= seconds
+            except _MissingReferenceError:
+                if (patience := patience - seconds) < 0:
+                    raise
             except _RegistryDownError as error:
                 if time.monotonic() >= next_warning_at:
                     log.warning("%s Retrying; no record is skipped meanwhile.", error)
                     next_warning_at = time.monotonic() + _REMINDER_SECONDS
             if pause(seconds):
                 raise StoppedError
-            seconds = min(2 * seconds, _MAX_PAUSE_SECONDS)
+            seconds = min(2 * seconds, _MAX_PAUSE_SECONDS if patience <= 0 or next_warning_at > 0 else 1)
 
-    def _fetch(self, schema_id: int | UUID) -> Schema | None:
+    def _fetch(self, subject: str, schema_id: int | UUID) -> Schema | None:
         if isinstance(schema_id, UUID):
             found = self._request(lambda: self._client.get_schema_by_guid(str(schema_id)))
+        elif schema_id <= _MAX_SCHEMA_ID:
+            found = self._request(lambda: self._client.get_schema(schema_id, subject, reference_format="qualified"))
+            # Not every serializer names its subjects after the topic.
+            found = found or self._request(lambda: self._client.get_schema(schema_id))
         else:
-            found = self._request(lambda: self._client.get_schema(schema_id)) if schema_id <= _MAX_SCHEMA_ID else None
+            found = None
         if found is None:
             return None
         references: dict[str, str] = {}
@@ -94,7 +112,7 @@ class SchemaRegistry:
     def _fetch_reference(self, reference: Any) -> Any:
         found = self._request(lambda: self._client.get_version(reference.subject, reference.version, deleted=True))
         if found is None:
-            raise ScodaError(
+            raise _MissingReferenceError(
                 f"The schema registry at {self.address} lacks version {reference.version} of "
                 f"{excerpt(reference.subject)}, which another schema refers to. Register it again."
             )
@@ -107,10 +125,10 @@ class SchemaRegistry:
         except self._library.SchemaRegistryError as error:
             status, code = error.http_status_code, error.error_code
         except Exception as error:  # The client lets through whatever its HTTP library raises.
-            raise self._down_error(self._masked_message(error)) from None
+            raise self._explain(self._login.masked(error)) from None
         if status >= 500 or status in (408, 429):
             raise self._down_error(f"HTTP {status}")
-        if code == _NO_SUCH_SCHEMA:
+        if code in _NOT_FOUND:
             return None
         if status == 404 and not is_probe:
             # A 404 means either a wrong URL or a registry that does not support GUIDs. To tell which, send a request
@@ -120,16 +138,20 @@ class SchemaRegistry:
         if status in (401, 403):
             raise ScodaError(
                 f"The schema registry at {self.address} refused the login (HTTP {status}). "
-                "Give it as --registry https://user:password@host."
+                "Give it as --registry https://user:password@host, or give a token with --registry-property."
             )
         raise ScodaError(f"{self.address} does not answer as a schema registry (HTTP {status}). Check --registry.")
 
+    def _explain(self, cause: str) -> Exception:
+        """Trying again is of no use against a certificate or a client secret that is refused."""
+        if re.search("CERTIFICATE_VERIFY_FAILED|ALERT_(CERTIFICATE_REQUIRED|UNKNOWN_CA|BAD_CERTIFICATE)", cause):
+            return ScodaError(
+                f"TLS with the schema registry at {self.address} failed ({cause}). Check --registry-property "
+                "ssl.ca.location=FILE, the host's name, and any client certificate."
+            )
+        if refusal := _REFUSED_TOKEN.search(cause):
+            return ScodaError(f"The registry's OAuth server refused a token ({refusal[0]}). Check --registry-property.")
+        return self._down_error(cause)
+
     def _down_error(self, cause: str) -> "_RegistryDownError":
         return _RegistryDownError(f"The schema registry at {self.address} does not answer ({cause}).")
-
-    def _masked_message(self, error: Exception) -> str:
-        """Return the error's message as one short line, with the user name and password hidden."""
-        text = " ".join(str(error).split()) or type(error).__name__
-        for secret in filter(None, (self._login or "").split(":", 1)[::-1]):
-            text = text.replace(secret, "***")
-        return text[:200]

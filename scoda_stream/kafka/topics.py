@@ -1,5 +1,6 @@
 """Creating, describing and deleting topics, and finding their offsets."""
 
+import logging
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -14,10 +15,13 @@ from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.kafka.access_errors import AUTHORIZATION_ERRORS
 from scoda_stream.kafka.cluster import REQUEST_SECONDS, Cluster, UnavailableError
 
+log = logging.getLogger(__name__)
 _Answer = TypeVar("_Answer")
 _ATTEMPT_SECONDS = 5
 # Kafka never compacts the active segment, so roll it over while it is still small and recent.
 _COMPACTED_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20), "segment.ms": str(6 * 3600 * 1000)}
+# Managed services allow only some settings, and differ in how they refuse the others.
+_REFUSED_SETTINGS = (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG, KafkaError.INVALID_REQUEST)
 
 
 class Topic(NamedTuple):
@@ -59,16 +63,38 @@ def ensure(cluster: Cluster, name: str, partitions: int = -1, config: Mapping[st
     """Return the topic, first creating it with the cluster's default replication if it is missing."""
     if topic := describe(cluster, name):
         return topic
-    try:
-        cluster.result(cluster.admin.create_topics([NewTopic(name, partitions, config=dict(config or {}))])[name])
-    except KafkaException as failure:
-        if failure.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-            raise cluster.explain(failure.args[0], f"create the topic {name}") from None
+    config = dict(config or {})
+    essential = {key: value for key, value in config.items() if key == "cleanup.policy"}
+    if (
+        (error := _create(cluster, name, partitions, config))
+        and error.code() in _REFUSED_SETTINGS
+        and config != essential
+    ):
+        refusal, error = error, _create(cluster, name, partitions, essential)
+        if not error:
+            dropped = ", ".join(key for key in config if key not in essential)
+            log.warning(
+                "Created the topic %s without %s, since the cluster refused that (%s).",
+                name,
+                dropped,
+                excerpt(refusal.str(), 200),
+            )
+    if error:
+        raise cluster.explain(error, f"create the topic {name}") from None
     for _ in range(20 * REQUEST_SECONDS):
         if topic := describe(cluster, name):
             return topic
         time.sleep(0.05)
     raise ScodaError(f"The topic {name} was created but does not appear. Check the cluster's health.")
+
+
+def _create(cluster: Cluster, name: str, partitions: int, config: dict[str, str]) -> KafkaError | None:
+    try:
+        cluster.result(cluster.admin.create_topics([NewTopic(name, partitions, config=config)])[name])
+    except KafkaException as failure:
+        error: KafkaError = failure.args[0]
+        return None if error.code() == KafkaError.TOPIC_ALREADY_EXISTS else error
+    return None
 
 
 def ensure_compacted(cluster: Cluster, name: str, partitions: int) -> Topic:
@@ -144,4 +170,4 @@ def _retry_request(cluster: Cluster, topic: str, action: str, send_request: Call
             time.sleep(0.05)
             with suppress(KafkaException):
                 # Refresh the metadata, or the client would keep asking the old leader.
-                cluster.admin.list_topics(topic, timeout=1)
+                cluster.admin.list_topics(topic, timeout=_ATTEMPT_SECONDS)

@@ -81,9 +81,13 @@ class Transactions(Sender):
         if self.failure:
             raise KafkaException(self.failure[0])
 
-    def send_offsets(self, offsets: Mapping[str, Mapping[int, int]], group: object) -> None:
+    def send_offsets(self, offsets: Mapping[str, Mapping[int, int]], group: object, note: str = "") -> None:
         """Commit a group's offsets, by topic, with the open transaction. `group` is the consumer's group metadata."""
-        topic_offsets = [TopicPartition(topic, *entry) for topic in offsets for entry in offsets[topic].items()]
+        topic_offsets = [
+            TopicPartition(topic, partition, offset, note)
+            for topic in offsets
+            for partition, offset in offsets[topic].items()
+        ]
         send = partial(self.producer.send_offsets_to_transaction, topic_offsets, group)
         try:
             # Once the group's coordinator has left the cluster, librdkafka ignores the timeout and waits for ever.

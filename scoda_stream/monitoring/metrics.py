@@ -18,6 +18,8 @@ from scoda_stream.store.manifest import Manifest
 _INPUT = {
     "records_total": "Input records read by this process.",
     "input_gaps_total": "Times this process went on past input that was lost.",
+    "lone_tombstones_total": "Tombstones read by this process that followed no delete of their key.",
+    "unset_ends_total": "Edge ends read by this process as node 0 because a Protobuf field was unset or zero.",
     "lag_records": "Input offsets not read yet.",
     "uncommitted_seconds": "Age of the oldest input that is read but not committed.",
     "ready": "1 while /readyz answers 200.",
@@ -74,6 +76,10 @@ class InputMetrics:
         # Going round the loop is no progress if there is input that does not arrive.
         if records or (reachable and not lag):
             self.health.progress("running")
+
+    def observe_oddities(self, counts: Mapping[str, int]) -> None:
+        for name, count in counts.items():
+            self.values[f"{name}_total"] += count
 
     def _live_values(self) -> dict[str, float]:
         """The values that are worked out at each scrape, since they must go on changing while the work is stuck."""

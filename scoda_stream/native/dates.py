@@ -8,7 +8,7 @@ from scoda_stream.native.jit import Array, Word, i64, inline, u64
 from scoda_stream.native.scan import skip_digits
 
 # A unit is a number of ticks a second, or one of these.
-BY_SIZE, EXCEL_DAYS, PATTERN = 0, -1, -2
+BY_SIZE, EXCEL_DAYS, PATTERN, EPOCH_DAYS = 0, -1, -2, -3
 EXCEL_DAYS_TO_1970 = 25_569
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
@@ -18,8 +18,8 @@ def to_seconds(number: Word, unit: Word) -> Word:
     """Epoch seconds from a number that is not negative."""
     if unit == BY_SIZE:
         return number / (1.0 if number < 1e11 else 1e3 if number < 1e14 else 1e6 if number < 1e17 else 1e9)
-    if unit == EXCEL_DAYS:
-        return (number - EXCEL_DAYS_TO_1970) * 86400.0
+    if unit in (EXCEL_DAYS, EPOCH_DAYS):
+        return (number - EXCEL_DAYS_TO_1970 * (unit == EXCEL_DAYS)) * 86400.0
     return math.nan if unit == PATTERN else number / unit
 
 
@@ -39,8 +39,8 @@ def _epoch_days(text: Array, at: Word) -> Word:
 
     Only years before 2100 are accepted, so every fourth is a leap year.
     """
-    year = 100 * _two_digits(text, at, 21) + _two_digits(text, at + 2, 100)
-    month, day = _two_digits(text, at + 5, 13), _two_digits(text, at + 8, 32)
+    year = 100 * _two_digits(text, at, i64(21)) + _two_digits(text, at + 2, i64(100))
+    month, day = _two_digits(text, at + 5, i64(13)), _two_digits(text, at + 8, i64(32))
     if year < 1970 or month < 1 or day < 1 or text[u64(at + 4)] != ord("-") or text[u64(at + 7)] != ord("-"):
         return -1
     leap = year % 4 == 0
@@ -57,7 +57,7 @@ def _utc_correction(text: Array, at: Word, stop: Word) -> Word:
         return 0
     if at + 6 != stop or text[u64(at + 3)] != ord(":") or not (sign == ord("+") or sign == ord("-")):
         return -(1 << 40)
-    offset = 3600 * _two_digits(text, at + 1, 24) + 60 * _two_digits(text, at + 4, 60)
+    offset = 3600 * _two_digits(text, at + 1, i64(24)) + 60 * _two_digits(text, at + 4, i64(60))
     return -offset if sign == ord("+") and offset > 0 else offset
 
 
@@ -71,8 +71,8 @@ def iso_time(text: Array, at: Word, stop: Word) -> Word:
         return math.nan
     if text[u64(at + 13)] != ord(":") or text[u64(at + 16)] != ord(":"):
         return math.nan
-    seconds = 3600 * _two_digits(text, at + 11, 24) + 60 * _two_digits(text, at + 14, 60)
-    seconds += _two_digits(text, at + 17, 60) + 86400 * days
+    seconds = 3600 * _two_digits(text, at + 11, i64(24)) + 60 * _two_digits(text, at + 14, i64(60))
+    seconds += _two_digits(text, at + 17, i64(60)) + 86400 * days
     zone, micros = at + 19, 0
     if zone < stop and text[u64(zone)] == ord("."):
         zone = skip_digits(text, at + 20, stop)

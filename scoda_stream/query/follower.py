@@ -68,7 +68,8 @@ def _catch_up(
 def _does_not_add_up(topic: str, manifest: Manifest) -> str:
     return (
         f"The {topic} topic does not add up to snapshot {manifest.snapshot}: records were lost from "
-        "it, or written by something else. Stop the job, delete that topic, and start it again."
+        "it, or written by something else. If it was copied from a backup, `scoda run` mends it. Otherwise stop the "
+        "job, delete that topic, and start it again."
     )
 
 

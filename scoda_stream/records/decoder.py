@@ -21,7 +21,14 @@ from scoda_stream.records.fast.plan import plan_for
 from scoda_stream.records.fast.shapes import Frame, Scanned, Shape
 from scoda_stream.records.paths import value_at
 from scoda_stream.records.readers import Readers
-from scoda_stream.records.schemas.envelopes import events_of, relative_to_row, rows_of
+from scoda_stream.records.schemas.change_events import relative_to_row
+from scoda_stream.records.schemas.envelopes import (
+    count_unset_ends,
+    events_of,
+    events_of_tombstone,
+    is_change_event,
+    rows_of,
+)
 from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
 from scoda_stream.records.schemas.registry_protocol import Document, Registry
 
@@ -47,23 +54,28 @@ class Decoder:
     """
 
     def __init__(
-        self, fields: Fields, deletes: bool = False, registry: Registry | None = None, review: Review | None = None
+        self,
+        fields: Fields,
+        deletes: bool = False,
+        registry: Registry | None = None,
+        review: Review | None = None,
+        key_registry: Registry | None = None,
     ) -> None:
         self._fields, self._allow_deletes, self._review = fields, deletes, review
         self._readers = Readers(registry, min_ids=2 - fields.uses_key)
+        self._key_readers = Readers(key_registry or registry)
         self._shapes: dict[object, Shape] = {}  # The last to have been useful comes last.
         self._watching_actions = bool(review and review.watches_actions)
-        if review:
-            review.unseen_delete_fields = {path for path, _ in fields.delete_when}
         self.frames: list[int] = []  # The positions of the packed frames in the last batch.
         self.slow_records = 0  # How many records so far were decoded one by one.
 
     def decode(self, values: RecordBytes, keys: Callable[[], RecordBytes] | None = None) -> Decoded:
-        """A record with no value (a tombstone) is neither an edge nor a reject.
+        """A record with no value (a tombstone) is neither an edge nor a reject, unless the fields say so.
 
         `keys` gives the records' keys. Most batches need none, so it is called only for those that may.
         """
         self._readers.forget_missing_schemas()
+        self._key_readers.forget_missing_schemas()
         if self._watching_actions and self._review and not self._review.watches_actions:
             self._watching_actions, self._shapes = False, {}
         self.frames = []
@@ -72,9 +84,6 @@ class Decoder:
         if len(parts) == 1 and not len(pending):
             return Decoded(parts[0].edges, parts[0].counts, {})
         return self._decode_remaining(parts, pending, values, keys)
-
-    def document(self, value: bytes) -> Document:
-        return self._readers.read(value)
 
     def _scan(self, values: RecordBytes, keys: Callable[[], RecordBytes]) -> tuple[list[Scanned], Array]:
         """Run the fast path. Returns what each shape gave, and the positions of the records that are left."""
@@ -85,6 +94,8 @@ class Decoder:
             if untried:
                 scanned = self._checked(self._shapes[name := untried.pop()].scan(text, starts, ends, pending), keys)
                 if taken := np.count_nonzero(scanned.accepted):
+                    if self._review:
+                        self._review.counts["unset_ends"] += self._shapes[name].count_unset_ends(scanned.edges)
                     parts.append(scanned)
                     pending, left, self._shapes[name] = pending > scanned.accepted, left - taken, self._shapes.pop(name)
             elif len(choices := np.setdiff1d(np.flatnonzero(pending), lessons, assume_unique=True)):
@@ -99,9 +110,8 @@ class Decoder:
         try:
             prefix, reader = self._readers.choose(value)
             document = reader.read(payload := value[len(prefix) :])
-            if not self._events(document, key) or not (
-                plan := plan_for(document, self._fields, self._watching_actions)
-            ):
+            is_useful = self._events(document, key) or is_change_event(document.value)
+            if not is_useful or not (plan := plan_for(document, self._fields, self._watching_actions)):
                 return []
         except (BadRecordError, RecursionError):
             return []
@@ -141,9 +151,9 @@ class Decoder:
         positions: list[int] = []
         for position in pending.tolist():
             try:
-                if (value := values[position]) is None:
+                if (value := values[position]) is None and not self._fields.on_tombstone:
                     continue
-                if value.startswith(frames.MAGIC):
+                if value and value.startswith(frames.MAGIC):
                     self.frames.append(position)
                     edges = split_and_check(frames.unpack(value), self._fields)
                     self._check_deletes(np.any(edges.columns.get("deletes", False)))
@@ -163,17 +173,21 @@ class Decoder:
             edges = edges[order]
         return Decoded(edges, counts, rejects)
 
-    def _decode_one(self, value: bytes, key: Callable[[], bytes | None]) -> list[Event]:
+    def _decode_one(self, value: bytes | None, key: Callable[[], bytes | None]) -> list[Event]:
         self.slow_records += 1
         try:
-            events = self._events(self._readers.read(value), key)
+            if value is None:
+                return events_of_tombstone(parse_key(key() or b"?", self._key_readers), self._fields)
+            events = self._events(document := self._readers.read(value), key)
+            if self._review and any(b"0" in event[:2] for event in events):
+                self._review.counts["unset_ends"] += count_unset_ends(document, self._fields)
         except RecursionError:
             raise BadRecordError("nesting", "the record nests too deeply to be read") from None
         self._check_deletes(any(event.delete for event in events))
         return events
 
     def _events(self, document: Document, key: Callable[[], bytes | None]) -> list[Event]:
-        events = events_of(document, self._fields, lambda: parse_key(key(), self._readers, self._fields.key_format))
+        events = events_of(document, self._fields, lambda: parse_key(key(), self._key_readers, self._fields.key_format))
         if self._review and (self._review.watches_actions or self._review.unseen_delete_fields):
             for row in rows_of(document, self._fields):
                 _show_to_review(row, self._fields, self._review, adds=not any(event.delete for event in events))

@@ -11,6 +11,7 @@ import struct
 import zlib
 from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -19,8 +20,9 @@ import msgspec
 import numpy as np
 
 from scoda_stream.errors import ScodaError
+from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.kafka.reading import OffsetLostError, TopicReader
+from scoda_stream.kafka.reading import Message, OffsetLostError, TopicReader
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
 from scoda_stream.native.threads import SerialWorker
@@ -111,20 +113,52 @@ class CheckpointLog:
         self._uncommitted: dict[str, _Log] = {}
         self._located: dict[str, _Log] = {}
         self._written = 0
+        self._offsets_by_key: dict[bytes, int] | None = None
+
+    @property
+    def reads_by_key(self) -> bool:
+        return self._offsets_by_key is not None
+
+    def find_chunks_by_key(self, partition: int) -> None:
+        """For a copy of the topic, in which the manifest's offsets mean nothing.
+
+        A copy may hold the records of aborted transactions. The snapshot that followed one wrote the same keys again,
+        so the last record of each key counts. Tombstones do not, since they may belong to a later snapshot.
+        """
+        self.partition, self._offsets_by_key = partition, {}
+        start, end = (topics.offsets(self._cluster, self._job.state, [partition], at) for at in ("start", "stable"))
+        for record in self._chunk_records(start, end):
+            self._offsets_by_key[record.key() or b""] = record.offset() or 0
+
+    def has_all_chunks(self, checkpoint: Checkpoint) -> bool:
+        """After `find_chunks_by_key`."""
+        return all(key in (self._offsets_by_key or ()) for key in _keys_of(checkpoint))
 
     def restore(self, checkpoint: Checkpoint, tables: Mapping[str, Table]) -> Iterator[None]:
         """Load the tables, yielding as it goes."""
+        if not self.reads_by_key:
+            with suppress(DamagedError):
+                (end,) = topics.offsets(self._cluster, self._job.state, [checkpoint.partition], "end").values()
+                if end >= checkpoint.end:
+                    yield from self._load(checkpoint, tables)
+                    return
+            self.find_chunks_by_key(checkpoint.partition)  # The state topic alone may have come from a backup.
+        yield from self._load(checkpoint, tables)
+
+    def _load(self, checkpoint: Checkpoint, tables: Mapping[str, Table]) -> Iterator[None]:
         self.partition = checkpoint.partition
         chunks: dict[str, list[_Chunk]] = {name: [] for name in checkpoint.tables}
         loading = SerialWorker(depth=8)
-        for offset, body in self._read(checkpoint):
-            log, found = checkpoint.tables[body.table], chunks[body.table]
-            if body.number == log.first + len(found) < log.next:
-                columns = {name: np.frombuffer(data, kind).copy() for name, (kind, data) in body.columns.items()}
-                loading.add(partial(tables[body.table].load, columns["indexes"], columns))
-                found.append(_Chunk(len(columns["indexes"]) + _CHUNK_COST, body.expires, offset))
-            yield
-        loading.wait()
+        try:
+            for offset, body in self._read(checkpoint):
+                log, found = checkpoint.tables[body.table], chunks[body.table]
+                if body.number == log.first + len(found) < log.next:
+                    columns = {name: np.frombuffer(data, kind).copy() for name, (kind, data) in body.columns.items()}
+                    loading.add(partial(tables[body.table].load, columns["indexes"], columns))
+                    found.append(_Chunk(len(columns["indexes"]) + _CHUNK_COST, body.expires, offset))
+                yield
+        finally:
+            loading.wait()
         for name, log in checkpoint.tables.items():
             if (missing := log.first + len(chunks[name])) < log.next:
                 raise DamagedError(self._job, f"lacks its chunk {name}/{missing}")
@@ -166,13 +200,19 @@ class CheckpointLog:
         self._logs = dict(self._located)
 
     def _read(self, checkpoint: Checkpoint) -> Iterator[tuple[int, _Body]]:
-        start, end = {self.partition: checkpoint.start}, {self.partition: checkpoint.end}
+        start, end, wanted = checkpoint.start, checkpoint.end, None
+        if (offsets := self._offsets_by_key) is not None:
+            wanted = {offsets[key] for key in _keys_of(checkpoint) if key in offsets}
+            start, end = min(wanted, default=0), max(wanted, default=-1) + 1
+        for record in self._chunk_records({self.partition: start}, {self.partition: end}):
+            if wanted is None or record.offset() in wanted:
+                yield record.offset() or 0, self._decode_chunk(record.value() or b"", record.offset())
+
+    def _chunk_records(self, start: dict[int, int], end: dict[int, int]) -> Iterator[Message]:
         try:
             with TopicReader(self._cluster, self._job.state, start, self._job.group) as reading:
                 for records in reading.until(end):
-                    for record in records:
-                        if (value := record.value()) is not None and record.key() != KEY:
-                            yield record.offset() or 0, self._decode_chunk(value, record.offset())
+                    yield from (record for record in records if len(record) and record.key() != KEY)
         except OffsetLostError:
             raise DamagedError(self._job, f"has lost records from {self._job.state}") from None
 
@@ -186,6 +226,12 @@ class CheckpointLog:
                 f"format {VERSION}. Upgrade scoda-stream."
             )
         return msgspec.msgpack.decode(body, type=_Body)
+
+
+def _keys_of(checkpoint: Checkpoint) -> Iterator[bytes]:
+    return (
+        f"{name}/{number}".encode() for name, log in checkpoint.tables.items() for number in range(log.first, log.next)
+    )
 
 
 def _unsaved_chunks(table: Table) -> Iterator[tuple[Array, dict[str, tuple[str, memoryview]]]]:

@@ -5,6 +5,7 @@ It is JSON under the key `manifest` in partition 0 of the state topic. docs/form
 
 import itertools
 import zlib
+from collections import deque
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -63,6 +64,7 @@ class Summary(msgspec.Struct, frozen=True):
     rejected: int
     interval: float
     more_inputs: list[Input] | msgspec.UnsetType = msgspec.UNSET
+    fields: list[str] | msgspec.UnsetType = msgspec.UNSET  # The flags that records were read with. Only for warnings.
 
     @property
     def inputs(self) -> list[Input]:
@@ -117,6 +119,22 @@ def decode(value: bytes, job: Job) -> Manifest:
     raise DamagedError(job, "has a damaged manifest")
 
 
+def refuse_if_manifest_is_lost(cluster: Cluster, job: Job) -> None:
+    """For a job that has no manifest. That is fine only if it has published nothing."""
+    if has_assignments(cluster, job):
+        raise DamagedError(job, f"is missing, though {job.communities} holds assignments")
+
+
+def has_assignments(cluster: Cluster, job: Job) -> bool:
+    if not (topic := topics.describe(cluster, job.communities)):
+        return False
+    starts, ends = (topics.offsets(cluster, topic.name, range(topic.partitions), at) for at in ("start", "stable"))
+    if starts == ends:
+        return False
+    with TopicReader(cluster, topic.name, starts, job.group) as reading:
+        return any(reading.until(ends))
+
+
 class Manifests:
     """Follows a job's committed manifests."""
 
@@ -150,6 +168,16 @@ class Manifests:
             if self._seen or first == start:
                 break
         return self._decoded()
+
+    def recent(self, count: int) -> list[Manifest]:
+        """The last ones that the topic still holds, newest first."""
+        starts, ends = (topics.offsets(self._cluster, self._job.state, [0], at) for at in ("start", "stable"))
+        values: deque[bytes] = deque(maxlen=count)
+        with TopicReader(self._cluster, self._job.state, starts, self._job.group) as reading:
+            for record in itertools.chain.from_iterable(reading.until(ends)):
+                if record.key() == KEY and (value := record.value()):
+                    values.append(value)
+        return [decode(value, self._job) for value in reversed(values)]
 
     def wait(self, seconds: float) -> Manifest | None:
         """The last one that has arrived, after a wait. Call `latest` once first."""

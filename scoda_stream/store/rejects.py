@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from scoda_stream.edges.rejects import BadRecordError, Reason
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.kafka.headers import headers_of
 from scoda_stream.kafka.reading import Message
 from scoda_stream.kafka.transactions import MAX_SENT_BYTES, Transactions
 from scoda_stream.store.job_topics import Job
@@ -66,18 +67,18 @@ class RejectedTopic:
     def send(self, out: Transactions, rejects: Iterable[Rejected]) -> None:
         """Send each record as it came, or as much of its value as the topic takes."""
         for record, error in rejects:
-            key, value = record.key(), record.value() or b""
-            own_headers: list[Any] = list(record.headers() or [])
+            key, value = record.key(), record.value()
+            own_headers: list[Any] = list(headers_of([record])[0] or [])
             notes = {
                 "reason": error.reason,
-                "error": str(error)[:1000],
+                "error": str(error)[:1000].encode(errors="backslashreplace").decode(),
                 "topic": record.topic(),
                 "partition": record.partition(),
                 "offset": record.offset(),
             }
             header_bytes = sum(len(header[0]) + len(header[1] or b"") + 8 for header in own_headers)
-            if len(key or b"") + header_bytes + len(value) > self._room:
-                notes["truncated"] = len(value)
-                key, value, own_headers = None, value[: max(0, self._room)], []
+            if len(key or b"") + header_bytes + len(value or b"") > self._room:
+                notes["truncated"] = len(value or b"")
+                key, value, own_headers = None, value and value[: max(0, self._room)], []
             headers = [*own_headers, *((f"scoda.{name}", str(note)) for name, note in notes.items())]
             out.send(self._name, value, key, headers=headers)

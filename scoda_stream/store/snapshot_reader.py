@@ -12,7 +12,7 @@ from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import Message
 from scoda_stream.store.bounded_reader import BoundedReader
 from scoda_stream.store.job_topics import Job
-from scoda_stream.store.manifest import Manifest, Manifests
+from scoda_stream.store.manifest import Manifest, Manifests, has_assignments, refuse_if_manifest_is_lost
 
 Records = tuple[list[bytes | None], list[bytes | None]]  # Keys and values.
 
@@ -45,6 +45,7 @@ class SnapshotReader:
         self._cluster, self._job = cluster, job
         self._topics = self._describe()
         if not all(self._topics):
+            refuse_if_manifest_is_lost(cluster, job)
             raise NoSnapshotError(
                 f"There is no job named {job.name} at {cluster.address}. Check -t and --name, or start `scoda run`."
             )
@@ -59,8 +60,17 @@ class SnapshotReader:
         self._open.close()
 
     def latest(self) -> Manifest:
-        if (manifest := self.manifests.latest()) is None:
+        manifest = self.manifests.latest()
+        # A first snapshot's assignments can become visible a moment before its manifest does.
+        published = manifest is None and has_assignments(self._cluster, self._job)
+        if published and (manifest := self.manifests.latest("end")) is None:
+            refuse_if_manifest_is_lost(self._cluster, self._job)
+        if manifest is None:
             raise NoSnapshotError(f"The job {self._job.name} has no snapshot yet. Send it edges, and try again.")
+        communities = self._topics[1]
+        if communities and communities.id != manifest.communities_id:  # A copy, which has offsets of its own.
+            ends = topics.offsets(self._cluster, communities.name, range(communities.partitions), "stable")
+            return msgspec.structs.replace(manifest, ends=ends)
         return manifest
 
     def replaced(self) -> bool:

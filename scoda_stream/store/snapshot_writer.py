@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
-from scoda_stream.edges.ids import Ids, render_rows
+from scoda_stream.edges.ids import Ids, joined, render_rows
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
@@ -23,11 +23,12 @@ from scoda_stream.records.encoder import json_escaped
 from scoda_stream.store import manifest
 from scoda_stream.store.checkpoint import CheckpointLog, Entry, Table
 from scoda_stream.store.job_topics import Job
-from scoda_stream.store.manifest import DamagedError, Manifest, Manifests, Summary
+from scoda_stream.store.manifest import Manifest, Manifests, Summary, has_assignments, refuse_if_manifest_is_lost
 from scoda_stream.store.rejects import Rejected, RejectedTopic
 from scoda_stream.store.reports import Reports, ReportTopics
 
 log = logging.getLogger(__name__)
+_MANIFESTS_TRIED = 1000
 _NODES_A_SECOND, _LEAST_CAPACITY = 100_000, 10_000  # A cautious guess, halved whenever it proves too high.
 
 
@@ -76,7 +77,9 @@ class SnapshotWriter:
         self._log = CheckpointLog(cluster, job, min(1, state.partitions - 1))
         self.last: Manifest | None = None
         self._committed_at = -math.inf
-        self.communities_recreated = False  # Whether the communities topic was made anew, and has to be filled.
+        self.must_republish = False  # Whether the communities topic is not as the last snapshot left it.
+        self._strays: list[bytes] = []  # Its keys that are no nodes, for the next snapshot to delete.
+        self._newest_number = 0
         self.timeout_used = 0.0
         self.capacity = _NODES_A_SECOND * timeout / 4  # How many changed nodes a snapshot can safely take.
 
@@ -90,11 +93,27 @@ class SnapshotWriter:
         identity = self._cluster.properties.get("transactional.id", self._job.group)
         self._transactions = Transactions(self._cluster, identity, self._timeout, self._job.communities)
         self.last = self.peek("end")
-        if self.last is None and self._has_assignments():
-            raise DamagedError(self._job, f"is missing, though {self._job.communities} holds assignments")
-        if self.last:
-            self._check_communities(self.last)
+        if self.last is None:
+            refuse_if_manifest_is_lost(self._cluster, self._job)
+        elif not self._communities_are_intact(self.last):
+            self.must_republish, self._newest_number = True, self.last.snapshot
+            self.last = self._last_whole_snapshot(self.last)
         return self.last
+
+    @property
+    def was_copied(self) -> bool:
+        """Whether the checkpoint was not found where its manifest says, as of `restore`."""
+        return self._log.reads_by_key
+
+    def find_strays(self, are_nodes: Callable[[Ids], Array]) -> None:
+        """A copy of the communities topic can be ahead of the checkpoint, and so name nodes that the job lacks."""
+        name, strays = self._job.communities, set[bytes]()
+        starts, ends = (topics.offsets(self._cluster, name, self._partitions, at) for at in ("start", "stable"))
+        with TopicReader(self._cluster, name, starts, self._job.group) as reading:
+            for records in reading.until(ends):
+                if keys := [record.key() or b"" for record in records if len(record)]:
+                    strays.update(itertools.compress(keys, ~are_nodes(Ids.parse(*joined(keys)))))
+        self._strays = sorted(strays)
 
     def restore(self, state: State) -> Iterator[None]:
         assert self.last
@@ -103,7 +122,7 @@ class SnapshotWriter:
 
     @property
     def next_number(self) -> int:
-        return self.last.snapshot + 1 if self.last else 1
+        return max(self.last.snapshot if self.last else 0, self._newest_number) + 1
 
     def commit(self, state: State, contents: Contents) -> Manifest:
         """Commit straight from the state, which must not change meanwhile."""
@@ -147,6 +166,7 @@ class SnapshotWriter:
 
         self.last = out.run(write)
         chunks.committed()
+        self._strays = []
         self._committed_at, self.timeout_used = time.monotonic(), out.elapsed / self._timeout
         if self.timeout_used > 0.5:
             self.capacity = max(_LEAST_CAPACITY, self.capacity / 2)
@@ -154,6 +174,7 @@ class SnapshotWriter:
         return self.last
 
     def _send_assignments(self, assignments: Iterable[NewAssignments], snapshot: int) -> None:
+        self._transactions.send_all(self._job.communities, [None] * len(self._strays), self._strays)
         for part in assignments:
             self._transactions.send_all(self._job.communities, _values(part, snapshot), part.nodes.encoded())
 
@@ -166,28 +187,31 @@ class SnapshotWriter:
         while time.monotonic() < self._committed_at + 5 and self.peek() != self.last:
             time.sleep(0.01)
 
-    def _check_communities(self, last: Manifest) -> None:
+    def _communities_are_intact(self, last: Manifest) -> bool:
         topic = self._job.communities
         ends = topics.offsets(self._cluster, topic, self._partitions, "end")
-        same = len(ends) == len(last.ends) and last.communities_id == self._topic_id
-        if same and reached(ends, last.ends):
-            return
-        if self._has_assignments():
+        if len(ends) != len(last.ends) and has_assignments(self._cluster, self._job):
             raise ScodaError(
-                f"The topic {topic} has changed its partitions or lost records since snapshot {last.snapshot}. "
+                f"The topic {topic} has changed its number of partitions since snapshot {last.snapshot}. "
                 "Delete that topic: the job will fill it again from its checkpoint."
             )
-        log.warning("The topic %s is empty, so every node will be published again.", topic)
-        self.communities_recreated = True
+        if len(ends) == len(last.ends) and last.communities_id == self._topic_id and reached(ends, last.ends):
+            return True
+        log.warning("The topic %s is new, a copy, or has lost records, so every node will be published again.", topic)
+        return False
 
-    def _has_assignments(self) -> bool:
-        starts, ends = (
-            topics.offsets(self._cluster, self._job.communities, self._partitions, at) for at in ("start", "stable")
-        )
-        if starts == ends:
-            return False
-        with TopicReader(self._cluster, self._job.communities, starts, self._job.group) as reading:
-            return any(reading.until(ends))
+    def _last_whole_snapshot(self, last: Manifest) -> Manifest:
+        """In a copy, the manifests' partition can be ahead of the chunks'."""
+        self._log.find_chunks_by_key(last.checkpoint.partition)
+        if self._log.has_all_chunks(last.checkpoint):
+            return last
+        with Manifests(self._cluster, self._job) as manifests:
+            earlier = manifests.recent(_MANIFESTS_TRIED)
+        if whole := next((each for each in earlier if self._log.has_all_chunks(each.checkpoint)), None):
+            log.warning(
+                "The checkpoint of snapshot %d is incomplete. Going back to snapshot %d.", last.snapshot, whole.snapshot
+            )
+        return whole or last
 
 
 def _values(assignments: NewAssignments, snapshot: int) -> list[bytes | None]:

@@ -2,13 +2,15 @@
 
 import base64
 import json
+import ssl
 import threading
 import uuid
 from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from commands import create, eventually, scoda, send
+import trustme
+from commands import create, eventually, published, scoda, send
 from framing import avro, framed, record
 
 from scoda_stream.edges.fields import Fields
@@ -32,18 +34,32 @@ ANSWERS = {
     "/subjects/edge/versions/1": {"subject": "edge", "version": 1, "id": 1, "schema": json.dumps(EDGE)},
     f"/schemas/guids/{GUID}": {"schema": json.dumps(EDGE)},
 }
+IN_A_CONTEXT = {"/schemas/ids/1": {"schema": json.dumps(record("Edge", dst="long", src="long"))}}
+TOKEN = "t0ken"
 
 
 class Answering(BaseHTTPRequestHandler):
-    """What Apicurio, in tests/records/integrations/, does not do: GUIDs, a login, and errors on demand."""
+    """What Apicurio, in tests/records/integrations/, does not do: GUIDs, contexts, logins, and errors on demand."""
 
     def do_GET(self):
-        answer = ANSWERS.get(self.path.partition("?")[0], {"error_code": 40403})
-        known = self.headers["Authorization"] == f"Basic {base64.b64encode(LOGIN.encode()).decode()}"
+        path, _, query = self.path.partition("?")
+        in_context = IN_A_CONTEXT.get(path) if "staged-value" in query else None
+        answer = (not self.server.lagging and (in_context or ANSWERS.get(path))) or {"error_code": 40403}
+        logins = f"Basic {base64.b64encode(LOGIN.encode()).decode()}", f"Bearer {TOKEN}"
+        known = self.headers["Authorization"] in logins
         status = self.server.trouble or (401 if not known else 404 if "error_code" in answer else 200)
         self.send_response(status)
         self.end_headers()
         self.wfile.write(json.dumps(answer if status in (200, 404) else {}).encode())
+
+    def do_POST(self):
+        """An OAuth server's token endpoint."""
+        self.rfile.read(int(self.headers["Content-Length"]))
+        known = self.headers["Authorization"] == f"Basic {base64.b64encode(b'scoda:s3cret').decode()}"
+        self.send_response(200 if known else 401)
+        self.end_headers()
+        token = {"access_token": TOKEN, "token_type": "Bearer", "expires_in": 600}
+        self.wfile.write(json.dumps(token if known else {"error": "invalid_client"}).encode())
 
     def log_message(self, *_):
         pass
@@ -52,6 +68,7 @@ class Answering(BaseHTTPRequestHandler):
 @pytest.fixture
 def registry():
     with HTTPServer(("127.0.0.1", 0), Answering) as server:
+        server.lagging = False
         server.trouble, server.url = None, f"http://{LOGIN}@127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -60,9 +77,11 @@ def registry():
 
 @pytest.fixture
 def source(bootstrap, topic):
-    def opened(url=None, pause=lambda _: True, **fields):
+    def opened(url=None, pause=lambda _: False, properties=None, **fields):
         reading = cleanup.enter_context(TopicReader(Cluster({"bootstrap.servers": bootstrap}), topic, {0: 0}, topic))
-        return Source(reading, Records(Fields(**fields), registry=url and SchemaRegistry(url)), Settings(), pause)
+        return Source(
+            reading, Records(Fields(**fields), registry=url and SchemaRegistry(url, properties)), Settings(), pause
+        )
 
     create(bootstrap, topic)
     with ExitStack() as cleanup:
@@ -75,6 +94,10 @@ def drain(source, end):
     eventually(lambda: batches.append(source.poll()) or batches[-1].offsets[0] >= end)
     ids = [node for batch in batches for node in batch.edges.ends.strings()]
     return ids, [str(rejected.error) for batch in batches for rejected in batch.rejects]
+
+
+def halt_of(source):
+    return lambda: source.poll().halt
 
 
 def edge(u, v):
@@ -119,6 +142,71 @@ def test_a_stop_during_an_outage_passes_no_record_that_was_not_decoded(bootstrap
     assert sum(len(batch.edges) for batch in batches) == sum(batch.records for batch in batches) == passed <= 20
     registry.trouble = None
     assert drain(waiting, 22) == (["1", "2"] * (20 - passed) + list("3456"), [])
+
+
+def test_a_lagging_replica_is_waited_for_and_a_miss_is_not_kept(bootstrap, topic, source, registry):
+    def pause(seconds):
+        waits.append(seconds)
+        registry.lagging &= len(waits) != 3
+
+    waits, registry.lagging = [], True
+    send(bootstrap, topic, [framed(1, edge(1, 2))])
+    reading = source(registry.url, pause)
+    assert drain(reading, 1) == (["1", "2"], [])
+
+    registry.lagging = True
+    for end in (2, 3):
+        send(bootstrap, topic, [b"\1" + GUID.bytes + edge(3, 4)])
+        assert "no schema" in drain(reading, end)[1][0]
+        assert 15 <= sum(waits[3:]) <= 16  # It waits once.
+    registry.lagging = False
+    send(bootstrap, topic, [b"\1" + GUID.bytes + edge(3, 4)])
+    assert drain(reading, 4) == (["3", "4"], [])
+
+
+def test_each_topic_s_ids_are_looked_up_in_its_own_context(bootstrap, topic, registry):
+    for name, pair in ((topic, (1, 2)), (f"{topic}-staged", (3, 4))):
+        create(bootstrap, name)
+        send(bootstrap, name, [framed(1, edge(*pair))])
+    words = ["-t", topic, "-t", f"{topic}-staged", "--name", topic, "--source-prefix", "from-"]
+
+    scoda("run", "-b", bootstrap, *words, "-e", "--registry", registry.url)
+
+    assert set(published(bootstrap, topic)) == {"from-1", "2", "from-4", "3"}
+
+
+def test_tokens_oauth_and_a_private_ca(bootstrap, topic, source, registry, tmp_path):
+    plain, authority, context = (
+        f"http://127.0.0.1:{registry.server_port}",
+        trustme.CA(),
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER),
+    )
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(ca := str(tmp_path / "ca.pem"))
+    oauth = {"issuer.endpoint.url": f"{plain}/token", "client.id": "scoda", "client.secret": "s3cret"}
+    oauth, token = {f"bearer.auth.{name}": value for name, value in oauth.items()}, {"bearer.auth.token": TOKEN}
+    send(bootstrap, topic, [framed(1, edge(1, 2))])
+
+    assert drain(source(plain, properties=oauth), 1) == (["1", "2"], [])
+    refusal = eventually(halt_of(source(plain, properties=oauth | {"bearer.auth.client.secret": "guess"})))
+    assert ("invalid_client" in str(refusal), "guess" in str(refusal)) == (True, False)
+
+    with HTTPServer(("127.0.0.1", 0), Answering) as secure:
+        secure.socket = context.wrap_socket(secure.socket, server_side=True)
+        secure.trouble, secure.lagging, url = None, False, f"https://127.0.0.1:{secure.server_port}"
+        threading.Thread(target=secure.serve_forever, args=(0.01,), daemon=True).start()
+        assert drain(source(url, properties=token | {"ssl.ca.location": ca}), 1) == (["1", "2"], [])
+        refusal = eventually(halt_of(source(url, properties=token)))
+        secure.shutdown()
+    assert "ssl.ca.location" in str(refusal)
+
+
+@pytest.mark.parametrize(
+    "name", ["bearer.auth.client.id", "ssl.ca.location", "timeout", "bearer.auth.credentials.source"]
+)
+def test_a_registry_property_that_would_do_nothing_is_refused(name):
+    with pytest.raises(ScodaError, match=r"one login|https://|does not take"):
+        SchemaRegistry("http://127.0.0.1:1", {name: "x"})
 
 
 def test_a_wrong_password_stops_the_job_and_is_not_shown(bootstrap, topic, registry):

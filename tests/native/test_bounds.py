@@ -10,6 +10,7 @@ import pytest
 CHECKED = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "SCODA_TEST_DATA": ""}
 INPUT_AND_SKETCH = [
     "records/test_decoders_agree.py",
+    "records/test_schema_kernels_agree.py",
     "graph/test_id_table.py",
     "engines/sketch/test_sketch.py",
     "files/test_scanner_agrees.py",
@@ -21,6 +22,7 @@ REFINEMENT_AND_PROFILES = [
     "graph/test_events.py",
     "graph/test_profiles.py",
     "graph/test_overlap.py",
+    "store/test_profile_encoder.py",
 ]
 
 
@@ -35,7 +37,8 @@ def test_the_checks_see_our_own_wide_loads():
     assert "IndexError" in done.stderr
 
 
-@pytest.mark.parametrize("tests", [INPUT_AND_SKETCH, pytest.param(REFINEMENT_AND_PROFILES, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("tests", [INPUT_AND_SKETCH, REFINEMENT_AND_PROFILES])
+@pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_property_tests_pass_with_bounds_checks(tests):
     done = python("-m", "pytest", "-q", *(str(Path(__file__).parents[1] / name) for name in tests))

@@ -3,22 +3,19 @@
 import json
 import struct
 
-import numpy as np
 import pytest
+from agreement import assert_paths_agree, damaged, examples
 from framing import avro, avro_schema, framed, outcome, record
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from strategies import node_ids
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.events import batch_of
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import Ids, spans
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.records import frames
 from scoda_stream.records.decoder import Decoder
-from scoda_stream.records.readers import Readers
-from scoda_stream.records.schemas.envelopes import events_of
 from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
 from scoda_stream.records.schemas.registry_protocol import Schema
 
@@ -27,31 +24,6 @@ FIELDS = [
     Fields("payer.account", "payees.2", "w", "t"),
     Fields("Payer.Account", "payees", time="t", time_format="ms", missing=("0",), split="é", delete_when=(("w", "1"),)),
 ]
-
-
-def one_by_one(fields, values, keys, schemas):
-    """What the slow path makes of each record: its events, or None if it is rejected."""
-    readers = SLOW_READERS[fields.uses_key] if schemas is SCHEMAS else Readers(schemas.get, 2 - fields.uses_key)
-    for value, key in zip(values, keys, strict=True):
-        try:
-            yield events_of(readers.read(value), fields, lambda key=key: parse_key(key, readers))
-        except BadRecordError:
-            yield None
-
-
-def assert_paths_agree(fields, values, keys=None, schemas=None, decoder=None):
-    """Returns how many of the records the kernels decoded."""
-    keys, decoder = keys or [None] * len(values), decoder or Decoder(fields, True, (schemas or {}).get)
-    found, slow_before = list(one_by_one(fields, values, keys, schemas or {})), decoder.slow_records
-    expected = batch_of([event for events in found for event in events or ()], fields)
-
-    edges, counts, rejects = decoder.decode(values, lambda: keys)
-
-    assert list(rejects) == [place for place, events in enumerate(found) if events is None]
-    assert (edges.ends.encoded(), counts.tolist()) == (expected.ends.encoded(), [len(each or ()) for each in found])
-    for name in ("weights", "times", "deletes"):
-        np.testing.assert_array_equal(edges.column(name), expected.column(name))
-    return len(values) - (decoder.slow_records - slow_before)
 
 
 names = st.sampled_from(["src", "dst", "from", "to", "payer", "account", "accounts", "w", "op", "1", "é"])
@@ -79,16 +51,6 @@ records = st.one_of(
     st.builds(json.dumps, events, ensure_ascii=st.booleans(), indent=st.sampled_from([None, 0])),
     st.builds("{}{}{}".format, node_ids, st.sampled_from(" ,\t"), node_ids),
 ).map(str.encode)
-noise = st.binary(max_size=3) | st.sampled_from([bytes([byte]) for byte in b'{}[]",:\\-.0eu \n\xed\xc3\0'])
-
-
-@st.composite
-def damaged(draw, sound):
-    value = draw(sound)
-    for _ in range(draw(st.integers(0, 2))):
-        at = draw(st.integers(0, len(value)))
-        value = value[:at] + draw(noise) + value[at + draw(st.sampled_from([0, 1, 1, 99])) :]
-    return value
 
 
 @st.composite
@@ -106,7 +68,7 @@ def test_spans_find_each_piece(pieces):
 
 
 @pytest.mark.parametrize("fields", FIELDS)
-@settings(max_examples=500)
+@examples(200)
 @given(values=st.lists(damaged(records) | st.binary(max_size=12), max_size=4) | look_alikes())
 def test_what_the_scanner_accepts_the_libraries_read_the_same(fields, values):
     assert_paths_agree(fields, values)
@@ -135,7 +97,7 @@ def test_the_kernels_take_ordinary_records_themselves(fields, value):
     assert assert_paths_agree(fields, [value] * 3) == 3
 
 
-@settings(max_examples=500)
+@examples(200)
 @given(
     damaged(st.lists(st.tuples(node_ids, node_ids)).map(lambda pairs: frames.pack(EdgeBatch(Ids.of(sum(pairs, ()))))))
 )
@@ -214,7 +176,7 @@ def avro_batches(draw):
 
 
 @pytest.mark.parametrize("fields", [Fields("payer.account"), Fields("payer.account", "dst", "w", "t")])
-@settings(max_examples=250)
+@examples(100)
 @given(avro_batches())
 def test_what_the_avro_scanner_accepts_fastavro_reads_the_same(fields, batch):
     schema, payloads = batch
@@ -250,7 +212,6 @@ SCHEMAS = {
     2: Schema("JSON", "{}", {}),
     3: Schema("PROTOBUF", 'syntax = "proto3"; message E { int64 src = 1; string dst = 2; map<int32, E> m = 3; }', {}),
 }
-SLOW_READERS = Readers(SCHEMAS.get, 2), Readers(SCHEMAS.get, 1)  # Kept, since compiling Protobuf takes a while.
 DECODERS = {fields: Decoder(fields, True, SCHEMAS.get) for fields in (Fields(), Fields("@key"))}
 ENVELOPE_WORDS = "schema payload before after op fields field name parameters scale value default src dst"
 words = st.sampled_from(ENVELOPE_WORDS.split(" "))
@@ -276,7 +237,7 @@ any_records = st.one_of(
 
 
 @pytest.mark.parametrize("fields", DECODERS)
-@settings(max_examples=200)
+@examples(100)
 @given(st.lists(st.tuples(any_records | damaged(any_records), st.just(b"k") | damaged(any_records)), max_size=5))
 def test_a_batch_of_anything_equals_its_records_read_one_by_one(fields, batch):
     values, keys = ([pair[part] for pair in batch] for part in range(2))

@@ -5,6 +5,7 @@ import json
 import pytest
 from framing import outcome
 
+from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.fields import Fields
 from scoda_stream.records.decoder import Decoder
 
@@ -134,3 +135,48 @@ def test_heartbeats_are_skipped_and_a_truncation_is_rejected():
 
 def test_wrong_fields_are_answered_with_the_columns():
     assert "among the fields 'id', 'a', 'b'; set --source and --target" in outcome([change("c", None, row(1, 2))])[1][0]
+
+
+def test_a_flattened_record_with_no_schema_is_not_misread():
+    values = [
+        wrap(row(*ends, at=at, __op="c"), None) for *ends, at in [(1, 2, 1.7e9), ("AQ==", 2, 1.7e9), (1, 2, 19800)]
+    ]
+
+    edges, errors = outcome(values, **ENDS, time="at")
+
+    assert edges == [("1", "2", 1.7e9)]
+    assert ["decimal.handling" in errors[0], "time.precision" in errors[1]] == [True, True]
+    assert outcome(values[2:], **ENDS, time="at", time_format="days")[0] == [("1", "2", 19800 * 86400)]
+
+
+def test_with_no_sign_of_debezium_there_is_a_warning():
+    review = Review(fields := Fields(**ENDS, time="at"))
+    review.observe(Decoder(fields).decode([wrap(row("AQ==", "Ag==", at=19800), None)]).edges)
+
+    assert "decimal.handling.mode=string" in str(review.findings()[0])
+    assert "--time-format days" in str(review.findings()[1])
+
+
+@pytest.mark.parametrize(("connector", "advice"), [("mysql", "binlog_row_image"), ("sqlserver", "whole old row")])
+def test_each_database_gets_its_own_advice(connector, advice):
+    update = {"before": None, "after": row(1, 2), "source": {"connector": connector, "table": "pay"}, "op": "u"}
+
+    [error] = outcome([wrap(update, None)], [b'{"id": 3}'], **ENDS)[1]
+
+    assert (advice in error, "REPLICA" in error) == (True, False)
+
+
+def test_mongodb_s_documents():
+    def mongo(op, before=None, after=None, **updated):
+        sides = {side: row and json.dumps(row) for side, row in (("before", before), ("after", after))}
+        update = {"updatedFields": json.dumps(updated), "removedFields": None} if updated else None
+        return wrap({**sides, "updateDescription": update, "source": {"connector": "mongodb"}, "op": op}, None)
+
+    old = {"a": {"$oid": "65f0"}, "b": {"$numberLong": "7"}, "w": {"$numberDecimal": "1.5"}, "t": {"$date": 5000}}
+    values = [mongo("c", None, old), mongo("u", None, old, memo="x"), mongo("u", None, old, w=1.5), mongo("d", old)]
+    values += [mongo("u", None, old, b=7), mongo("d")]
+
+    edges, errors = outcome(values, **ENDS, weight="w", time="t")
+
+    assert edges == [("65f0", "7", 1.5, 5), ("-", "65f0", "7")] * 2
+    assert ["changeStreamPreAndPostImages" in error for error in errors] == [True, True]

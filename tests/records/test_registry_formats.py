@@ -8,7 +8,10 @@ from decimal import Decimal
 import pytest
 from framing import avro, avro_schema, framed, outcome, record
 
+from scoda_stream.edges.checks.review import Review
+from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
+from scoda_stream.records.decoder import Decoder
 from scoda_stream.records.schemas.registry_protocol import Schema
 
 EDGE = record("Edge", src="long", dst="string")
@@ -127,3 +130,70 @@ def test_protobuf_nested_messages_imports_and_types():
     fields = {"source": "payer.id", "target": "payees.2", "weight": "amount", "time": "at"}
 
     assert outcome([framed(4, payment)], None, SCHEMAS, **fields) == ([("x", "6", 12.5, 9)], [])
+
+
+def test_an_avro_union_is_read_by_the_branch_that_was_written():
+    def decimal(scale):
+        return {"type": "bytes", "logicalType": "decimal", "precision": 20, "scale": scale}
+
+    card = record("Card", a="string", amount=decimal(0), at={"type": "long", "logicalType": "timestamp-millis"})
+    wire = record("Wire", a=decimal(0), amount=decimal(6), at="long")
+    schema = record("Payment", dst="long", by=[card, wire])
+    by_card = avro(schema, {"dst": 2, "by": ("Card", {"a": "x", "amount": Decimal(3), "at": 5000})})
+    by_wire = avro(schema, {"dst": 2, "by": ("Wire", {"a": Decimal(1), "amount": Decimal("12.5"), "at": 1700000000})})
+    fields = {"source": "by.a", "weight": "by.amount", "time": "by.at"}
+
+    for slow in ({}, {"split": "2"}):  # That flag keeps these records off the fast path.
+        edges, _ = outcome([framed(1, by_card), framed(1, by_wire)], None, {1: avro_schema(schema)}, **fields, **slow)
+        assert edges == [("x", "2", 3, 5), ("1", "2", 12.5, 1700000000)]
+
+
+def test_an_endless_avro_array_of_nothing_is_a_reject():
+    schemas = {1: avro_schema(record("Edge", src="int", dst="int", flags={"type": "array", "items": "null"}))}
+    values = [framed(1, b"\2\4" + avro("long", count) + b"\0") for count in (1, 2**60)]
+
+    assert [len(part) for part in outcome(values, None, schemas)] == [1, 1]
+
+
+EDGE_MESSAGE = "message Edge { int64 src = 1; int64 dst = 2; }"
+STORED_MAP = "repeated .Outer.TagsEntry tags = 3; "
+STORED_MAP += "message TagsEntry { option map_entry = true; string key = 1; int32 value = 2; }"
+
+
+@pytest.mark.parametrize(
+    ("text", "indexes", "references"),
+    [
+        (f"message Outer {{ int64 src = 1; int64 dst = 2; {STORED_MAP} }}", b"\0", {}),
+        (f"message Outer {{ {STORED_MAP} {EDGE_MESSAGE} }}", b"\4\0\2", {}),
+        (f"message Outer {{ {STORED_MAP} {EDGE_MESSAGE} }}", b"\4\0\0", {}),
+        (f"message Outer {{ map<string, int32> tags = 3; {EDGE_MESSAGE} message Other {{}} }}", b"\4\0\0", {}),
+        (f"message Outer {{ map<string, int32> tags = 3; {EDGE_MESSAGE} }}", b"\4\0\2", {}),
+        ('import public "edge.proto";', b"\0", {"edge.proto": EDGE_MESSAGE}),
+        (f'import "p.proto"; import public "p.proto"; {EDGE_MESSAGE}', b"\0", {"p.proto": "message P {}"}),
+        (
+            """import "confluent/meta.proto"; import "confluent/type/variant.proto";
+            import "confluent/types/decimal.proto";
+            option (confluent.file_meta) = { doc: "a; b" };  // option map_entry = true;
+            message Edge { int64 src = 1 [(confluent.field_meta) = { tags: ["PII"] }]; int64 dst = 2;
+                confluent.type.Variant extra = 3; confluent.type.Decimal amount = 4; }""",
+            b"\0",
+            {},
+        ),
+    ],
+)
+def test_protobuf_as_registries_store_it(text, indexes, references):
+    syntax = 'syntax = "proto3"; '
+    schema = Schema("PROTOBUF", syntax + text, {name: syntax + each for name, each in references.items()})
+
+    assert outcome([framed(1, indexes + b"\x08\5\x10\6")], None, {1: schema}) == ([("5", "6")], [])
+
+
+@pytest.mark.parametrize("fields", [Fields(), Fields(split="0")], ids=["fast", "slow"])
+def test_an_unset_protobuf_end_is_counted(fields):
+    text = 'syntax = "proto3"; message Edge { int64 src = 1; optional int64 dst = 2; }'
+    decoder = Decoder(fields, registry={1: Schema("PROTOBUF", text, {})}.get, review=(review := Review(fields)))
+
+    edges = decoder.decode([framed(1, b"\0" + body) for body in (b"\x10\6", b"\x10\7", b"\x08\5\x10\0")]).edges
+
+    assert (edges.ends.strings(), review.counts["unset_ends"]) == (list("060750"), 2)
+    assert "--missing 0" in str(review.findings()[0])

@@ -72,7 +72,11 @@ def test_a_bad_checkpoint_is_refused_until_the_job_is_reset(job, bootstrap, topi
         value = json.dumps({"version": 99 if fault == "format 99" else 1, "manifest": {}})
         send(bootstrap, state, [value], key=b"manifest", partition=0)
 
+    if fault == "missing":
+        assert "is missing, though" in scoda("query", "top", *job.place, check=False).stderr
     refusal = job.refusal()
+    if fault == "missing":  # The job has made its topic again, empty.
+        assert refusal in scoda("query", "top", *job.place, check=False).stderr
     scoda("reset", *job.place, "--yes")
 
     assert fault in refusal
@@ -88,6 +92,17 @@ def test_a_spoilt_communities_topic_is_filled_again_from_the_checkpoint(job, boo
     job.delete(communities)
 
     assert job.run() == set(published(bootstrap, topic)) == {"1", "2"}
+
+
+def test_a_restart_names_each_setting_that_has_changed(job, bootstrap, topic):
+    refined = scoda("run", *job.place, "-e", "--refine", "fine", "--missing", "NULL").stderr
+    plain = scoda("run", *job.place, "-e").stderr
+
+    assert "with no --refine, and now has --refine fine" in refined
+    assert "with --refine fine, and now has no --refine. Every node will get plain SCoDA's" in plain
+    assert "read with --missing NULL, and now with no flags" in plain
+    assert "D = 0" not in plain
+    assert "Warning" not in scoda("run", *job.place, "-e").stderr
 
 
 def test_reset_asks_first_and_spares_a_running_job(job, bootstrap, topic, tmp_path):

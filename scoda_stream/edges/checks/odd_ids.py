@@ -12,7 +12,7 @@ from scoda_stream.native.scan import byte_at, skip_digits
 from scoda_stream.native.words import hash_text, hash_word
 
 # What an id is. The first two are the ordinary kinds.
-INTEGER, TEXT, REFORMATTED, INVISIBLE, PLACEHOLDER, LIST = range(6)
+INTEGER, TEXT, REFORMATTED, INVISIBLE, PLACEHOLDER, BASE64, LIST = range(7)
 _PLACEHOLDERS = (
     *("nan", "na", "n/a", "<na>", "#n/a", "nat", "null", "(null)", "<null>", "nil", "<nil>", "none", "\\n"),
     *("undefined", "(blank)", "(empty)", "-", "--", "?", "#ref!", "#value!"),
@@ -23,7 +23,7 @@ _LONGEST_PLACEHOLDER = max(map(len, _PLACEHOLDERS))
 _MAY_BE_PLACEHOLDER = np.isin(
     np.arange(1024), [(ord(word[0]) & 31) << 5 | ord((word + "\0")[1]) & 31 for word in _PLACEHOLDERS]
 )
-_LONGEST_NUMBER = 30
+_LONGEST_NUMBER, _LONGEST_BASE64 = 30, 12
 _COMMA, _SEMICOLON, _PIPE = b",;|"
 _INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\xad\u200b-\u200f\u2028-\u202e\u2060-\u206f\ufeff]")
 
@@ -117,6 +117,8 @@ def _kind_of_text(text: Array, start: Word, end: Word) -> Word:
         for place in range(len(_PLACEHOLDER_HASHES)):
             if _PLACEHOLDER_HASHES[place] == hashed:
                 return PLACEHOLDER
+    if end - start <= _LONGEST_BASE64 and (end - start) % 4 == 0 and text[u64(end - 1)] == ord("="):
+        return BASE64
     return LIST if separators else TEXT
 
 

@@ -13,6 +13,7 @@ class _Form(NamedTuple):
     time_format: str
     fits: Callable[[Array], Array]
     scale: int = 1  # By how much the number was divided, when it was taken for milliseconds.
+    asks: bool = True
 
 
 def _is_year(numbers: Array) -> Array:
@@ -33,6 +34,8 @@ def _is_day(numbers: Array) -> Array:
 _FORMS = [
     _Form("%Y", _is_year),
     _Form("excel", lambda numbers: (numbers >= 29_221) & (numbers < 54_789)),  # From 1980 to 2049.
+    # From 2000 to 2039, as Debezium writes dates. A few hours in seconds look the same, so this is only a warning.
+    _Form("days", lambda numbers: (numbers % 1 == 0) & (numbers >= 10_957) & (numbers < 25_567), asks=False),
     _Form("%Y%m", _is_month),
     _Form("%Y%m%d", _is_day),
     _Form("%Y%m%d%H%M", lambda numbers: _is_day(numbers // 10**4) & (numbers % 10**4 < 2400), 1000),
@@ -48,7 +51,8 @@ class OddTimes:
 
     @property
     def in_doubt(self) -> bool:
-        return bool(self._forms and len(self._first))
+        """Whether to ask, if the input ends here."""
+        return any(finding.asks for finding in self.findings())
 
     def observe(self, times: Array) -> None:
         if self._forms and len(times := times[~np.isnan(times)]):
@@ -56,12 +60,12 @@ class OddTimes:
             self._forms = [form for form in self._forms if form.fits(_as_written(times, form)).all()]
 
     def findings(self) -> Iterator[Finding]:
-        if self.in_doubt:
+        if self._forms and len(self._first):
             form = self._forms[0]
             problem = f"the time '{_as_written(self._first, form)[0]:.14g}' could be a date or an epoch number"
             way_out = f"Pass --time-format {form.time_format} for a date, or --time-format s for seconds since 1970"
             yield Finding(
-                "times", f"{problem}, as could all the others", way_out, ["--time-format", form.time_format], True
+                "times", f"{problem}, as could all the others", way_out, ["--time-format", form.time_format], form.asks
             )
 
 

@@ -1,5 +1,6 @@
 """All the checks of one input."""
 
+from collections import Counter
 from typing import Any
 
 from scoda_stream.edges.batch import EdgeBatch
@@ -11,6 +12,17 @@ from scoda_stream.edges.deletes import REMOVAL_WORDS, as_word
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import QuestionError, excerpt
 
+_COUNTED = {
+    "lone_tombstones": (
+        "{:,} of the tombstones followed no delete of their key, so compaction may have removed deletes",
+        "Raise the topic's min.compaction.lag.ms. If the key names both ends, pass --on-tombstone delete",
+    ),
+    "unset_ends": (
+        "{:,} of the edges' ends are node 0, which Protobuf cannot tell from a field that was left unset",
+        "If 0 is no node, pass --missing 0. To tell them apart, mark the fields `optional`",
+    ),
+}
+
 
 class Review:
     """Give it every batch, before the ids get their prefixes."""
@@ -20,7 +32,8 @@ class Review:
         self._shared_ids: SharedIds | None = None
         self._removal: Finding | None = None
         self._doubt: Finding | None = None
-        # Readers of records, in which a field of --delete-when may be absent, fill this and take out those they meet.
+        self.counts: Counter[str] = Counter()  # Of what `_COUNTED` names. Readers of records add to it.
+        # After `expect_delete_fields`, readers take out of this those that they meet.
         self.unseen_delete_fields: set[str] = set()
         self._logged: dict[str, int] = {}
         self._edges = 0
@@ -52,6 +65,10 @@ class Review:
             problem = "the ends were guessed from the fields' names, but other fields are as likely"
             self._doubt = Finding("ends", problem, f"For {question}".removesuffix("."), question.flags)
 
+    def expect_delete_fields(self) -> None:
+        """A record may lack a field of --delete-when, so report one that no record has."""
+        self.unseen_delete_fields = {path for path, _ in self._fields.delete_when}
+
     def observe(self, edges: EdgeBatch) -> None:
         if len(edges):
             self._edges += len(edges)
@@ -78,6 +95,11 @@ class Review:
             *self.times.findings(),
             *filter(None, [self._removal, self._doubt]),
             *unseen,
+            *(
+                Finding(name, _COUNTED[name][0].format(count), _COUNTED[name][1], times_seen=count)
+                for name, count in self.counts.items()
+                if count
+            ),
         ]
 
     def news(self, growth: float = 10) -> list[Finding]:

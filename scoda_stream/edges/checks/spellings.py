@@ -8,7 +8,7 @@ import numpy as np
 
 from scoda_stream.edges.checks import odd_ids
 from scoda_stream.edges.checks.finding import Finding
-from scoda_stream.edges.checks.odd_ids import INTEGER, INVISIBLE, LIST, PLACEHOLDER, REFORMATTED, TEXT
+from scoda_stream.edges.checks.odd_ids import BASE64, INTEGER, INVISIBLE, LIST, PLACEHOLDER, REFORMATTED, TEXT
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import Ids
 from scoda_stream.errors import excerpt
@@ -38,7 +38,7 @@ class Spellings:
         self._counts += counts
         self._take_sample(ends)
         self._rows = {}
-        for kind in (REFORMATTED, INVISIBLE):
+        for kind in (REFORMATTED, INVISIBLE, BASE64):
             if counts[kind] and kind not in self._examples:
                 self._set_example(kind, ends, int((kinds == kind).argmax()))
         if counts[PLACEHOLDER]:
@@ -58,6 +58,9 @@ class Spellings:
             twin = f", so it is not the node {excerpt(self._twin)}" if self._twin else ""
             asks = bool(self._twin) and examples[INVISIBLE].strip(" ") != self._twin
             yield self._finding(INVISIBLE, f"has an invisible character or padding{twin}", "Clean the ids", asks)
+        if counts[BASE64]:
+            way_out = "If it comes from Debezium, set decimal.handling.mode=string on the connector"
+            yield self._finding(BASE64, "looks like a decimal number in base64", way_out, False)
         if self._separators:
             separators = "".join(sorted(self._separators, reverse=True))
             way_out = f"To read each as a node, pass --split {excerpt(separators)}"

@@ -68,6 +68,7 @@ def _parts(lines: Lines, fields: Fields, reading: Reading) -> Iterator[Part]:
     from scoda_stream.records.decoder import Decoder
 
     decoder = Decoder(fields, deletes=True, review=reading.review)
+    reading.review.expect_delete_fields()
     while lines.more():
         first, values = lines.number + 1, lines.take_block()
         errors: dict[int, BadRecordError] = {}

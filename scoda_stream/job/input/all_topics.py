@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Mapping, Sequence
 
+from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
-from scoda_stream.job.input.topic import InputTopic
+from scoda_stream.job.input.topic import InputTopic, Recovery
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import PARTITION_STRIDE, TopicReader, number_partitions
 from scoda_stream.kafka.topics import Topic
@@ -14,9 +15,9 @@ log = logging.getLogger(__name__)
 
 
 class Inputs:
-    def __init__(self, cluster: Cluster, topics: Sequence[Topic], group: str, skip_lost: bool = False) -> None:
+    def __init__(self, cluster: Cluster, topics: Sequence[Topic], group: str, recovery: Recovery) -> None:
         self._cluster, self._group = cluster, group
-        self._each = [InputTopic(cluster, topic, group, skip_lost) for topic in topics]
+        self._each = [InputTopic(cluster, topic, group, recovery) for topic in topics]
         self.names = [topic.name for topic in topics]
         self.most_partitions = max(topic.partitions for topic in topics)
 
@@ -28,11 +29,20 @@ class Inputs:
         return sum(topic.gaps for topic in self._each)
 
     @property
+    def have_moved(self) -> bool:
+        """Whether reading does not go on from the stored offsets, so that new ones should be stored at once."""
+        return any(topic.gaps or topic.is_a_copy for topic in self._each)
+
+    @property
     def reachable(self) -> bool:
         return all(topic.reachable for topic in self._each)
 
     def offsets(self, at: str) -> dict[int, int]:
         return number_partitions(topic.offsets(at) for topic in self._each)
+
+    def warn_if_compacted(self, fields: Fields) -> None:
+        for topic in self._each:
+            topic.warn_if_compacted(fields)
 
     def check(self, stored: Sequence[Input]) -> None:
         """A job can gain topics. Losing one is more likely a slip, and its edges would stay in the graph."""
@@ -47,7 +57,8 @@ class Inputs:
         known = {position.topic: position for position in stored}
         for name in sorted(set(self.names) - known.keys()) if stored else ():
             log.info("The job has not read %s before, and reads it from its start.", name)
-        starts = number_partitions(topic.starts(topic.resumed(known.get(topic.topic.name))) for topic in self._each)
+        group = self._cluster.properties.get("group.id", self._group)
+        starts = number_partitions(each.starts(each.resumed(known.get(each.topic.name), group)) for each in self._each)
         return TopicReader(self._cluster, self.names, starts, self._group)
 
     def watch(self) -> dict[int, int]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import msgspec
 
 from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.kafka.headers import headers_of
 from scoda_stream.kafka.reading import Message
 from scoda_stream.settings import Settings, disagreement
 
@@ -18,8 +19,8 @@ def settings_header(settings: Settings) -> tuple[str, bytes]:
 def check_relay_settings(settings: Settings, records: Sequence[Message]) -> None:
     """Refuse frames from which a relay may have dropped edges that matter under these settings."""
     ours = settings_header(settings)
-    for record in records:
-        for header in record.headers() or ():
+    for record, headers in zip(records, headers_of(records), strict=True):
+        for header in headers or ():
             if header[0] == HEADER and header != ours and (differ := disagreement(settings.fixed(), _read(header[1]))):
                 raise ScodaError(
                     f"{record.topic()}[{record.partition()}] offset {record.offset()} was relayed with "
@@ -31,5 +32,5 @@ def check_relay_settings(settings: Settings, records: Sequence[Message]) -> None
 def _read(value: str | bytes | None) -> dict[str, object]:
     try:
         return msgspec.json.decode(value or b"", type=dict)
-    except (msgspec.DecodeError, ValueError):
+    except (msgspec.DecodeError, ValueError, RecursionError):
         return {}

@@ -52,7 +52,7 @@ class Source:
         )
         self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
         registry = partial(records.registry.schema, pause=pause) if records.registry else None
-        self.reader = RecordReader(records.fields, "deletes" in settings.columns, registry)
+        self.reader = RecordReader(records.fields, "deletes" in settings.columns, registry, reading.has_several_topics)
         self._settings, self._alarm = settings, RejectionAlarm()
         self._undecoded: list[Any] = []  # Read, but in no batch yet.
 
@@ -74,7 +74,7 @@ class Source:
             if not done or time.monotonic() > deadline:
                 break
         self._alarm.observe(good, rejects)
-        if size:
+        if count:
             self.reader.report()
         undecoded = {self.reading.partition_of(record): record.offset() for record in reversed(self._undecoded)}
         offsets = self.reading.positions | undecoded

@@ -3,10 +3,13 @@
 import logging
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
+from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
-from scoda_stream.kafka import topics
+from scoda_stream.job.input.tombstones import compaction_warning
+from scoda_stream.kafka import groups, topics
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.reading import OffsetLostError, TopicReader
 from scoda_stream.store.manifest import Input
@@ -15,28 +18,62 @@ log = logging.getLogger(__name__)
 _CHECK_SECONDS = 3
 
 
-class InputTopic:
-    """Input that is gone before it was read is an error, unless we are to `skip_lost` input."""
+@dataclass(frozen=True)
+class Recovery:
+    """What to do when the stored offsets do not fit the topic: --on-lost-input and --on-copied-input."""
 
-    def __init__(self, cluster: Cluster, topic: topics.Topic, group: str, skip_lost: bool = False) -> None:
-        self._cluster, self.topic, self._group, self._skip_lost = cluster, topic, group, skip_lost
+    skip_lost: bool = False
+    copied: str = "fail"
+
+
+class InputTopic:
+    """Input that is gone before it was read is an error, unless `recovery` says to go on."""
+
+    def __init__(self, cluster: Cluster, topic: topics.Topic, group: str, recovery: Recovery) -> None:
+        self._cluster, self.topic, self._group, self._recovery = cluster, topic, group, recovery
         self._request: Any = None
         self._asked = time.monotonic()
         self.reachable = True
         self.gaps = 0
+        self.is_a_copy = False  # Whether the offsets were stored for another topic of this name.
 
     def offsets(self, at: str, partitions: Iterable[int] | None = None) -> dict[int, int]:
         chosen = range(self.topic.partitions) if partitions is None else partitions
         return topics.offsets(self._cluster, self.topic.name, chosen, at)
 
-    def resumed(self, stored: Input | None) -> Mapping[int, int]:
-        """The checkpoint's offsets, if they are of this very topic."""
-        if stored and stored.topic_id and self.topic.id and stored.topic_id != self.topic.id:
-            self._lose_input(
-                f"The topic {self.topic.name} was deleted and made anew, so the job's offsets mean nothing"
+    def resumed(self, stored: Input | None, group: str) -> Mapping[int, int]:
+        """The stored offsets if they are of this very topic, and otherwise what `recovery` says."""
+        if not stored or (stored.topic_id and stored.topic_id == self.topic.id):
+            return stored.offsets if stored else {}
+        if self._recovery.copied != "fail":
+            offsets = self._group_offsets(group, stored) if self._recovery.copied == "group" else stored.offsets
+            log.info(
+                "Taking %s for a copy of the job's input, and reading on from the offsets %s.", stored.topic, offsets
+            )
+            self.is_a_copy = True
+            return offsets
+        if stored.topic_id and self.topic.id:
+            self.lose_input(
+                f"The topic {self.topic.name} was deleted and made anew, or copied, so the job's offsets mean nothing",
+                "If it is a copy, pass --on-copied-input=group or same-offsets; see docs/operating.md. ",
             )
             return {}
-        return stored.offsets if stored else {}
+        return stored.offsets
+
+    def warn_if_compacted(self, fields: Fields) -> None:
+        if warning := compaction_warning(self._cluster, self.topic.name, fields):
+            log.warning("%s", warning)
+
+    def _group_offsets(self, group: str, stored: Input) -> dict[int, int]:
+        committed = groups.committed_offsets(self._cluster, group, self.topic.name, range(self.topic.partitions))
+        if committed is None:
+            raise UnavailableError(f"The offsets of the group {group} cannot be read yet.")
+        if lacking := sorted(number for number, offset in stored.offsets.items() if offset and number not in committed):
+            raise ScodaError(
+                f"The group {group} has no offsets for {self.topic.name}{lacking}. Have MirrorMaker sync them, or set "
+                "them with kafka-consumer-groups.sh --reset-offsets."
+            )
+        return {number: entry.offset for number, entry in committed.items()}
 
     def open(self, stored: Mapping[int, int], partitions: Iterable[int] | None = None) -> TopicReader:
         return TopicReader(self._cluster, self.topic.name, self.starts(stored, partitions), self._group)
@@ -49,9 +86,9 @@ class InputTopic:
             start, wanted, end = starts[partition], stored[partition], ends[partition]
             place = f"{self.topic.name}[{partition}]"
             if wanted < start:
-                self._lose_input(f"{place} has lost offsets {wanted:,} to {start - 1:,} before they were read")
+                self.lose_input(f"{place} has lost offsets {wanted:,} to {start - 1:,} before they were read")
             elif wanted > end:
-                self._lose_input(f"{place} ends at offset {end:,}, though it had been read up to {wanted:,}")
+                self.lose_input(f"{place} ends at offset {end:,}, though it had been read up to {wanted:,}")
             else:
                 starts[partition] = wanted
         return starts
@@ -86,11 +123,11 @@ class InputTopic:
         log.info("%s now has %d partitions.", found.name, found.partitions)
         return added
 
-    def _lose_input(self, what: str) -> None:
-        if not self._skip_lost:
+    def lose_input(self, what: str, other_way: str = "") -> None:
+        if not self._recovery.skip_lost:
             raise ScodaError(
                 f"{what}. To keep the graph and go on from what the topic holds, pass --on-lost-input=continue. "
-                "To start a job over, run `scoda reset`."
+                f"{other_way}To start a job over, run `scoda reset`."
             )
         self.gaps += 1
         log.warning("%s. Going on from the first record that it holds.", what)

@@ -7,6 +7,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.input.relay_header import check_relay_settings, settings_header
+from scoda_stream.job.relay import positions
 from scoda_stream.kafka import groups, topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.membership import PartitionAssignment
@@ -14,6 +15,7 @@ from scoda_stream.kafka.reading import TopicReader
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.records import already_read
 from scoda_stream.records.encoder import as_frames
+from scoda_stream.records.frames import pack
 from scoda_stream.settings import Settings, disagreement
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifests
@@ -52,22 +54,30 @@ class Forwarder:
         """Abort whatever this process has left open."""
         self._out = Transactions(self._cluster, self._identity, _TIMEOUT_SECONDS, self._target.name)
 
-    def committed(self, partitions: Sequence[int]) -> dict[int, int] | None:
-        """The group's offsets; None while a transaction that would move them is open."""
+    def committed(self, partitions: Sequence[int]) -> dict[int, groups.Committed] | None:
+        """The group's offsets, each with the input's topic id. None while a transaction on them is open."""
         return groups.committed_offsets(self._cluster, self.group, self._source, partitions)
 
+    def recover(self, source: topics.Topic, partitions: Sequence[int]) -> positions.Recovered:
+        return positions.recover(self._cluster, source, partitions, self._target, self.group)
+
     def commit(
-        self, edges: EdgeBatch, rejects: Sequence[Rejected], offsets: Mapping[int, int], assignment: PartitionAssignment
+        self,
+        edges: EdgeBatch,
+        rejects: Sequence[Rejected],
+        source: topics.Topic,
+        offsets: Mapping[int, int],
+        assignment: PartitionAssignment,
     ) -> None:
         # By pair, so that a pair's events keep their order whichever relay has its input partition next.
         frames = {place: as_frames(part) for place, part in edges.partition_by_pair(self._target.partitions)}
-        out, headers = self._out, self._headers
+        out, position = self._out, positions.position_header(source, offsets)
 
         def write() -> None:
-            out.send_offsets({self._source: offsets}, assignment.group_metadata)
-            for place, values in frames.items():
+            out.send_offsets({self._source: offsets}, assignment.group_metadata, source.id)
+            for place, values in (frames or {0: [pack(edges)]}).items():  # An empty frame still carries the position.
                 for value in values:
-                    out.send(self._target.name, value, partition=place, headers=headers)
+                    out.send(self._target.name, value, partition=place, headers=[*self._headers, position])
             self._rejected.send(out, rejects)
 
         out.run(write)

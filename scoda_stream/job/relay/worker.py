@@ -6,14 +6,14 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.input.record_reader import Records
 from scoda_stream.job.input.source import Source
-from scoda_stream.job.input.topic import InputTopic
+from scoda_stream.job.input.topic import InputTopic, Recovery
 from scoda_stream.job.relay.forwarder import Forwarder
 from scoda_stream.job.relay.thinning import Thinner, can_thin
 from scoda_stream.job.waiting import Waiter
@@ -26,6 +26,7 @@ from scoda_stream.monitoring.metrics import RelayMetrics
 from scoda_stream.native.threads import in_background
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_topics import Job
+from scoda_stream.store.manifest import Input
 from scoda_stream.store.rejects import PendingRejects, log_committed
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ class Relay:
     stop: threading.Event
     records: Records
     thin: bool = True
-    skip_lost_input: bool = False
+    recovery: Recovery = field(default_factory=Recovery)
     place: int = 0  # Of its topic among all that are relayed.
     _rejected: int = 0
     _finished: PartitionAssignment | None = None
@@ -58,6 +59,7 @@ class Relay:
             raise ScodaError(f"The relay would read its own output, {self.topic}. Use another --to.")
         if not (topic := self._input()):
             return
+        topic.warn_if_compacted(self.records.fields)
         self._out = Forwarder(self.cluster, self.topic, self.target, self.job, self.settings, self.records.fields)
         self._out.check_settings()
         warm_up(self.settings)
@@ -66,7 +68,7 @@ class Relay:
             while not self._waiter.pause("running" if membership.assignment else "joining", 0.05):
                 if (assignment := membership.assignment) is not self._finished:
                     self._relay_assignment(assignment, ends)
-                if ends and reached(starts | (self._out.committed(list(ends)) or {}), ends):
+                if ends and self._group_has_reached(topic, starts, ends):
                     break
         counts = (f"{self.metrics.values[name]:,.0f}" for name in ("relay_forwarded_edges_total", "relay_edges_total"))
         log.info("Forwarded %s of %s edges to %s.", *counts, self.target)
@@ -77,6 +79,39 @@ class Relay:
                 f"No edge was read from {self.topic}: {self._rejected:,} records were rejected, as shown above. "
                 "To read them again with other flags, relay to a new --to topic."
             )
+
+    def _group_has_reached(self, topic: InputTopic, starts: dict[int, int], ends: Mapping[int, int]) -> bool:
+        committed = self._out.committed(list(ends)) or {}
+        current = {number: offset for number, (offset, note) in committed.items() if note in ("", topic.topic.id)}
+        return reached(starts | current, ends) and (len(current) == len(ends) or not any(starts.values()))
+
+    def _stored_offsets(self, topic: InputTopic, partitions: list[int]) -> tuple[dict[int, int], bool] | None:
+        """Where to read on, and whether that is what the group holds. None means that this must be asked again."""
+        if (committed := self._out.committed(partitions)) is None:
+            return None
+        by_topic_id: dict[str, dict[int, int]] = {}
+        for number, (offset, topic_id) in committed.items():
+            by_topic_id.setdefault(topic_id or topic.topic.id, {})[number] = offset
+        in_group = len(by_topic_id.get(topic.topic.id, ())) == len(partitions)
+        if missing := [number for number in partitions if number not in committed]:
+            offsets, topic_id, uncertain = self._out.recover(topic.topic, missing)
+            by_topic_id.setdefault(topic_id, {}).update(offsets)
+            if offsets:
+                log.info(
+                    "The group has no offsets for %s%s. Found them in %s.", self.topic, sorted(offsets), self.target
+                )
+            if uncertain and not self._is_new_to_the_group(topic, uncertain):
+                topic.lose_input(
+                    f"The relays' group has no offsets for {self.topic}{uncertain}, and {self.target} no longer shows "
+                    "how far that was relayed, so edges may be forwarded twice"
+                )
+        stored = (topic.resumed(Input(self.topic, *entry), self._out.group) for entry in by_topic_id.items())
+        return {number: offset for offsets in stored for number, offset in offsets.items()}, in_group
+
+    def _is_new_to_the_group(self, topic: InputTopic, partitions: list[int]) -> bool:
+        """Whether these partitions were never relayed: they are empty, or the group has older offsets for others."""
+        others = self._out.committed(range(topic.topic.partitions)) or {}
+        return not any(topic.offsets("end", partitions).values()) or any(not note for _, note in others.values())
 
     def _relay_assignment(self, assignment: PartitionAssignment | None, ends: Mapping[int, int] | None) -> None:
         """After any failure, what was not committed is dropped, and read again from the group's offsets."""
@@ -96,10 +131,11 @@ class Relay:
         self, topic: InputTopic, assignment: PartitionAssignment, ends: Mapping[int, int] | None
     ) -> None:
         self._out.begin()
-        if (stored := self._out.committed(sorted(assignment.partitions))) is None:
+        if (found := self._stored_offsets(topic, sorted(assignment.partitions))) is None:
             return
+        stored, in_group = found
         ends = ends and {partition: ends.get(partition, 0) for partition in assignment.partitions}
-        if ends and reached(topic.offsets("start") | stored, ends):
+        if ends and in_group and reached(topic.offsets("start") | stored, ends):
             self._finished = assignment
             return
         log.info("Relaying %s%s to %s.", self.topic, sorted(assignment.partitions), self.target)
@@ -113,7 +149,9 @@ class Relay:
                 self.place * PARTITION_STRIDE,
             )
             thinner = Thinner(self.settings) if self.thin and can_thin(self.settings) else None
-            offsets = stored if topic.gaps else dict(reading.positions)
+            offsets = dict(reading.positions)
+            if topic.gaps or not in_group:
+                self._out.commit(EdgeBatch(), [], topic.topic, offsets, assignment)
             while not assignment.ended and not self.stop.is_set() and not (ends and reached(offsets, ends)):
                 offsets = self._forward(topic, source, thinner, assignment, offsets)
                 if ends:
@@ -136,13 +174,14 @@ class Relay:
             kept.append(thinner.thinned(batch.edges) if thinner else batch.edges)
             rejects.add(batch.rejects)
             read += len(batch.edges)
+            self.metrics.observe_oddities(source.reader.take_counts())
             self.metrics.observe_input(batch.records, source.reading.lag(), topic.reachable)
             full = rejects.full or sum(part.nbytes for part in kept) > _MOST_BYTES
             if batch.halt or full or time.monotonic() > began + COMMIT_SECONDS:
                 break
         if batch.offsets != offsets and not assignment.ended:
             edges = EdgeBatch.concatenate(kept)
-            self._out.commit(edges, rejects.pending, batch.offsets, assignment)
+            self._out.commit(edges, rejects.pending, topic.topic, batch.offsets, assignment)
             log_committed(rejects.pending)
             self._rejected += rejects.total
             self.metrics.values["relay_edges_total"] += read
@@ -154,7 +193,7 @@ class Relay:
 
     def _input(self) -> InputTopic | None:
         found = self._waiter.for_topic(self.cluster, self.topic)
-        return found and InputTopic(self.cluster, found, self.job.group, self.skip_lost_input)
+        return found and InputTopic(self.cluster, found, self.job.group, self.recovery)
 
 
 def relay_all(relays: Sequence[Relay], until_end: bool) -> None:

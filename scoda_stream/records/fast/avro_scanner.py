@@ -61,6 +61,11 @@ class AvroScanner:
         work = np.zeros(len(self._steps), np.int64), scratch, scratch.view(np.float32), reals
         return values._replace(items=values.items[: _scan(text, starts, ends, *self._program, work, values, accepted)])
 
+    def accepts(self, payload: bytes) -> bool:
+        accepted, span = np.ones(1, np.bool_), np.array([0, len(payload)])
+        self.scan(np.frombuffer(bytearray(payload), np.uint8), span[:1], span[1:], accepted)
+        return bool(accepted[0])
+
     def _add_step(self, action: int, argument: int = 0, column: int = _UNWANTED, kind: int = UNKNOWN) -> list[int]:
         self._steps.append([action, argument, column, kind])
         return self._steps[-1]
@@ -164,14 +169,16 @@ def _run(
     used: Word,
 ) -> Word:
     """Run the program over one record. Returns how many of `values.items` are now in use, or -1 to refuse it."""
-    counter, left = 0, work[0]
+    counter, left, budget = 0, work[0], 4 * (end - at)
     while counter < len(program):
         step, counter = program[counter], counter + 1
         action, argument, column, start, word = step[_ACTION], step[_ARGUMENT], step[_COLUMN], at, u64(used) << u64(32)
         if action == _JUMP:
             counter = argument
         elif action == _REPEAT:
-            left[argument] -= 1
+            left[argument], budget = left[argument] - 1, budget - 1
+            if budget < 0:  # Arrays of items that take no bytes could otherwise multiply without end.
+                return -1
             counter = argument + (left[argument] > 0)
         elif action == _FIXED:
             if argument > end - at:
@@ -210,9 +217,9 @@ def _run(
 def _scan(
     text: Array, starts: Array, ends: Array, program: Array, symbols: Array, work: Word, values: Values, accepted: Array
 ) -> int:
-    used = 0
+    used = i64(0)
     for record in range(len(ends)):
         if accepted[record]:
             after = _run(text, starts[record], ends[record], program, symbols, work, values, record, used)
             accepted[record], used = after >= 0, max(used, after)
-    return used
+    return int(used)

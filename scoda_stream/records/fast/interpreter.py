@@ -10,10 +10,10 @@ from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import Ids
 from scoda_stream.edges.values import time_unit
 from scoda_stream.limits import MAX_ID_BYTES, MAX_RECORD_EDGES
-from scoda_stream.native.dates import PATTERN, iso_time, to_seconds
+from scoda_stream.native.dates import BY_SIZE, PATTERN, iso_time, to_seconds
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import TEXT as FIRST_TEXT_KEY
-from scoda_stream.native.keys import key_of, span
+from scoda_stream.native.keys import is_text, key_of, same_bytes, span
 from scoda_stream.native.scan import decimal
 from scoda_stream.native.words import NOT_ASCII, hash_text, hash_word
 from scoda_stream.records.fast.plan import NO_COLUMN, Effect, Plan
@@ -30,6 +30,7 @@ from scoda_stream.records.fast.values import (
     TEXT,
     Values,
 )
+from scoda_stream.records.schemas.change_events import MAX_EPOCH_DAYS
 
 _SOURCE, _TARGET, _WEIGHT, _TIME = range(4)
 _COLUMN, _HASH, _KEY, _EFFECT = range(4)  # The parts of a mark. Its key is that of an integer, if its word is one.
@@ -42,6 +43,7 @@ _SLOW = -1
 _EXACT = 1 << 53
 _LAST_DAY = 2_932_896  # The end of the year 9999, where Python's dates end.
 _POWERS_OF_TEN = 10 ** np.arange(19, dtype=np.int64)
+_IN_PLACEHOLDER = np.isin(np.arange(256), list(b"0.:-Z"))
 _BASE64 = np.array(
     [b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/".find(byte) for byte in range(256)]
 )
@@ -51,6 +53,12 @@ class _Rules(NamedTuple):
     row: tuple[int, int, int, int]
     time_unit: int
     guessed: bool
+    may_be_encoded: bool
+
+
+class _Change(NamedTuple):
+    op: int
+    old_row: tuple[int, int, int, int]
 
 
 class _Edges(NamedTuple):
@@ -61,7 +69,9 @@ class _Edges(NamedTuple):
 
 class Interpreter:
     def __init__(self, plan: Plan, fields: Fields) -> None:
-        self._rules = _Rules(plan.row, time_unit(fields.time_format), plan.guessed)
+        self._rules = _Rules(plan.row, time_unit(fields.time_format), plan.guessed, plan.may_be_encoded)
+        # With None here, numba compiles the kernel without the code for change events.
+        self._change = None if plan.op == NO_COLUMN else _Change(plan.op, plan.old_row)
         marks = [[column, hash_word(word), _integer_key(word), effect] for column, word, effect in sorted(plan.marks)]
         table, may_match = np.array(marks, np.uint64).reshape(-1, 4), np.zeros(1 << 64 - _FILTER_SHIFT, np.bool_)
         may_match[table[:, _HASH] >> _FILTER_SHIFT] = may_match[NOT_ASCII] = True
@@ -69,12 +79,14 @@ class Interpreter:
 
     def edges(self, text: Array, values: Values, accepted: Array) -> tuple[EdgeBatch, Array]:
         """The edges of the accepted records, and how many each gave. Clears the flags of those that it cannot read."""
-        room = len(accepted) + len(values.items)
+        room = len(accepted) * (2 if self._change else 1) + len(values.items)
         has_numbers = max(self._rules.row[_WEIGHT:]) != NO_COLUMN
         out = _Edges(np.empty(2 * room, np.uint64), np.empty((2, room * has_numbers)), np.zeros(room, np.bool_))
         counts = np.zeros(len(accepted), np.int64)
         reals = values.words.view(np.float64)
-        used, any_deletes = _interpret(text, values, reals, self._rules, self._marks, accepted, counts, out)
+        used, any_deletes = _interpret(
+            text, values, reals, self._rules, self._change, self._marks, accepted, counts, out
+        )
         columns = {"deletes": out.deletes[:used]} if any_deletes else {}
         for name, place in (("weights", _WEIGHT), ("times", _TIME)):
             if self._rules.row[place] != NO_COLUMN:
@@ -190,9 +202,43 @@ def _may_be_a_date(text: Array, typed: Word, word: Word) -> bool:
 
 
 @inline
-def _add_row(text: Array, values: Values, reals: Array, rules: _Rules, record: Word, out: _Edges, used: Word) -> Word:
-    """Add the edges of the record, without their `deletes`. Returns how many, or `_SLOW`."""
-    kinds, words, row = values.kinds, values.words, rules.row
+def _may_be_base64(text: Array, typed: Word, word: Word) -> bool:
+    start, length = span(word)
+    return bool(typed == TEXT and length > 0 and text[u64(start + length - 1)] == ord("="))
+
+
+@inline
+def _may_be_placeholder(text: Array, key: Word) -> bool:
+    """True for all that `debezium_placeholders` would doubt, and a few more."""
+    if not is_text(key):
+        return bool(key == u64(0))
+    start, length = span(key)
+    if (
+        text[u64(start)] == ord("{")
+        or text[u64(start + length - 1)] == ord("=")
+        or (length > 4 and text[u64(start + 4)] == ord("-"))
+    ):
+        return True
+    at = start
+    while at < start + length and _IN_PLACEHOLDER[text[u64(at)]]:
+        at += 1
+    return bool(at == start + length)
+
+
+@inline
+def _same_id(text: Array, key: Word, other: Word) -> bool:
+    if not (is_text(key) and is_text(other)):
+        return bool(key == other)
+    (start, length), (other_start, other_length) = span(key), span(other)
+    return bool(length == other_length and same_bytes(text, start, text, other_start, length))
+
+
+@inline
+def _add_row(
+    text: Array, values: Values, reals: Array, rules: _Rules, row: Word, record: Word, out: _Edges, used: Word
+) -> Word:
+    """Add the edges in these columns of the record, without their `deletes`. Returns how many, or `_SLOW`."""
+    kinds, words = values.kinds, values.words
     weight, time = 1.0, 0.0
     if row[_WEIGHT] != NO_COLUMN:
         column = row[_WEIGHT]
@@ -200,9 +246,16 @@ def _add_row(text: Array, values: Values, reals: Array, rules: _Rules, record: W
     if row[_TIME] != NO_COLUMN:
         column = row[_TIME]
         time = _time(text, kinds[record, column], words[record, column], reals[record, column], rules.time_unit)
+        may_be_days = kinds[record, column] == INTEGER and words[record, column] < u64(MAX_EPOCH_DAYS)
+        if rules.may_be_encoded and may_be_days and rules.time_unit == BY_SIZE:
+            return _SLOW
     source_kind, source_word = kinds[record, row[_SOURCE]], words[record, row[_SOURCE]]
     target_kind, target_word = kinds[record, row[_TARGET]], words[record, row[_TARGET]]
     if math.isnan(weight + time) or (rules.guessed and _may_be_a_date(text, source_kind, source_word)):
+        return _SLOW
+    if rules.may_be_encoded and (
+        _may_be_base64(text, source_kind, source_word) or _may_be_base64(text, target_kind, target_word)
+    ):
         return _SLOW
     source, target = _id_key(text, source_kind, source_word), _id_key(text, target_kind, target_word)
     count, first, listed = 1, 0, -1
@@ -224,19 +277,73 @@ def _add_row(text: Array, values: Values, reals: Array, rules: _Rules, record: W
     return count
 
 
+@inline
+def _add_change(
+    text: Array, values: Values, reals: Array, rules: _Rules, change: _Change, record: Word, out: _Edges, used: Word
+) -> tuple[Word, Word]:
+    """As `_add_row` for a change event. Also returns how many of the edges, from the first, are deletes."""
+    start, length = span(values.words[record, change.op])
+    op = text[u64(start)] if values.kinds[record, change.op] == TEXT and length == 1 else 0
+    is_insert, is_update, old = op == ord("c") or op == ord("r"), op == ord("u"), change.old_row
+    if not is_insert and (old[_SOURCE] == NO_COLUMN or not (is_update or op == ord("d"))):
+        return _SLOW, 0
+    count, keys, numbers = i64(0), out.keys, out.numbers
+    for turn in range(is_insert, 1 + (op != ord("d"))):
+        row = rules.row if turn else old
+        has_list = values.kinds[record, row[_SOURCE]] == LIST or values.kinds[record, row[_TARGET]] == LIST
+        added = (
+            _SLOW
+            if has_list and not is_insert
+            else _add_row(text, values, reals, rules, row, record, out, used + count)
+        )
+        if added == _SLOW:
+            return _SLOW, 0
+        count += added
+    if is_insert:
+        return count, 0
+    source, target = keys[2 * used], keys[2 * used + 1]
+    if is_update:
+        same_numbers = not numbers.shape[1] or (
+            numbers[0, used] == numbers[0, used + 1] and numbers[1, used] == numbers[1, used + 1]
+        )
+        if same_numbers and _same_id(text, source, keys[2 * used + 2]):
+            if _same_id(text, target, keys[2 * used + 3]):
+                return 0, 0
+        elif same_numbers and _same_id(text, source, keys[2 * used + 3]):
+            return _SLOW, 0  # The ends may have swapped, which is no change unless they have prefixes.
+    if _may_be_placeholder(text, source) or _may_be_placeholder(text, target):
+        return _SLOW, 0
+    if numbers.shape[1]:
+        numbers[0, used], numbers[1, used] = 1.0, math.nan
+    return count, 1
+
+
 @kernel
 def _interpret(
-    text: Array, values: Values, reals: Array, rules: _Rules, marks: Word, accepted: Array, counts: Array, out: _Edges
+    text: Array,
+    values: Values,
+    reals: Array,
+    rules: _Rules,
+    change: _Change | None,
+    marks: Word,
+    accepted: Array,
+    counts: Array,
+    out: _Edges,
 ) -> tuple[int, bool]:
     """Returns the number of edges, and whether any is a delete."""
-    used, any_deletes = 0, False
+    used, any_deletes = i64(0), False  # A plain 0 would have numba compile each helper for that constant too.
     for record in range(len(accepted)):
         if not accepted[record]:
             continue
         deletes = _deletes(text, values, marks, record)
-        count = _SLOW if deletes == _SLOW else _add_row(text, values, reals, rules, record, out, used)
+        if change is None:
+            count, deleted = _add_row(text, values, reals, rules, rules.row, record, out, used), 0
+        else:
+            count, deleted = _add_change(text, values, reals, rules, change, record, out, used)
+        if deletes == _SLOW:
+            count = deleted = _SLOW
         accepted[record], counts[record] = count != _SLOW, max(count, 0)
-        for edge in range(used, used + count if deletes == 1 else used):
+        for edge in range(used, used + (count if deletes == 1 else deleted)):
             out.deletes[u64(edge)] = any_deletes = True
         used += max(count, 0)
     return used, any_deletes

@@ -201,7 +201,7 @@ def _match_template(text: Array, at: Word, end: Word, work: _Work, values: Value
 def _walk(text: Array, at: Word, end: Word, work: _Work, values: Values, record: Word) -> bool:
     """Validate one JSON document, extract its columns, and make it the new template."""
     tree, stack = work.tree, work.stack
-    depth, step, scalars, lead = 0, _ROOT, 0, at
+    depth, step, scalars, lead = i64(0), i64(_ROOT), i64(0), at
     while at >= 0:
         if (step != _UNWANTED and work.stamps[step] == record) or tree[step, _USE] == _FORBIDDEN:
             return False  # The first is a repeated name.
@@ -227,7 +227,7 @@ def _walk(text: Array, at: Word, end: Word, work: _Work, values: Values, record:
             if 0 <= tree[stack[depth, _CONTAINER], _MEMBERS] != stack[depth, _COUNT]:
                 return False
         if not depth:
-            _add_template_row(work.template, scalars, lead, end, _LAST, _LITERAL)
+            _add_template_row(work.template, scalars, lead, end, i64(_LAST), i64(_LITERAL))
             return bool(at == end)
         if not opened:
             at = skip_space(text, at + 1, end) if byte_at(text, at, end) == ord(",") else end

@@ -41,6 +41,10 @@ class Shape:
     def __init__(self, frame: Frame, scanner: Scanner, plan: Plan, fields: Fields) -> None:
         self._before, self._after = (np.frombuffer(bytearray(part), np.uint8) for part in frame)
         self._scanner, self._interpreter = scanner, Interpreter(plan, fields)
+        self._implicit_ends = [side for side in range(2) if plan.implicit_ends[side]]
+
+    def count_unset_ends(self, edges: EdgeBatch) -> int:
+        return sum(len(edges) - int(np.count_nonzero(edges.ends.keys[side::2])) for side in self._implicit_ends)
 
     def scan(self, text: Array, starts: Array, ends: Array, pending: Array) -> Scanned:
         """Decode those of the `pending` records that have this shape."""
@@ -58,7 +62,7 @@ def _strip_frames(text: Array, starts: Array, ends: Array, before: Array, after:
         start, end = starts[record], ends[record] - len(after)
         accepted[record] = (
             accepted[record]
-            and start + len(before) < end
+            and start + len(before) <= end
             and ends[record] - start <= MAX_RECORD_BYTES
             and same_bytes(text, start, before, 0, len(before))
             and same_bytes(text, end, after, 0, len(after))

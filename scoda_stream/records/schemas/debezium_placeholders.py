@@ -12,7 +12,16 @@ from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.records.paths import look_up
 
 # The placeholders for a NOT NULL column that PostgreSQL did not send: zero, the nil UUID, the epoch, empty JSON.
-_PLACEHOLDER_TEXT = re.compile(r"[0.:\-Z]*|AA==|1970-01-01[T0:.Z]*|\{\}")
+PLACEHOLDER_TEXT = re.compile(r"[0.:\-Z]*|AA==|1970-01-01[T0:.Z]*|\{\}")
+_GENERAL_ADVICE = "have the database send the whole old row"
+_ADVICE = {
+    "postgresql": "run ALTER TABLE {} REPLICA IDENTITY FULL",
+    "mysql": "set binlog_row_image=FULL on the server",
+    "mariadb": "set binlog_row_image=FULL on the server",
+    "oracle": "run ALTER TABLE {} ADD SUPPLEMENTAL LOG DATA (ALL) COLUMNS",
+    "mongodb": "enable changeStreamPreAndPostImages on the collection, and set "
+    "capture.mode=change_streams_update_full_with_pre_image on the connector",
+}
 
 
 def ends_are_placeholders(
@@ -25,7 +34,7 @@ def ends_are_placeholders(
     placeholders = {
         name
         for name, value in row.items()
-        if _may_be_placeholder(value) or value == columns.get(name, {}).get("default")
+        if may_be_placeholder(value) or value == columns.get(name, {}).get("default")
     }
     names = {path if path in row else path.split(".")[0] for path in ends}
     if placeholders.isdisjoint(names):
@@ -47,14 +56,16 @@ def key_columns(key: Callable[[], Any]) -> set[str]:
 
 
 def missing_old_row_error(change: dict[str, Any]) -> BadRecordError:
-    table = look_up(change, "source.table")
+    """With the setting that makes this kind of database send the old row."""
+    table, connector = (look_up(change, f"source.{name}", loose=False) for name in ("table", "connector"))
     name = table if isinstance(table, str) and table.isidentifier() and len(table) < 64 else "<table>"
-    return BadRecordError(
-        "delete", f"the change does not say which edge the row held; run ALTER TABLE {name} REPLICA IDENTITY FULL"
-    )
+    advice = _ADVICE.get(connector, _GENERAL_ADVICE) if isinstance(connector, str) else _ADVICE["postgresql"]
+    if not isinstance(change.get("source"), dict):
+        advice = f"{_GENERAL_ADVICE}, as with REPLICA IDENTITY FULL on PostgreSQL"
+    return BadRecordError("delete", f"the change does not say which edge the row held; {advice.format(name)}")
 
 
-def _may_be_placeholder(value: Any) -> bool:
+def may_be_placeholder(value: Any) -> bool:
     if isinstance(value, dict):
-        return all(map(_may_be_placeholder, value.values()))
-    return not value or value == b"\0" or (isinstance(value, str) and bool(_PLACEHOLDER_TEXT.fullmatch(value)))
+        return all(map(may_be_placeholder, value.values()))
+    return not value or value == b"\0" or (isinstance(value, str) and bool(PLACEHOLDER_TEXT.fullmatch(value)))

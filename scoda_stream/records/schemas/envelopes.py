@@ -1,28 +1,33 @@
-"""Turns a parsed record into edge additions and deletions, including Debezium's change events.
+"""Turns a parsed record into edge additions and deletions, whatever it comes wrapped in."""
 
-In a change event, a field path names a column of the changed row.
-"""
-
-import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from scoda_stream.edges.deletes import as_word
 from scoda_stream.edges.events import ABSENT, Event, check_edge_count
-from scoda_stream.edges.fields import Fields, is_key_path
+from scoda_stream.edges.fields import KEY, Fields
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.values import float_or_nan
-from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.errors import ScodaError
 from scoda_stream.records.events import events_in, source_and_target_paths
+from scoda_stream.records.parsing import parse
 from scoda_stream.records.paths import look_up
-from scoda_stream.records.schemas.debezium_placeholders import ends_are_placeholders, key_columns, missing_old_row_error
-from scoda_stream.records.schemas.logical_types import convert_logical_types, field_schemas
+from scoda_stream.records.schemas.change_events import (
+    ChangeEvent,
+    MongoChange,
+    refuse_base64_weight,
+    refuse_encoded_values,
+    relative_to_row,
+)
+from scoda_stream.records.schemas.logical_types import ImplicitInteger, convert_logical_types, field_schemas
+from scoda_stream.records.schemas.mongodb import is_mongodb_change, with_parsed_documents
 from scoda_stream.records.schemas.registry_protocol import Document
 
-_BASE64 = re.compile(r"(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/](?:[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]|[AQgw]==)")
-# As days this is past the year 9999, and as seconds it is early in 1970. A smaller time is probably a date in days.
-MAX_EPOCH_DAYS = 3_000_000
+FLATTENED_MARKS = frozenset(
+    f"__{name}" for name in ("deleted", "op", "table", "db", "schema", "lsn", "ts_ms", "source_ts_ms")
+)
 _HEARTBEAT_FIELDS = {"ts_ms", "ts_us", "ts_ns"}
 
 
@@ -41,6 +46,8 @@ def events_of(document: Document, fields: Fields, key: Callable[[], Any]) -> lis
 def rows_of(document: Document, fields: Fields) -> list[Any]:
     """The parts of a record that paths are relative to: the record itself, its items, or a change's row."""
     value, schema = document
+    if is_mongodb_change(value):
+        value, schema = with_parsed_documents(value), None
     if is_array_of_events(value, fields):
         return [(item.get("after") or item.get("before")) if is_change_event(item) else item for item in value]
     if is_change_event(value):
@@ -57,10 +64,12 @@ def is_array_of_events(value: Any, fields: Fields) -> bool:
 
 
 def _events_of_one(value: Any, schema: Any, fields: Fields, key: Callable[[], Any]) -> list[Event]:
+    if is_mongodb_change(value) and is_change_event(change := with_parsed_documents(value)):
+        return MongoChange(change, {}, fields, key).events()
     if is_change_event(value):
-        return _ChangeEvent(value, field_schemas(schema), fields, key).events()
-    if isinstance(value, dict) and value.get("__deleted") in ("true", True):  # From ExtractNewRecordState.
-        return _ChangeEvent({"op": "d", "before": value}, {"before": schema}, fields, key).events()
+        return ChangeEvent(value, field_schemas(schema), fields, key).events()
+    if isinstance(value, dict) and as_word(value.get("__deleted")) == "true":  # From ExtractNewRecordState.
+        return ChangeEvent({"op": "d", "before": value}, {"before": schema}, fields, key).events()
     if (value is None and schema is not None) or (
         isinstance(value, dict) and value and value.keys() <= _HEARTBEAT_FIELDS
     ):
@@ -68,11 +77,41 @@ def _events_of_one(value: Any, schema: Any, fields: Fields, key: Callable[[], An
     if schema is not None:
         value = convert_logical_types(value, schema)
         fields = relative_to_row(fields, value)
+    if not schema and is_flattened_change(value):
+        refuse_encoded_values(value, fields)
     if not schema and fields.weight and str(weight := look_up(value, fields.weight)).endswith("="):
-        _refuse_base64_weight(fields.weight, weight)
+        refuse_base64_weight(fields.weight, weight)
     if not fields.uses_key:
         return events_in(value, fields)
     return events_in([value] if isinstance(value, str | int) else value, fields, key())
+
+
+def events_of_tombstone(key: Any, fields: Fields) -> list[Event]:
+    """The delete of the edge whose two ends the key names, as a row would name them or as `@key.` paths do."""
+    ends = [path and path.removeprefix(f"{KEY}.") for path in (fields.source, fields.target)]
+    in_key = replace(
+        fields, source=None, target=None, weight=None, time=None, time_format=None, key_format=None, delete_when=()
+    )
+    try:
+        row = parse(key.encode()) if isinstance(key, str) else key
+        return events_in(row, relative_to_row(replace(in_key, source=ends[0], target=ends[1]), row), delete=True)
+    except ScodaError as error:
+        raise BadRecordError("delete", f"the tombstone's key names no edge: {error}") from None
+
+
+def count_unset_ends(document: Document, fields: Fields) -> int:
+    """How many ends of a record that has edges may be 0 only because they were not set."""
+    count = 0
+    for row in rows_of(document, fields):
+        with suppress(BadRecordError):
+            paths = source_and_target_paths(row, relative_to_row(fields, row), KEY if fields.uses_key else ABSENT)
+            count += sum(isinstance(end := look_up(row, path), ImplicitInteger) and not end for path in paths)
+    return count
+
+
+def is_flattened_change(value: Any) -> bool:
+    """Whether the record has a field that Debezium's ExtractNewRecordState can add."""
+    return isinstance(value, dict) and not FLATTENED_MARKS.isdisjoint(value)
 
 
 def is_change_event(value: Any) -> bool:
@@ -81,133 +120,3 @@ def is_change_event(value: Any) -> bool:
     if rows := [value[side] for side in ("before", "after") if side in value]:
         return all(isinstance(row, dict | None) for row in rows)
     return value["op"] in "tm" and isinstance(value.get("source"), dict)
-
-
-class _ChangeEvent:
-    """One Debezium change event. `schemas` has the schemas of its "before" and "after" rows, if they are known."""
-
-    def __init__(self, change: dict[str, Any], schemas: dict[str, Any], fields: Fields, key: Callable[[], Any]) -> None:
-        self._change, self._schemas, self._key = change, schemas, key
-        self._rows = {
-            side: convert_logical_types(change.get(side) or {}, schemas.get(side)) for side in ("before", "after")
-        }
-        self._fields = relative_to_row(fields, self._rows["after"] or self._rows["before"])
-
-    def events(self) -> list[Event]:
-        match self._change["op"]:
-            case "m":
-                return []
-            case "t":
-                raise BadRecordError(
-                    "delete", "the table was truncated, which names no edges; start a job under a new --name"
-                )
-            case "d":
-                self._check_old_row()
-                return [] if self._lacks_an_end("before") else self._events("before", delete=True)
-            case "u":
-                return self._update()
-        return self._events("after")
-
-    def _update(self) -> list[Event]:
-        """Treat an update as deleting the old edge and adding the new one, unless the edge is unchanged."""
-        new = [] if self._lacks_an_end("after") else self._events("after")
-        if not self._rows["before"]:
-            # Debezium sends a change of the primary key as a delete and an insert, so ends that are in the key cannot
-            # have changed.
-            if not set(self._end_columns("after")) <= key_columns(self._key):
-                raise missing_old_row_error(self._change)
-            return [*self._events("after", delete=True), *new] if self._fields.weight or self._fields.time else []
-        if self._lacks_an_end("before"):
-            return new
-        if new and self._edges_are_unchanged(new):
-            return []
-        self._check_old_row()
-        return [*self._events("before", delete=True), *new]
-
-    def _edges_are_unchanged(self, new: list[Event]) -> bool:
-        """Whether the old row held the same edge. Deleting it then would lose what repeats of that edge have added."""
-        try:
-            old = self._events("before")
-        except BadRecordError:
-            return False
-        either_way = self._fields.source_prefix == self._fields.target_prefix
-        return len(old) == len(new) and all(
-            (was[:2] == now[:2] or (either_way and was[:2] == now[1::-1]))
-            and (was.weight, was.delete) == (now.weight, now.delete)
-            and (was.time == now.time or math.isnan(now.time))
-            for was, now in zip(old, new, strict=True)
-        )
-
-    def _events(self, side: str, delete: bool = False) -> list[Event]:
-        row = self._rows[side]
-        fields = replace(self._fields, weight=None, time=None, time_format=None) if delete else self._fields
-        if not self._schemas.get(side):
-            _refuse_encoded_values(row, fields)
-        if fields.time and isinstance(row, dict) and look_up(row, fields.time) is ABSENT:
-            time = look_up(self._change, fields.time)  # Such as source.ts_ms, the time of the commit.
-            row = row if time is ABSENT else {**row, fields.time: time}
-        return events_in(row, fields, self._record_key(), delete)
-
-    def _check_old_row(self) -> None:
-        before, columns = self._change.get("before"), field_schemas(self._schemas.get("before"))
-        if not before or ends_are_placeholders(before, columns, self._end_columns("before"), self._key):
-            raise missing_old_row_error(self._change)
-
-    def _lacks_an_end(self, side: str) -> bool:
-        return any(look_up(self._rows[side], path) is None for path in self._end_columns(side))
-
-    def _end_columns(self, side: str) -> list[str]:
-        return [
-            path
-            for path in source_and_target_paths(self._rows[side], self._fields, self._record_key())
-            if not is_key_path(path)
-        ]
-
-    def _record_key(self) -> Any:
-        return self._key() if self._fields.uses_key else ABSENT
-
-
-def _refuse_encoded_values(row: Any, fields: Fields) -> None:
-    """Refuse what looks like an encoded numeric or date, whose scale or unit only a schema could give."""
-    for path in (path for pair in fields.pairs for path in pair):
-        if isinstance(end := look_up(row, path), str) and end.endswith("=") and _BASE64.fullmatch(end):
-            raise _needs_schema_error(path, end, "decimal.handling.mode=string")
-    if fields.weight:
-        _refuse_base64_weight(fields.weight, look_up(row, fields.weight))
-    time = look_up(row, fields.time) if fields.time and not fields.time_format else None
-    if fields.time and isinstance(time, int) and abs(time) < MAX_EPOCH_DAYS:
-        raise _needs_schema_error(fields.time, time, "time.precision.mode=isostring")
-
-
-def _refuse_base64_weight(path: str, weight: Any) -> None:
-    """Refuse a weight that looks like a base64-encoded decimal."""
-    # Text that starts with a digit is a number: as base64 it would be negative, which no weight is.
-    if isinstance(weight, str) and math.isnan(float_or_nan(weight)) and _BASE64.fullmatch(weight):
-        raise _needs_schema_error(path, weight, "decimal.handling.mode=string")
-
-
-def _needs_schema_error(path: str, value: Any, setting: str) -> BadRecordError:
-    return BadRecordError(
-        "schema",
-        f"no schema says what {excerpt(value)} in {path!r} is; "
-        f"set value.converter.schemas.enable=true or {setting} on the connector",
-    )
-
-
-def relative_to_row(fields: Fields, row: Any) -> Fields:
-    """Strip `payload.` and `after.` from paths that the row lacks.
-
-    People also write the full path that they see in the record, such as `payload.after.payer`.
-    """
-
-    def relative(path: str) -> str:
-        is_full = path.startswith(("payload.", "after.")) and look_up(row, path, loose=False) is ABSENT
-        return path.removeprefix("payload.").removeprefix("after.") if is_full else path
-
-    paths: dict[str, Any] = {name: relative(path) for name, path in fields.paths.items()}
-    conditions = tuple((relative(path), word) for path, word in fields.delete_when)
-    try:
-        unchanged = (paths, conditions) == (fields.paths, fields.delete_when)
-        return fields if unchanged else replace(fields, **paths, delete_when=conditions)
-    except ScodaError:  # What is left of the paths names no two columns.
-        return fields

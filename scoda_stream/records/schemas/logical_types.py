@@ -25,6 +25,10 @@ TICKS_PER_SECOND = {
 CONVERTED_TYPES = {*DECIMAL_TYPES, *DATE_TYPES, *TICKS_PER_SECOND}
 
 
+class ImplicitInteger(int):
+    """The value of a Protobuf field that reads as 0 when it is unset."""
+
+
 @dataclass(frozen=True)
 class Unreadable:
     """Replaces a value that does not fit its type. It causes an error only if the edge needs that value."""

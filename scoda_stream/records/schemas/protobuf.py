@@ -1,83 +1,69 @@
-"""Protobuf payloads. Registries serve a schema as source text, which protoc compiles."""
+"""Protobuf payloads, read with Google's library for those that the scanner does not accept."""
 
-import subprocess
-import sys
-import tempfile
-from importlib import resources
-from pathlib import Path
 from typing import Any
 
-from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf import descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import excerpt
 from scoda_stream.records.fast.plan import Plan
+from scoda_stream.records.fast.protobuf_scanner import ProtobufScanner
 from scoda_stream.records.fast.shapes import Frame
-from scoda_stream.records.schemas.logical_types import Unreadable, decimal_of, iso_timestamp
+from scoda_stream.records.schemas.logical_types import ImplicitInteger, Unreadable, decimal_of, iso_timestamp
+from scoda_stream.records.schemas.protobuf_files import compile_schema, is_map_entry
 from scoda_stream.records.schemas.registry_protocol import Document, Schema
-
-_MAIN_FILE = "scoda-record.proto"
-# Confluent's registry lets a schema import these without listing them as references.
-_BUILT_IN_IMPORTS = {
-    "confluent/type/decimal.proto": """syntax = "proto3"; package confluent.type;
-        message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }""",
-    "confluent/meta.proto": """syntax = "proto3"; package confluent; import "google/protobuf/descriptor.proto";
-        message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
-        extend google.protobuf.FileOptions { Meta file_meta = 1088; }
-        extend google.protobuf.MessageOptions { Meta message_meta = 1088; }
-        extend google.protobuf.FieldOptions { Meta field_meta = 1088; }
-        extend google.protobuf.EnumOptions { Meta enum_meta = 1088; }
-        extend google.protobuf.EnumValueOptions { Meta enum_value_meta = 1088; }""",
-}
 
 
 class ProtobufReader:
-    def __init__(self, files: Any) -> None:
+    def __init__(self, files: list[Any]) -> None:
         self._pool, self._main_file = descriptor_pool.DescriptorPool(), files[-1]
         for file in files:
             self._pool.Add(file)
+        # A schema may be nothing but the public import of the one that has the messages.
+        while not self._main_file.message_type and self._main_file.public_dependency:
+            name = self._main_file.dependency[self._main_file.public_dependency[0]]
+            self._main_file = next(file for file in files if file.name == name)
         self._classes: dict[tuple[int, ...], Any] = {}
 
     def read(self, payload: bytes) -> Document:
         try:
             indexes, start = _message_indexes(payload)
-            if indexes not in self._classes:
-                self._classes[indexes] = self._class_at(indexes)
-            return Document(_message_to_python(self._classes[indexes].FromString(payload[start:])), {})
+            return Document(_message_to_python(self._class_at(indexes).FromString(payload[start:])), {})
         except (DecodeError, IndexError, UnicodeError):
             raise BadRecordError("syntax", f"not Protobuf of the schema that it names: {excerpt(payload)}") from None
 
     def frame(self, payload: bytes) -> Frame:
         return Frame(payload[: _message_indexes(payload)[1]])
 
-    def scanner(self, payload: bytes, plan: Plan) -> None:
-        return None
+    def scanner(self, payload: bytes, plan: Plan) -> ProtobufScanner | None:
+        return ProtobufScanner.compile(self._class_at(_message_indexes(payload)[0]).DESCRIPTOR, plan)
 
     def _class_at(self, indexes: tuple[int, ...]) -> Any:
-        names, messages = [self._main_file.package], self._main_file.message_type
-        for index in indexes:
-            names.append(messages[index].name)
-            messages = messages[index].nested_type
-        return message_factory.GetMessageClass(self._pool.FindMessageTypeByName(".".join(filter(None, names))))
+        if indexes not in self._classes:
+            names, messages = [self._main_file.package], self._main_file.message_type
+            for index in indexes:
+                names.append((message := _message_at(messages, index)).name)
+                messages = message.nested_type
+            descriptor = self._pool.FindMessageTypeByName(".".join(filter(None, names)))
+            self._classes[indexes] = message_factory.GetMessageClass(descriptor)
+        return self._classes[indexes]
 
 
 def reader_for(schema: Schema) -> ProtobufReader:
-    """Compile the schema and its imports with protoc. Raises `ValueError` if they do not compile."""
-    with tempfile.TemporaryDirectory() as folder:
-        root = Path(folder).resolve()
-        for name, text in {**_BUILT_IN_IMPORTS, **schema.references, _MAIN_FILE: schema.text}.items():
-            if root not in (path := (root / name).resolve()).parents:
-                raise ValueError(f"it imports {name}, which is not a relative path")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(text, "utf-8")
-        common = Path(str(resources.files("google.type") / "date.proto")).parent
-        options = ["-I.", f"-Igoogle/type={common}", "--include_imports", "--descriptor_set_out=compiled"]
-        command = [sys.executable, "-P", "-m", "grpc_tools.protoc", *options, _MAIN_FILE]
-        done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise ValueError(done.stderr.strip())
-        return ProtobufReader(descriptor_pb2.FileDescriptorSet.FromString((root / "compiled").read_bytes()).file)
+    return ProtobufReader(compile_schema(schema))
+
+
+def _message_at(messages: Any, index: int) -> Any:
+    """Confluent's Java serializer counts the messages in the schema's text, where a `map<>` field declares none.
+
+    Other serializers count differently, which shows if that count gives a map's entry or runs out of messages.
+    """
+    declared = [message for message in messages if not message.options.map_entry]
+    for candidates in (declared, [message for message in declared if not is_map_entry(message.options)], messages):
+        if index < len(candidates) and not is_map_entry(candidates[index].options):
+            return candidates[index]
+    raise IndexError
 
 
 def _message_indexes(payload: bytes) -> tuple[tuple[int, ...], int]:
@@ -113,7 +99,7 @@ def _message_to_python(message: Any) -> Any:
     if descriptor.file.name == "google/protobuf/wrappers.proto":
         return message.value
     # A field that does not track presence is not sent when it is zero. It is read as zero all the same, because 0 is a
-    # valid node id.
+    # valid node id, but it is marked so that such ends can be counted.
     return {
         field.name: None
         if field.has_presence and not message.HasField(field.name)
@@ -126,7 +112,13 @@ def _field_to_python(message: Any, field: Any) -> Any:
     value = getattr(message, field.name)
     if field.message_type and field.message_type.GetOptions().map_entry:
         return {str(name): _item_to_python(value[name], field.message_type.fields_by_name["value"]) for name in value}
-    return [_item_to_python(item, field) for item in value] if field.is_repeated else _item_to_python(value, field)
+    if not field.is_repeated:
+        item = _item_to_python(value, field)
+        return ImplicitInteger(item) if type(item) is int and not field.has_presence else item
+    items = [_item_to_python(item, field) for item in value]
+    if field.message_type and is_map_entry(field.message_type.GetOptions()):
+        return {str(entry.get("key")): entry.get("value") for entry in items}
+    return items
 
 
 def _item_to_python(value: Any, field: Any) -> Any:

@@ -189,5 +189,5 @@ def test_one_event_from_the_far_future_neither_pins_a_node_nor_expires_the_graph
     ],
 )
 def test_what_classic_cannot_honour_is_refused(settings):
-    with pytest.raises(ScodaError, match=next(iter(settings)).replace("_", "-")):
+    with pytest.raises(ScodaError, match=next(iter(settings))):
         Detector(**settings)

@@ -1,4 +1,4 @@
-"""Real servers on loopback: PostgreSQL, Kafka Connect with Debezium, and Apicurio's schema registry."""
+"""Real servers on loopback: databases, Kafka Connect with Debezium, and Apicurio's schema registry."""
 
 import os
 import shutil
@@ -10,6 +10,7 @@ import threading
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import pymongo
 import pytest
 from commands import eventually, get
 from jgo.maven import MavenContext
@@ -106,24 +107,63 @@ def amended(name, path, settings):
 
 
 @contextmanager
-def debezium(folder, bootstrap, database, connectors):
-    """A worker with a connector for each dict of settings in `connectors`."""
+def mariadb(folder):
+    """Yields its port, and a function that runs statements."""
+    server = shutil.which("mariadbd", path=f"{os.environ['PATH']}:/usr/sbin") or pytest.skip("needs MariaDB's server")
+    port, socket_file = free_port(), f"--socket={folder / 'socket'}"
+    own = ["--no-defaults", f"--datadir={folder / 'data'}", *["--user=root"] * (os.geteuid() == 0)]
+    create = ["mariadb-install-db", *own, "--auth-root-authentication-method=normal"]
+    subprocess.run(create, capture_output=True, check=True)
+    log = ["--log-bin=changes", "--binlog-format=ROW", "--server-id=1"]
+
+    def sql(statements, check=True):
+        words = ["mariadb", "--no-defaults", socket_file, "-uroot", "-e", statements]
+        return subprocess.run(words, capture_output=True, check=check).returncode == 0
+
+    words = [server, *own, socket_file, "--bind-address=127.0.0.1", f"--port={port}", *log]
+    with serving(words, folder / "mariadb.log", lambda: sql("SELECT 1", check=False)):
+        yield port, sql
+
+
+@contextmanager
+def mongodb(folder):
+    """Yields the URL of a replica set with one member, and a client."""
+    server, port = shutil.which("mongod") or pytest.skip("needs MongoDB's server"), free_port()
+    words = [server, "--dbpath", folder, "--bind_ip", "127.0.0.1", "--port", port, "--nounixsocket", "--replSet", "one"]
+    with (
+        serving(words, folder / "mongodb.log", lambda: socket.create_connection(("127.0.0.1", port)).close() or True),
+        pymongo.MongoClient("127.0.0.1", port, directConnection=True) as client,
+    ):
+        client.admin.command("replSetInitiate", {"_id": "one", "members": [{"_id": 0, "host": f"127.0.0.1:{port}"}]})
+        eventually(lambda: client.admin.command("hello")["isWritablePrimary"])
+        yield f"mongodb://127.0.0.1:{port}/?replicaSet=one", client
+
+
+@contextmanager
+def connect(folder, bootstrap, artifact, connector_files, ready):
+    """A Kafka Connect worker with one plugin."""
     (plugin := folder / "plugins" / "debezium").mkdir(parents=True)
-    for jar in class_path(DEBEZIUM):
+    for jar in class_path(artifact):
         shutil.copy(jar, plugin)
     addresses = {"bootstrap.servers": bootstrap, "listeners": f"http://127.0.0.1:{free_port()}"}
-    files = [amended("worker.properties", folder / "worker.properties", addresses)]
-    for place, settings in enumerate(connectors):
-        path = folder / f"{place}.properties"
-        files.append(amended("postgres.properties", path, {"database.port": database.port, **settings}))
+    worker = amended("worker.properties", folder / "worker.properties", addresses)
     jars = os.pathsep.join(map(str, class_path(*CONNECT)))
-    words = [*java(), "-cp", jars, "org.apache.kafka.connect.cli.ConnectStandalone", *files]
+    words = [*java(), "-cp", jars, "org.apache.kafka.connect.cli.ConnectStandalone", worker, *connector_files]
+    with serving(words, folder / "connect.log", ready, cwd=folder, env={**os.environ, "PGPASSWORD": PASSWORD}):
+        yield
+
+
+def debezium(folder, bootstrap, database, connectors):
+    """A worker with a PostgreSQL connector for each dict of settings in `connectors`."""
+    files = [
+        amended("postgres.properties", folder / f"{place}.properties", {"database.port": database.port, **settings})
+        for place, settings in enumerate(connectors)
+    ]
 
     def streaming():
         return len(database.sql("SELECT 1 FROM pg_stat_replication WHERE state = 'streaming'")) == len(connectors)
 
-    with serving(words, folder / "connect.log", streaming, cwd=folder, env={**os.environ, "PGPASSWORD": PASSWORD}):
-        yield
+    return connect(folder, bootstrap, DEBEZIUM, files, streaming)
 
 
 def apicurio_runner():
