@@ -1,4 +1,5 @@
 # docker compose up --build
+# With `--profile shards`, a second job reads the same stream on a Dask cluster.
 # The web page is at http://localhost:8080, Grafana at http://localhost:3000, Prometheus at http://localhost:9090.
 name: scoda-stream
 
@@ -27,6 +28,25 @@ x-worker: &worker
   healthcheck:
     test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/healthz')"]
     start_period: 30s
+
+x-dask-tls: &dask-tls
+  DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION: "True"
+  DASK_DISTRIBUTED__COMM__TLS__CA_FILE: /etc/dask-tls/tls.crt
+  DASK_DISTRIBUTED__COMM__TLS__SCHEDULER__CERT: /etc/dask-tls/tls.crt
+  DASK_DISTRIBUTED__COMM__TLS__SCHEDULER__KEY: /etc/dask-tls/tls.key
+  DASK_DISTRIBUTED__COMM__TLS__WORKER__CERT: /etc/dask-tls/tls.crt
+  DASK_DISTRIBUTED__COMM__TLS__WORKER__KEY: /etc/dask-tls/tls.key
+  DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT: /etc/dask-tls/tls.crt
+  DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY: /etc/dask-tls/tls.key
+
+x-dask: &dask
+  <<: *scoda
+  profiles: [shards]
+  environment: *dask-tls
+  volumes: ["dask-tls:/etc/dask-tls:ro"]
+  depends_on:
+    dask-credentials:
+      condition: service_completed_successfully
 
 services:
   kafka:
@@ -73,6 +93,33 @@ services:
     command: [run, --topic, demo-relayed, --snapshot-interval, 2s]
   processor-2: *processor
 
+  dask-credentials:
+    <<: *dask
+    restart: "no"
+    user: root  # A new volume belongs to root.
+    entrypoint: [python, /dask_credentials.py]
+    command: [--readable, /etc/dask-tls]
+    volumes: ["dask-tls:/etc/dask-tls", "./deploy/dask_credentials.py:/dask_credentials.py:ro"]
+    depends_on: {}
+
+  dask-scheduler:
+    <<: *dask
+    entrypoint: [dask, scheduler]
+    command: [--host, 0.0.0.0, --port, "8786", --protocol, tls, --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+
+  dask-worker-1: &dask-worker
+    <<: *dask
+    entrypoint: [dask, worker]
+    command: ["tls://dask-scheduler:8786", --nthreads, "1", --no-nanny, --memory-limit, "0", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+  dask-worker-2: *dask-worker
+
+  processor-sharded:
+    <<: [*dask, *worker]
+    command: [run, --topic, demo-edges, --snapshot-interval, 2s, --shards, "2", --scheduler, "tls://dask-scheduler:8786"]
+    environment:
+      <<: [*job, *dask-tls]
+      SCODA_NAME: demo-sharded
+
   serve:
     <<: *scoda
     command: [serve, --port, "8080"]
@@ -110,5 +157,6 @@ services:
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/scoda.json
 
 volumes:
+  dask-tls:
   kafka:
   prometheus:

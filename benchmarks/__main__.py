@@ -19,6 +19,7 @@ SUITES = [
     "repair",
     "live",
     "describing",
+    "shards",
 ]
 
 

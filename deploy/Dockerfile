@@ -13,7 +13,7 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY scoda_stream scoda_stream
 RUN python -m venv /opt/scoda \
-    && /opt/scoda/bin/pip install --no-cache-dir --constraint constraints.txt ".[serve,registry]"
+    && /opt/scoda/bin/pip install --no-cache-dir --constraint constraints.txt ".[cluster,registry,serve]"
 # Away from the sources, so that what gets compiled is the installed package.
 WORKDIR /opt/scoda
 # The cache is also keyed on the sources' times, of which an image layer keeps only whole seconds.

@@ -8,6 +8,7 @@ MAX_FRAME_BYTES = 16 << 20
 MAX_NESTING = 32
 MAX_NODES = 1_500_000_000
 MAX_SAMPLE = 64
+MAX_SHARDS = 256
 MAX_EXTRA_MEMBERSHIPS = 128  # So that an assignment fits in a record, whatever its ids are.
 # How much of a file may hold no edge. See `files.edgeless`. A spreadsheet may export a million empty rows.
 MAX_EDGELESS_LINES = 2_000_000

@@ -11,10 +11,11 @@ from numbers import Integral, Real
 from pathlib import Path
 
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.limits import MAX_NODES, MAX_SAMPLE
+from scoda_stream.limits import MAX_NODES, MAX_SAMPLE, MAX_SHARDS
 
 STATISTICS = ("mode", "median", "mean")
 _SECONDS = {"ms": 0.001, "s": 1, "": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}", re.ASCII)
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -67,6 +68,9 @@ class Settings:
     max_size: int | None = None
     profiles: bool = False  # Whether to describe every community, which only `run`, `detect` and `demo` do.
     profile_min_size: int = 3
+    shards: int | None = None  # With a scheduler, by default one for each worker.
+    scheduler: str | None = None
+    shard_timeout: float = 60.0
 
     def __post_init__(self) -> None:
         self._choose("engine", "sketch", "classic")
@@ -86,6 +90,10 @@ class Settings:
         if self.max_size is not None:
             self._count("max_size", 1, MAX_NODES)
         self._count("profile_min_size", 1, MAX_NODES)
+        if self.shards is not None:
+            self._count("shards", 1, MAX_SHARDS)
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and _ADDRESS.fullmatch(self.scheduler)):
+            raise ScodaError("--scheduler takes a Dask scheduler's address, such as tls://scheduler.example:8786.")
         if not isinstance(self.overlap, bool):
             raise ScodaError(f"overlap takes True or False, got {excerpt(self.overlap)}.")
         self._refuse_ignored_settings()
@@ -95,6 +103,10 @@ class Settings:
     @property
     def timed(self) -> bool:
         return bool(self.half_life or self.forget_after)
+
+    @property
+    def sharded(self) -> bool:
+        return self.shards is not None or self.scheduler is not None
 
     @property
     def slack(self) -> float:
@@ -138,16 +150,19 @@ class Settings:
     def _node_bytes(self) -> int:
         if self.engine == "classic":
             return 40
+        if self.scheduler:  # The lists are on other machines. Local shards use this one's memory.
+            return 60 + 200 * bool(self.refine) + 100 * self.overlap + 50 * self.profiles
         weighted = self.repeats == "count" or bool(self.half_life)
         slot = 8 + 4 * bool(self.half_life) + 4 * weighted
         refinement = 100 + (48 if weighted else 24) * self.sample if self.refine else 0
-        return 56 + slot * self.sample + refinement + 50 * self.overlap + 50 * self.profiles
+        return 56 + slot * self.sample + refinement + 50 * self.overlap + 50 * self.profiles + 14 * (self.shards or 0)
 
     def _refuse_ignored_settings(self) -> None:
         """A setting that would be ignored is more likely a misunderstanding."""
         sketch = self.engine == "sketch"
         self._needs("--engine classic (the sketch needs no shuffle)", not sketch or not self.buffer, "buffer")
-        self._needs("--engine sketch", sketch, "sample", "refine", "half_life", "forget_after")
+        self._needs("--engine sketch", sketch, "sample", "refine", "half_life", "forget_after", "shards", "scheduler")
+        self._needs("--shards or --scheduler", self.sharded, "shard_timeout")
         if self.repeats == "ignore" and (self.weighted or not sketch):
             raise ScodaError(f"--repeats ignore cannot go with {'--weight' if sketch else '--engine classic'}.")
         if self.weighted and not sketch and self.buffer is not None:

@@ -22,8 +22,8 @@ def batch(edges, **columns):
 class LiveJob:
     """The state of a job, driven as the processor drives it."""
 
-    def __init__(self, **settings):
-        self.state = JobState(Settings(**settings))
+    def __init__(self, shards=None, **settings):
+        self.state = JobState(Settings(**settings, shards=shards and len(shards)), shards)
         self.refinement = self.state.refinement
         self.number, self.profiles, self.events, self.measured = 0, {}, [], []
         if self.refinement:

@@ -85,6 +85,17 @@ ROWS = {
             {"last": active("full_pass_duration_seconds"), "running": active("full_pass_running_seconds")},
         ),
     ],
+    "Shards": [
+        chart("Nodes of each shard", "short", {"{{shard}}": f"scoda_shard_nodes{{{JOB}}}"}),
+        chart("Memory of each shard's lists", "bytes", {"{{shard}}": f"scoda_shard_state_bytes{{{JOB}}}"}),
+        chart("Time waited", "percentunit", {"{{shard}}": rate("scoda_shard_wait_seconds_total", "shard")}),
+        chart(
+            "Traffic",
+            "Bps",
+            {"sent": rate("scoda_shard_sent_bytes_total"), "received": rate("scoda_shard_received_bytes_total")},
+        ),
+        chart("Shards lost", "short", {"{{instance}}": f"scoda_shard_losses_total{{{JOB}}}"}),
+    ],
     "Processes": [
         chart("Ready", "short", {"{{instance}}": f"scoda_ready{{{JOB}}}"}),
         chart("CPU cores", "short", {"{{instance}}": rate("process_cpu_seconds_total", "instance")}),

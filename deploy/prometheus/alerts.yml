@@ -59,6 +59,13 @@ groups:
         annotations:
           summary: A full pass of refinement on {{ $labels.instance }} does not end.
 
+      # Each loss costs a restore. One is a machine that failed; several are likely a lack of memory.
+      - alert: ScodaShardsKeepFailing
+        expr: increase(scoda_shard_losses_total[30m]) > 2
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps losing shards."
+
       - alert: ScodaInputUncommitted
         expr: scoda_uncommitted_seconds > 300
         for: 1m

@@ -10,6 +10,11 @@ scrape_configs:
     static_configs:
       - targets: ["processor-1:9464", "processor-2:9464"]
         labels: {scoda_job: demo}
+    # Found by name, so that it does not count as down when Compose runs without the profile `shards`.
+    dns_sd_configs:
+      - {names: [processor-sharded], type: A, port: 9464}
+    relabel_configs:
+      - {source_labels: [__meta_dns_name], regex: .+, target_label: scoda_job, replacement: demo-sharded}
   - job_name: scoda-relay
     static_configs:
       - targets: ["relay:9464"]

@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 @click.command("detect")
 @click.argument("file", type=options.FILE)
 @options.settings
+@options.shards
 @click.option("--profiles", type=options.FILE, help="Also write each community's profile to this .jsonl file.")
 @options.profile_min_size
 @options.fields
@@ -40,12 +41,14 @@ def command(
     from scoda_stream.graph.profiles import all_profiles
     from scoda_stream.graph.state import GraphState
     from scoda_stream.native.threads import read_ahead
+    from scoda_stream.workers.pool import open_shards
 
     if output:
         writer_for(output)
     if profiles:
         check_objects_path(profiles, besides=[file, output])
-    state = GraphState(replace(settings, profiles=bool(profiles), profile_min_size=profile_min_size))
+    settings = replace(settings, profiles=bool(profiles), profile_min_size=profile_min_size)
+    state = GraphState(settings, click.get_current_context().with_resource(open_shards(settings)))
     with progress_bar(f"Reading {file.name}") as report:
         edges = EdgeFile(file, fields, report, layout, skip_bad_rows=skip_bad_rows)
         for batch in read_ahead(edges):

@@ -2,7 +2,9 @@
 
 import functools
 import logging
+import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -169,6 +171,24 @@ settings = bundle(
     ),
     click.Option(["--threads"], type=int, default=Settings.threads, metavar="N", help="Threads that apply edges."),
     click.Option(["--max-nodes"], type=int, metavar="N", help="Stop at this many nodes. [default: by memory]"),
+)
+
+
+def _build_sharded_settings(settings: Settings, **values: Any) -> Settings:
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")  # Each failure is reported once, by us.
+    return replace(settings, **values)
+
+
+# Goes after `settings`, which it adds to.
+shards = bundle(
+    "settings",
+    _build_sharded_settings,
+    click.Option(["--shards"], type=int, metavar="N", help="sketch: spread the graph over this many Dask workers."),
+    click.Option(["--scheduler"], metavar="ADDRESS", help="Use this Dask cluster's workers, not local ones."),
+    click.Option(
+        ["--shard-timeout"], type=Duration(), default="60s", help="A shard that takes longer to answer is lost."
+    ),
+    also=["settings"],
 )
 profile_min_size = click.option(
     "--profile-min-size",

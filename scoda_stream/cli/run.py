@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @click.option("--name", help="The job's name, which its topics start with. [default: the input topic's]")
 @click.option("-e", "--exit-at-end", is_flag=True, help="Stop at the end of the input.")
 @options.settings
+@options.shards
 @click.option("--profiles", is_flag=True, help="Also publish NAME-profiles and NAME-events.")
 @options.profile_min_size
 @record_options.records

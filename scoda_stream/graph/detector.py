@@ -1,10 +1,12 @@
 """Community detection inside your own process."""
 
+import weakref
 from collections.abc import Hashable, Iterable
+from contextlib import ExitStack
 from datetime import timedelta
 from functools import partial
 from time import time as now
-from typing import Any, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from scoda_stream.errors import ScodaError, naming_arguments
 from scoda_stream.graph.profiles import Profile, measure_profiles
 from scoda_stream.graph.state import GraphState
 from scoda_stream.settings import Settings, seconds
+from scoda_stream.workers.pool import open_shards
 
 
 class Detector:
@@ -46,6 +49,9 @@ class Detector:
         threads: int = Settings.threads,
         overlap: bool = False,
         max_size: int | None = None,
+        shards: int | None = None,
+        scheduler: str | None = None,
+        shard_timeout: str | float | timedelta = Settings.shard_timeout,
     ) -> None:
         self._settings = partial(
             Settings,
@@ -63,10 +69,25 @@ class Detector:
             threads=threads,
             overlap=overlap,
             max_size=max_size,
+            shards=shards,
+            scheduler=scheduler,
+            shard_timeout=seconds(shard_timeout),
         )
-        self._state = GraphState(self._settings())
+        workers = ExitStack()
+        self._close = weakref.finalize(self, workers.close)
+        self._state = GraphState(self._settings(), workers.enter_context(open_shards(self._settings())))
         self._converter = EdgeConverter()
         self._up_to_date = True
+
+    def close(self) -> None:
+        """End the shards, if there are any. That also happens when the detector is dropped or the program ends."""
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     @naming_arguments
     def add(
@@ -91,7 +112,7 @@ class Detector:
         if weight is not None and "weights" not in self._state.settings.columns:
             if self._state.edges:
                 raise ScodaError("Earlier edges had no weights. Give a weight from the first call on, if only 1.")
-            self._state = GraphState(self._settings(weighted=True))
+            self._state = GraphState(self._settings(weighted=True), self._state.shards)
         if time is None and rules.get("time_format"):
             raise ScodaError("time_format describes the times that you give. Pass time= too.")
         when = now() if time is None and self._state.settings.timed else time

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scoda_stream.engines.refine.engine import Refined
-from scoda_stream.engines.refine.overlap import Listers, extra_memberships, find_listers, flag_neighbours
+from scoda_stream.engines.refine.overlap import Listers, extra_memberships, flag_neighbours
 from scoda_stream.graph.assignments import Assignments
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import grown, marked, zeros
@@ -48,7 +48,7 @@ class Overlap:
         size, extra = self._reserve(), self._assignments.extra
         listers, stale = self._current_listers(), self._stale[:size]
         for indexes in marked(self._moved[:size]):
-            flag_neighbours(self._engine.lists.neighbours, listers, indexes, stale)
+            flag_neighbours(self._engine.lists, listers, indexes, stale)
             self._moved[indexes] = False
         if self._sweep is not None:
             end = self._sweep + SWEEP_NODES if in_portions else size
@@ -69,10 +69,10 @@ class Overlap:
         if self._engine.listers is not None:
             self._listers, self._engine.listers, self._sweep = self._engine.listers, None, 0
         elif self._listers is None:
-            self._listers = find_listers(self._engine.lists.rows, self._engine.lists.size)
+            self._listers = self._engine.find_listers()
         return self._listers
 
     def _look_at(self, indexes: Array, listers: Listers) -> Array:
-        found = extra_memberships(self._engine.lists.rows, listers, self._assignments.labels, indexes)
+        found = extra_memberships(self._engine.lists, listers, self._assignments.labels, indexes)
         changed: Array = indexes[self._assignments.extra.update(indexes, *found)]
         return changed

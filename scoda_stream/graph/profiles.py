@@ -16,7 +16,6 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.graph.state import GraphState
 from scoda_stream.native.jit import Array
 
-_COMMUNITIES_AT_ONCE = 1024
 _DIGITS = 6  # Of a weight. The lists keep about as many.
 _MAX_LOG_WEIGHT = 690.0
 
@@ -67,9 +66,8 @@ def measure_profiles(state: GraphState, communities: Array) -> Iterator[ProfileB
     if not len(communities):
         return
     lists, assignments = state.engine.lists, state.assignments
-    measurer = Measurer(lists.rows, lists.ranks, assignments.labels, assignments.sizes, communities)
-    for start in range(0, len(communities), _COMMUNITIES_AT_ONCE):
-        block = slice(start, start + _COMMUNITIES_AT_ONCE)
+    measurer = Measurer(lists, assignments.labels, assignments.sizes, communities)
+    for block in measurer.blocks():
         yield _block(state, communities[block], measurer.measure(block))
 
 

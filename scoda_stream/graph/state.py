@@ -11,6 +11,8 @@ from scoda_stream.engines.classic.engine import Classic
 from scoda_stream.engines.classic.reservoir import Reservoir
 from scoda_stream.engines.contract import Changes, Columns, Engine
 from scoda_stream.engines.refine.engine import Refined
+from scoda_stream.engines.sharded.engine import sharded_engine
+from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.engines.threshold import Degrees
 from scoda_stream.errors import ScodaError
@@ -27,10 +29,13 @@ _MIN_EDGES_FOR_A_THREAD = 1 << 13  # Edges in a batch.
 
 
 class GraphState:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, shards: Shards | None = None) -> None:
+        """`shards` are those that the settings ask for, which the caller opens and closes."""
+        assert settings.sharded == (shards is not None)
+        self.shards = shards
         self.settings = settings
         self.table = IdTable(settings.node_limit)
-        self.engine: Engine = _engine(settings)
+        self.engine: Engine = sharded_engine(settings, shards) if shards else _engine(settings)
         self.reservoir = self.engine.reservoir if isinstance(self.engine, Classic) else Reservoir(0, 0)
         self.refinement = self.engine if isinstance(self.engine, Refined) else None
         self.assignments = Assignments(self.table)

@@ -14,6 +14,7 @@ from scoda_stream.graph.profiles import measure_profiles
 from scoda_stream.graph.state import GraphState
 from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.memory import grown, zeros
+from scoda_stream.native.rows import Places, row_of
 from scoda_stream.store.profile_encoder import EncodedMeasures, encode_measures
 from scoda_stream.store.reports import StoredEvent, encode_profile
 
@@ -95,7 +96,8 @@ class Reporter:
         """Call after the assignments have taken the changes, which gave back the labels that they `replaced`."""
         moved, counts = changes.labels != replaced, self._arrays()[1]
         labels = self._state.assignments.labels
-        _count_changes(self._lists.neighbours, labels, changes.indexes, replaced, changes.rewritten, counts)
+        rows = self._lists.fetch(changes.indexes[moved])
+        _count_changes(rows.neighbours, rows.places, labels, changes.indexes, replaced, changes.rewritten, counts)
         communities = np.concatenate([changes.labels[moved], replaced[moved]])
         self.events.note(communities[communities != NO_LABEL])
         self._saw_changes |= bool(len(communities) or changes.rewritten.any())
@@ -167,7 +169,7 @@ class Reporter:
 
 @kernel
 def _count_changes(
-    neighbours: Array, labels: Array, indexes: Array, replaced: Array, rewritten: Array, changes: Array
+    neighbours: Array, places: Places, labels: Array, indexes: Array, replaced: Array, rewritten: Array, changes: Array
 ) -> None:
     """A node's new list changes its community's profile. Its move changes two, and those of its neighbours'."""
     for place, u in enumerate(indexes):
@@ -177,6 +179,6 @@ def _count_changes(
         if moved and replaced[place] != NO_LABEL:
             changes[replaced[place]] += 1
         for slot in range(neighbours.shape[1] if moved else 0):
-            v = neighbours[u, slot]
+            v = neighbours[row_of(places, u), slot]
             if v >= 0 and labels[v] != NO_LABEL:
                 changes[labels[v]] = max(changes[labels[v]], 1)

@@ -5,11 +5,14 @@ import itertools
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 from scoda_stream.engines.classic.engine import Classic
+from scoda_stream.engines.sharded.remote import ShardLostError, Shards
 from scoda_stream.engines.threshold import FALLBACK
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.state import measure_threshold
@@ -32,9 +35,11 @@ from scoda_stream.settings import Settings, disagreement
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import DamagedError, Manifest
 from scoda_stream.store.snapshot_writer import SnapshotWriter
+from scoda_stream.workers.pool import open_shards
 
 log = logging.getLogger(__name__)
 DEFAULT_BUFFER = 100_000
+_MOST_SHARD_LOSSES = 3  # With no snapshot in between, before a run that is meant to end gives up.
 
 
 @dataclass
@@ -61,6 +66,7 @@ class JobRunner:
         if self.settings.engine == "classic" and self.settings.buffer is None:
             self.settings = replace(self.settings, buffer=DEFAULT_BUFFER)
         self.cluster.connect()
+        losses = Counter[float]()  # Of shards, by the snapshot that they followed.
         while not self.stop.is_set():
             try:
                 if self._run_once(until_end):
@@ -71,6 +77,12 @@ class JobRunner:
                 if until_end or self.stop.is_set():
                     raise
                 log.warning("%s Still trying.", error)
+            except ShardLostError as error:
+                self.metrics.values["shard_losses_total"] += 1
+                losses[snapshot := self.metrics.values["snapshots_total"]] += 1
+                if self.stop.is_set() or (until_end and losses[snapshot] >= _MOST_SHARD_LOSSES):
+                    raise
+                log.warning("%s Starting again from the last snapshot.", error)
             self.metrics.step_down()
             self.stop.wait(1)
             gc.collect()  # The old state must go before the next is restored.
@@ -89,12 +101,23 @@ class JobRunner:
         )
         writer = open_output()
         self._check(inputs, writer.peek())  # Before joining, so that a standby with a mistyped flag says so now.
-        with Election(self.cluster, self.job) as election:
+        with Election(self.cluster, self.job) as election, ExitStack() as workers:
+            shards = self._start_engine(workers)
             if self._stand_by(election):  # Perhaps for months, so what was learned before is stale.
                 if not (inputs := self._await_inputs(STANDING_BY)):
                     return False
                 writer = open_output()
-            return not self.stop.is_set() and self._run_as_processor(inputs, writer, election, until_end)
+                if shards and not self.stop.is_set():
+                    workers.close()
+                    shards = self._start_engine(workers)
+            return not self.stop.is_set() and self._run_as_processor(inputs, writer, election, shards, until_end)
+
+    def _start_engine(self, workers: ExitStack) -> Shards | None:
+        if self.settings.sharded:
+            self.metrics.health.progress("starting shards", allow=2 * self.settings.shard_timeout)
+        shards = workers.enter_context(open_shards(self.settings))
+        warm_up(self.settings, shards)
+        return shards
 
     def _await_inputs(self, *phase: str) -> Inputs | None:
         """None if the process is told to stop before they all exist."""
@@ -103,7 +126,6 @@ class JobRunner:
 
     def _stand_by(self, election: Election) -> bool:
         """Wait to be elected, and return whether another process held the job meanwhile."""
-        warm_up(self.settings)
         began, told = time.monotonic(), False
         while not election.won and not self._waiter.pause(STANDING_BY if told else "joining", 0.01):
             if not told and (election.lost or time.monotonic() > began + 5):
@@ -111,7 +133,9 @@ class JobRunner:
                 told = True
         return told
 
-    def _run_as_processor(self, inputs: Inputs, writer: SnapshotWriter, election: Election, until_end: bool) -> bool:
+    def _run_as_processor(
+        self, inputs: Inputs, writer: SnapshotWriter, election: Election, shards: Shards | None, until_end: bool
+    ) -> bool:
         self._waiter.pause("taking over")
         self._check(inputs, last := writer.take_over())
         self.metrics.values["takeovers_total"] += 1
@@ -120,7 +144,7 @@ class JobRunner:
             log.warning("%s", change)
         with inputs.open(last.summary.inputs if last else ()) as reading:
             self.metrics.values["input_gaps_total"] += inputs.gaps
-            state = self._restore(writer, last) if last else self._new_state(inputs)
+            state = self._restore(writer, last, shards) if last else self._new_state(inputs, shards)
             if self.stop.is_set():
                 return False
             processor = Processor(state, inputs, self._source(reading), writer, self.timing, self.metrics)
@@ -146,10 +170,10 @@ class JobRunner:
                 "Use the checkpoint's settings, another --name, or `scoda reset`."
             )
 
-    def _restore(self, writer: SnapshotWriter, last: Manifest) -> JobState:
+    def _restore(self, writer: SnapshotWriter, last: Manifest, shards: Shards | None) -> JobState:
         began = time.monotonic()
         kept = {"threshold": last.summary.settings["threshold"]} if self.settings.engine == "classic" else {}
-        state = JobState(replace(self.settings, **kept))
+        state = JobState(replace(self.settings, **kept), shards)
         if last.summary.nodes > state.settings.node_limit:
             raise ScodaError(
                 f"The checkpoint has {last.summary.nodes:,} nodes, past the limit of {state.settings.node_limit:,}. "
@@ -173,8 +197,8 @@ class JobRunner:
         )
         return state
 
-    def _new_state(self, inputs: Inputs) -> JobState:
-        state = JobState(self.settings)
+    def _new_state(self, inputs: Inputs, shards: Shards | None) -> JobState:
+        state = JobState(self.settings, shards)
         if isinstance(state.engine, Classic) and not state.engine.threshold:
             with inputs.open(()) as reading:
                 batches = self._source(reading).edges_until(inputs.offsets("stable"))

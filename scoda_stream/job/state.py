@@ -9,6 +9,8 @@ import numpy as np
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.classic.reservoir import Reservoir
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
+from scoda_stream.engines.sharded.remote import Shards
+from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.graph.assignments import revised_checksum
 from scoda_stream.graph.extra_memberships import ExtraMemberships
 from scoda_stream.graph.state import GraphState
@@ -25,8 +27,8 @@ _ALWAYS_COPIED_BYTES = 32 << 20
 class JobState(GraphState):
     """Also the checkpoint's table of nodes: a row is an index's id, label and engine state."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, shards: Shards | None = None) -> None:
+        super().__init__(settings, shards)
         self.checksum = 0
         self._committed = 0, 0
         self._unsaved, self._unpublished = zeros(0, np.bool_), zeros(0, np.bool_)
@@ -77,7 +79,10 @@ class JobState(GraphState):
     def has_room_to_copy_changes(self) -> bool:
         """Whether memory allows a copy of all that the next snapshot writes, as of `settle`."""
         rows = min(self.table.size, 3 * int(np.count_nonzero(self.unsaved)))  # With those that the sweep adds.
-        copy = rows * self.nbytes // max(1, self.table.size)
+        on_shards = sum(usage.nbytes for usage in self.shards.usage) if self.shards else 0
+        copy = rows * (self.nbytes + on_shards) // max(1, self.table.size)
+        if self.shards:  # The lists are on shards so that the processor need not hold them.
+            return copy <= max(_ALWAYS_COPIED_BYTES, self.nbytes // 4)
         return copy <= max(_ALWAYS_COPIED_BYTES, self.settings.spare_bytes(self.table.size))
 
     def republish(self) -> None:
@@ -117,6 +122,10 @@ class JobState(GraphState):
         if not (self.refinement and self.refinement.holds_indexes):
             self._release_unused()
         self._committed = self.engine.moves, len(self.table)
+
+    def expect_dumps(self, indexes: Array) -> None:
+        if isinstance(self.engine, Sketch):
+            self.engine.lists.expect_dumps(indexes)
 
     def dump(self, indexes: Array) -> Columns:
         ids = self.table.ids(indexes).compact()

@@ -7,6 +7,7 @@ import numpy as np
 
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.fields import Fields
+from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.job.state import JobState
 from scoda_stream.native.memory import marked
 from scoda_stream.records.decoder import Decoder
@@ -14,10 +15,10 @@ from scoda_stream.records.encoder import as_frames, as_json
 from scoda_stream.settings import Settings
 
 
-def warm_up(settings: Settings) -> None:
+def warm_up(settings: Settings, shards: Shards | None = None) -> None:
     """Take a tiny graph through decoding, snapshots and a restore."""
     settings = replace(settings, max_nodes=None, profile_min_size=1 if settings.profiles else Settings.profile_min_size)
-    state, restored, decoder = JobState(settings), JobState(settings), Decoder(Fields())
+    state, restored, decoder = JobState(settings, shards), JobState(settings, shards), Decoder(Fields())
     path = decoder.decode([b'{"src": %d, "dst": "%d"}' % (node, node + 1) for node in range(600)]).edges
     Review(Fields()).observe(path)
     path.columns["times"] = np.zeros(len(path))

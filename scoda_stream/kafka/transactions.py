@@ -17,6 +17,7 @@ from scoda_stream.native.threads import call_with_timeout
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
+_ABORT_SECONDS = 5
 _MAX_ATTEMPTS = 5
 MAX_SENT_BYTES = 2 << 20  # The largest record that a transaction takes.
 _FENCED_ERRORS = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
@@ -74,6 +75,11 @@ class Transactions(Sender):
                     return self._run_once(write)
                 except (KafkaException, UnavailableError) as failure:
                     self._abort(failure, is_last_attempt=attempt == _MAX_ATTEMPTS)
+                except ScodaError:
+                    # `write` has failed by itself. Left open, the transaction would hold up readers until its timeout.
+                    with suppress(KafkaException, TimeoutError):
+                        call_with_timeout(_ABORT_SECONDS, partial(self.producer.abort_transaction, _ABORT_SECONDS))
+                    raise
         raise AssertionError
 
     def flush(self) -> None:

@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry, Histogram, Info, ProcessCollect
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from scoda_stream.edges.rejects import REASONS
+from scoda_stream.engines.sharded.remote import Usage
 from scoda_stream.graph.state import GraphState
 from scoda_stream.monitoring.health import STANDING_BY, Health
 from scoda_stream.store.manifest import Manifest
@@ -49,6 +50,15 @@ _PROCESSOR = {
     "full_pass_duration_seconds": "How long the last full pass took.",
     "full_pass_running_seconds": "How long the current full pass has been running; 0 if none is.",
     "transaction_timeout_used_ratio": "Share of its timeout that the last snapshot's transaction took.",
+    "shard_losses_total": "Times this process started again because a shard or the scheduler was lost.",
+}
+# With the field of `Usage` that each shows.
+_SHARDS = {
+    "shard_nodes": ("nodes", "Node indexes whose lists the shard holds."),
+    "shard_state_bytes": ("nbytes", "Memory that the shard's lists take."),
+    "shard_wait_seconds_total": ("waited_seconds", "Time that the processor has waited for the shard."),
+    "shard_sent_bytes_total": ("sent_bytes", "Bytes of arrays sent to the shard."),
+    "shard_received_bytes_total": ("received_bytes", "Bytes of arrays received from the shard."),
 }
 _RELAY = {
     "relay_edges_total": "Edges read and committed by this relay.",
@@ -121,6 +131,7 @@ class RelayMetrics(InputMetrics):
 class Metrics(InputMetrics):
     def __init__(self, registry: CollectorRegistry) -> None:
         self._pass_began, self._pass_ended, self._passes_seen = math.inf, 0.0, 0
+        self._shards: list[Usage] = []
         super().__init__(registry, _PROCESSOR)
         self._last_counts = 0, 0
         self.batch_seconds = Histogram(
@@ -149,10 +160,20 @@ class Metrics(InputMetrics):
             "full_pass_running_seconds": max(0, time.monotonic() - self._pass_began),
         }
 
+    def collect(self) -> Iterator[Metric]:
+        yield from super().collect()
+        for name, (field, meaning) in _SHARDS.items():
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(f"scoda_{name}", meaning, labels=["shard"])
+            for number, usage in enumerate(self._shards):
+                family.add_metric([str(number)], getattr(usage, field))
+            yield family
+
     def step_down(self) -> None:
         """Drop the gauges, which now describe another process's work."""
         self.values.update({name: 0 for name in self.values if not name.endswith("_total")})
         self.changed_at, self.health.reachable, self.health.phase = math.inf, True, "stepping down"
+        self._shards = []
         self._pass_began, self._pass_ended, self._passes_seen = math.inf, 0.0, 0
 
     def observe_state(self, state: GraphState, changed_at: float) -> None:
@@ -165,7 +186,7 @@ class Metrics(InputMetrics):
             buffer_fill_ratio=state.reservoir.fill / max(1, state.reservoir.capacity),
             state_bytes=state.nbytes,
         )
-        self.changed_at = changed_at
+        self.changed_at, self._shards = changed_at, state.shards.usage if state.shards else []
         if refinement := state.refinement:
             last = refinement.last_pass
             self.values.update(sample_modularity=last.modularity, full_pass_duration_seconds=last.seconds)

@@ -49,13 +49,13 @@ def blocks(count: int) -> Iterator[slice]:
     return (slice(start, min(start + BLOCK, count)) for start in range(0, count, BLOCK))
 
 
-def marked(marks: Array) -> Iterator[Array]:
-    """The indexes of the true items, in order, a block or two at a time."""
+def marked(marks: Array, least: int = BLOCK) -> Iterator[Array]:
+    """The indexes of the true items, in order, `least` or up to a block more at a time."""
     found: list[Array] = []
     count = 0
     for block in blocks(len(marks)):
         found.append((np.flatnonzero(marks[block]) + block.start).astype(np.int32))
         count += len(found[-1])
-        if count >= BLOCK or (count and block.stop == len(marks)):
+        if count >= least or (count and block.stop == len(marks)):
             yield np.concatenate(found)
             found, count = [], 0

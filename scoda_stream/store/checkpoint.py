@@ -45,6 +45,9 @@ class Table(Protocol):
     def unsaved(self) -> Array:
         """A flag for each row. The log may set more of them."""
 
+    def expect_dumps(self, indexes: Array) -> None:
+        """A hint that these rows are about to be dumped, a chunk at a time."""
+
     def dump(self, indexes: Array) -> Mapping[str, Array]: ...
 
     def load(self, indexes: Array, columns: Mapping[str, Array]) -> None: ...
@@ -238,6 +241,7 @@ def _unsaved_chunks(table: Table) -> Iterator[tuple[Array, dict[str, tuple[str, 
     """The unsaved rows, as many at a time as fit in a chunk."""
     count = 1024
     for indexes in marked(table.unsaved):
+        table.expect_dumps(indexes)
         while len(rows := indexes[:count]):
             columns = {"indexes": rows, **table.dump(rows)}
             size = sum(column.nbytes for column in columns.values())

@@ -24,6 +24,18 @@ tests:
           - exp_labels: {severity: warning, scoda_job: g, job: scoda-processor, instance: a}
             exp_annotations: {summary: a does not answer.}
 
+  - name: one shard is lost, and later three more
+    interval: 1m
+    input_series:
+      - {series: 'scoda_shard_losses_total{scoda_job="g", instance="a"}', values: 0x4 1x39 2 3 4x9}
+    alert_rule_test:
+      - {alertname: ScodaShardsKeepFailing, eval_time: 20m, exp_alerts: []}
+      - alertname: ScodaShardsKeepFailing
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {severity: warning, scoda_job: g, instance: a}
+            exp_annotations: {summary: a keeps losing shards.}
+
   - name: every pod vanishes
     interval: 1m
     input_series:

@@ -96,10 +96,12 @@ class Containers(ExitStack):
     def local(self, host, text):
         if text.startswith("kafka:"):
             return self.bootstrap
-        if re.fullmatch(r"demo|(demo-)?(edges|relayed)|edges-relayed", text):
+        if re.fullmatch(r"demo(-sharded)?|(demo-)?(edges|relayed)|edges-relayed", text):
             return f"{text}-{self.suffix}"
-        text = text.replace("0.0.0.0", "127.0.0.1")
-        return re.sub(r"(?:^|(?<=:))(8080|9090|9464)\b", lambda port: str(self._ports[host, int(port[0])]), text)
+        text = text.replace("0.0.0.0", "127.0.0.1").replace("/etc/dask-tls", str(self.folder / "dask-tls"))
+        if found := re.fullmatch(r"tls://([\w-]+):8786", text):
+            return f"tls://{self.address(found[1], 8786)}"
+        return re.sub(r"(?:^|(?<=:))(8080|8786|9090|9464)\b", lambda port: str(self._ports[host, int(port[0])]), text)
 
     def start(self, host, words, environment=()):
         inherited = {name: value.replace("0.0.0.0", "127.0.0.1") for name, value in self._image.items()}
@@ -124,6 +126,8 @@ class Containers(ExitStack):
         """With Compose's command, but scraping often enough for a test."""
         need("prometheus")
         config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
+        for job in config["scrape_configs"]:
+            job.pop("dns_sd_configs", None)  # It would ask a name server.
         config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
         (self.folder / "prometheus.yml").write_text(yaml.safe_dump(config))
         flags = (re.sub(r"=(/etc/prometheus)?/", "=./", flag) for flag in services()["prometheus"]["command"])

@@ -32,7 +32,7 @@ def start(stack):
             group["targets"] = [stack.address(*target.split(":")) for target in group["targets"]]
     stack.start_prometheus(config)
     for name, service in services().items():
-        if "build" in service:
+        if "build" in service and "profiles" not in service:
             stack.start_service(name)
 
 
@@ -47,10 +47,11 @@ def finds_the_streams_groups(stack):
     stack.until(found)
 
 
-def dashboard_queries():
-    """With the variables filled in as Grafana would."""
+def dashboard_queries(of_shards=False):
+    """With the variables filled in as Grafana would. Only a sharded job has series for each shard."""
     panels = json.loads((DEPLOY / "grafana/dashboards/scoda.json").read_text())["panels"]
     queries = (target["expr"] for panel in panels for target in panel.get("targets", ()))
+    queries = (query for query in queries if bool(re.search("scoda_shard_(?!losses)", query)) == of_shards)
     return [query.replace("$scoda_job", "demo").replace("$__rate_interval", "4s") for query in queries]
 
 
@@ -93,6 +94,24 @@ def a_takeover_is_counted(stack):
     stack.stop(active)
 
     stack.until(lambda: stack.values("changes(scoda_job:scoda_turn:id[10m])") == [before + 1], 60)
+
+
+@pytest.mark.slow
+def test_the_profile_for_shards_runs_and_fills_its_row_of_the_dashboard(bootstrap, tmp_path):
+    with Containers(bootstrap, tmp_path) as stack:
+        target = {"targets": [stack.address("processor-sharded", 9464)], "labels": {"scoda_job": "demo"}}
+        stack.start_prometheus({"rule_files": [], "scrape_configs": [{"job_name": "one", "static_configs": [target]}]})
+        stack.start_service("dask-credentials")
+        assert stack.processes.pop("dask-credentials").wait(60) == 0
+        for name in ("stream", "dask-scheduler", "dask-worker-1", "dask-worker-2", "processor-sharded"):
+            stack.start_service(name)
+
+        stack.until(lambda: stack.values("scoda_shard_nodes") == [500, 500])
+        queries = dashboard_queries(of_shards=True)
+        assert len(queries) == 5
+        stack.until(lambda: all(map(stack.values, queries)), 60)
+        assert stack.healthy("processor-sharded")
+        assert "no TLS" not in stack.log("processor-sharded")
 
 
 @pytest.mark.slow

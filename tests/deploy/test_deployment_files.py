@@ -25,6 +25,17 @@ def test_the_manifests_follow_their_schemas():
     assert report.count(" passed ") == sum(len(list(yaml.safe_load_all(path.read_text()))) for path in MANIFESTS)
 
 
+def test_the_manifests_for_shards_follow_their_schemas_and_run_what_compose_does():
+    path = DEPLOY / "kubernetes/shards/dask.yaml"
+    config, scheduler, workers, *others = yaml.safe_load_all(path.read_text())
+
+    assert succeeds(TOOLS / "kubernetes-validate", "--strict", path).count(" passed ") == 3 + len(others)
+    for deployment, name in ((scheduler, "dask-scheduler"), (workers, "dask-worker-1")):
+        [container], service = deployment["spec"]["template"]["spec"]["containers"], services()[name]
+        words = [word.replace("scoda-dask", "dask") for word in container["command"] + container["args"]]
+        assert (words, config["data"]) == (service["entrypoint"] + service["command"], service["environment"])
+
+
 def test_prometheus_accepts_its_configuration():
     succeeds("promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml")
     succeeds("promtool", "check", "rules", "--lint-fatal", DEPLOY / "prometheus/alerts.yml")

@@ -44,6 +44,9 @@ class Reservoir:
         """For each held edge, whether the checkpoint lacks it."""
         return self._changed[: self.fill]
 
+    def expect_dumps(self, indexes: Array) -> None:
+        """The edges are at hand, so there is nothing to prepare."""
+
     def dump(self, indexes: Array) -> Columns:
         return {"edges": self._held[indexes]}
 

@@ -14,10 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL, Changes
-from scoda_stream.engines.refine.full_pass import FullPass, Moves, Sample, Start
+from scoda_stream.engines.refine.full_pass import Before, FullPass, Moves, Start
 from scoda_stream.engines.refine.overlap import Listers
 from scoda_stream.engines.refine.partition import Partition
+from scoda_stream.engines.refine.sample import LocalSample, Sample
 from scoda_stream.engines.sketch.engine import Sketch
+from scoda_stream.engines.sketch.lists import Lists
+from scoda_stream.engines.sketch.store import ListStore
 from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
@@ -58,8 +61,8 @@ class Refined(Sketch):
     `coarse` goes on with Leiden's merging, which a small change can upset everywhere, so only its first pass is cold.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, lists: ListStore | None = None) -> None:
+        super().__init__(settings, lists)
         self._in_background = False
         self.is_final, self.last_pass, self.passes = False, PassReport(), 0
         weighted = " weighted" if self._priority.weighted else ""
@@ -99,7 +102,7 @@ class Refined(Sketch):
         partition = self._partition_from(labels)
         if self._settings.max_size and not self._has_passed:  # The labels may come from before the cap.
             evicted = partition.evict_over_cap(partition.labels != NO_LABEL)
-            partition.repair(self.lists.rows, np.flatnonzero(evicted).astype(np.int32))
+            partition.repair(np.flatnonzero(evicted).astype(np.int32))
 
     def finish(self) -> None:
         """Have the next `changes` give final labels, all at once."""
@@ -121,27 +124,30 @@ class Refined(Sketch):
             return
         quiet = now >= self._changed_at + quiet_seconds
         if quiet or self._has_drifted():
-            sample = self._sample(self._partition_from(labels).labels, self.lists.present()).frozen()
+            before = Before(self.lists.present(), self._partition_from(labels).labels.copy(), self.threshold)
             drift = self._drift
-            full_pass = FullPass(sample, self._settings, self._next_start(final=quiet))
+            full_pass = FullPass(self._sample().frozen(), before, self._settings, self._next_start(final=quiet))
             final = full_pass.cold or not self._needs_cold_start(final=True)
             changed_since = np.zeros(self.lists.size, np.bool_)
             self._running = _RunningPass(full_pass, full_pass.run_in_background(), final, changed_since, drift)
+
+    def find_listers(self) -> Listers:
+        return self._sample().listers()
 
     def warm_up(self, labels: Array) -> None:
         """Run the kernels that a small sample does not need, so that they are compiled."""
         nodes, present = np.arange(self.lists.size, dtype=np.int32), self.lists.present()
         partition = self._new_partition(np.full_like(nodes, NO_LABEL))
-        partition.reweigh(self.lists.rows, nodes)
+        partition.reweigh(nodes)
         partition.follow_presence(present)
-        partition.repair(self.lists.rows, nodes)
+        partition.repair(nodes)
         partition.relabel(nodes, labels)
         partition.evict_over_cap(present)
-        FullPass(self._sample(labels, present).frozen(), self._settings, Start.COLD).run()
+        FullPass(self._sample().frozen(), Before(present, labels, self.threshold), self._settings, Start.COLD).run()
 
     def changes(self, labels: Array) -> Iterator[Changes]:
-        events = self.moves - self._seen_moves
         changed, present = self.take_changed()
+        events = self.moves - self._seen_moves
         if not self.lists.size:
             self.is_final = True
             return
@@ -177,7 +183,7 @@ class Refined(Sketch):
         }
 
     def resume(self, scalars: Mapping[str, Any], fingerprints: Iterator[tuple[slice, Array]]) -> None:
-        super().resume(scalars, fingerprints)
+        super().resume({**scalars, "refined": True}, fingerprints)
         self._seen_moves, self._has_passed = self.moves, scalars.get("refined") == self._signature
         self.lists.threshold = scalars["threshold"]
         if self._has_passed:  # Manifests without these were written after a full pass.
@@ -213,12 +219,13 @@ class Refined(Sketch):
         self._turnover = 0.0
         return start
 
-    def _sample(self, labels: Array, present: Array) -> Sample:
-        return Sample(self.lists.rows, self.lists.ranks, present, labels, self.threshold)
+    def _sample(self) -> Sample:
+        assert isinstance(self.lists, Lists)
+        return LocalSample(self.lists.rows, self.lists.ranks)
 
     def _new_partition(self, labels: Array) -> Partition:
         settings, margin = self._settings, _REPAIR_MARGIN[str(self._settings.refine)]
-        return Partition(self.lists.rows, labels, settings.resolution, margin, settings.max_size or MAX_NODES)
+        return Partition(self.lists, labels, settings.resolution, margin, settings.max_size or MAX_NODES)
 
     def _partition_from(self, labels: Array) -> Partition:
         if self._partition is None:
@@ -230,7 +237,7 @@ class Refined(Sketch):
         by_weight = 0.0
         if self._partition:
             self._partition.reserve(self.lists.size)
-            by_weight = sum(self._partition.reweigh(self.lists.rows, indexes) for indexes in marked(changed))
+            by_weight = sum(self._partition.reweigh(indexes) for indexes in marked(changed))
             self._partition.follow_presence(present)
         self._drift = min(1.0, self._drift + max(by_weight, 2 * events / max(1, self._slots())))
         if self._running:
@@ -258,7 +265,9 @@ class Refined(Sketch):
             wait([running.moves])  # Two passes at once would take twice the memory.
         current = (self._partition.labels if self._partition else labels).copy()
         self._partition, self._unpublished = None, self._unpublished[:0]
-        full_pass = FullPass(self._sample(current, present), self._settings, self._next_start(final))
+        full_pass = FullPass(
+            self._sample(), Before(present, current, self.threshold), self._settings, self._next_start(final)
+        )
         moves = full_pass.run()
         current[moves.indexes] = moves.labels
         self._passed(full_pass, moves, final=True)
@@ -280,10 +289,10 @@ class Refined(Sketch):
             partition = self._partition_from(labels)
             partition.follow_presence(present)
             for indexes in marked(nodes):
-                partition.reweigh(self.lists.rows, indexes)
+                partition.reweigh(indexes)
         partition = self._partition_from(labels)
         if len(queue := np.flatnonzero(nodes).astype(np.int32)):
-            partition.repair(self.lists.rows, queue)
+            partition.repair(queue)
         moved = partition.take_moved()
         if self._running:
             self._running.changed_since |= moved[: len(self._running.changed_since)]

@@ -10,12 +10,10 @@ import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.engines.refine import modularity
-from scoda_stream.engines.refine.modularity import Graph
+from scoda_stream.engines.refine.graph import Graph
 from scoda_stream.engines.refine.names import stable_names
-from scoda_stream.engines.refine.overlap import Listers, find_listers
-from scoda_stream.engines.refine.sample import sampled_graph
-from scoda_stream.engines.sketch import walks
-from scoda_stream.engines.sketch.lists import Rows
+from scoda_stream.engines.refine.overlap import Listers
+from scoda_stream.engines.refine.sample import Sample
 from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.threads import in_background
@@ -53,23 +51,12 @@ _SMALL_GRAPH, _LARGEST_LEVEL = 4_000_000, 0.6  # In ends of edges; and as a shar
 _MOST_ROUNDS, _ROUNDS_BUDGET = 16, 2_000_000  # The budget is in ends of edges, over all rounds.
 
 
-class Sample(NamedTuple):
-    """What a pass reads: the lists, each node's rank, which indexes are nodes, their labels so far, and D."""
+class Before(NamedTuple):
+    """What a pass starts from, besides the sample: which indexes are nodes, their labels so far, and D."""
 
-    rows: Rows
-    ranks: Array
     present: Array
     labels: Array
     threshold: int
-
-    def frozen(self) -> "Sample":
-        """A copy that later edges leave alone. Priorities matter only where there are weights."""
-        size, (priorities, neighbours, masses, width) = len(self.ranks), self.rows
-        if masses is None:
-            rows = Rows(priorities[:0].copy(), neighbours[:size].copy(), None, width)
-        else:
-            rows = Rows(priorities[:size].copy(), neighbours[:size].copy(), masses[:size].copy(), width)
-        return Sample(rows, self.ranks.copy(), self.present.copy(), self.labels.copy(), self.threshold)
 
 
 class Moves(NamedTuple):
@@ -81,11 +68,13 @@ class Moves(NamedTuple):
 
 
 class FullPass:
-    def __init__(self, sample: Sample, settings: Settings, start: Start) -> None:
+    """It drops what it has been given as soon as it can, since that may be a copy that nothing else holds."""
+
+    def __init__(self, sample: Sample, before: Before, settings: Settings, start: Start) -> None:
         self.cold, self.began, self.seconds = start is Start.COLD, time.monotonic(), 0.0
         self.listers: Listers | None = None  # Found along the way, if overlap needs them.
         self._of_nodes, self._of_groups = _RELUCTANCE[start]
-        self._sample: Sample | None = sample
+        self._given: tuple[Sample, Before] | None = sample, before
         self._settings, self._cancelled = settings, threading.Event()
 
     def run_in_background(self) -> "Future[Moves]":
@@ -96,14 +85,9 @@ class FullPass:
         self._cancelled.set()
 
     def run(self) -> Moves:
-        assert self._sample
-        # Nodes are numbered by rank, so that the result depends on the ids and the seed, never on arrival.
-        size = len(self._sample.ranks)
-        order, numbers = np.full(size + 1, NO_LABEL, np.int32), np.full(size + 1, NO_LABEL, np.int32)
-        order[:size] = self._sample.ranks.argsort()  # The last item of each maps NO_LABEL to itself.
-        numbers[order[:size]] = np.arange(size)
-        previous, absent = numbers[self._sample.labels[order[:size]]], ~self._sample.present[order[:size]]
-        groups, score = self._communities(order[:size], numbers, previous)
+        order, previous, absent, groups, graph = self._numbered()
+        groups, score = self._communities(graph, groups, previous)
+        del graph
         groups[absent] = NO_LABEL
         names = stable_names(groups, previous)
         moved = np.flatnonzero(names != previous)
@@ -111,15 +95,36 @@ class FullPass:
         self.seconds = time.monotonic() - self.began
         return Moves(order[moved], order[names[moved]], score)
 
-    def _communities(self, order: Array, numbers: Array, previous: Array) -> tuple[Array, float]:
-        assert self._sample
-        from_scoda = self.cold or self._settings.refine == "fine"
-        groups = numbers[self._scoda_labels(self._sample)[order]] if from_scoda else _warm_start(previous)
-        graph = sampled_graph(self._sample.rows, order, numbers)
+    @property
+    def _starts_from_scoda(self) -> bool:
+        return self.cold or self._settings.refine == "fine"
+
+    def _numbered(self) -> tuple[Array, Array, Array, Array, Graph]:
+        """Each number's index; and by number, the labels so far, the absent nodes, the first groups and the graph.
+
+        Nodes are numbered by rank, so that the result depends on the ids and the seed, never on arrival.
+        """
+        assert self._given
+        (sample, before), self._given = self._given, None
+        size = len(sample.ranks)
+        order, numbers = np.full(size + 1, NO_LABEL, np.int32), np.full(size + 1, NO_LABEL, np.int32)
+        order[:size] = sample.ranks.argsort()  # The last item of each maps NO_LABEL to itself.
+        indexes = order[:size]
+        numbers[indexes] = np.arange(size, dtype=np.int32)
+        previous, absent = numbers[before.labels[indexes]], ~before.present[indexes]
+        if self._starts_from_scoda:
+            pinned = isinstance(self._settings.threshold, int)
+            threshold = before.threshold if pinned else min(before.threshold, _START_THRESHOLD)
+            groups = numbers[sample.scoda_labels(threshold)[indexes]]
+        else:
+            groups = _warm_start(previous)
         if self._settings.overlap:
-            self.listers = find_listers(self._sample.rows, len(order))
-        self._sample = None  # Frees a frozen copy before the steps that take most memory.
-        total = float(graph.strengths.sum()) or 1.0
+            self.listers = sample.listers()
+        return order, previous, absent, groups, sample.graph(indexes, numbers)
+
+    def _communities(self, graph: Graph, groups: Array, previous: Array) -> tuple[Array, float]:
+        strengths, from_scoda = graph.nodes.strengths, self._starts_from_scoda
+        total = float(strengths.sum()) or 1.0
         self._penalty = self._settings.resolution / total
         groups = self._within_cap(groups)
         self._move(graph, groups, _FREE if from_scoda else self._of_nodes)
@@ -130,15 +135,8 @@ class FullPass:
             rounds = self._rounds(graph)
             for number in range(rounds):
                 groups = self._coarsened(graph, groups, number / rounds)
-        pieces = np.arange(len(order), dtype=np.int32)
-        inside = modularity.connect(graph, groups, pieces)
-        return pieces, 2 * inside / total - float(np.square(np.bincount(pieces, graph.strengths) / total).sum())
-
-    def _scoda_labels(self, sample: Sample) -> Array:
-        pinned = isinstance(self._settings.threshold, int)
-        threshold = sample.threshold if pinned else min(sample.threshold, _START_THRESHOLD)
-        nodes = np.arange(len(sample.ranks), dtype=np.int32)
-        return walks.labels_of(sample.rows.neighbours, sample.rows.width, sample.ranks, threshold, nodes)
+        pieces, inside = modularity.connect(graph, groups)
+        return pieces, 2 * inside / total - float(np.square(np.bincount(pieces, strengths) / total).sum())
 
     def _within_cap(self, groups: Array) -> Array:
         """Moves keep to the size cap, so only the groups that a pass starts from can pass it. Those are dissolved."""
@@ -148,9 +146,8 @@ class FullPass:
 
     def _rounds(self, graph: Graph) -> int:
         """A few heavy edges make for poor local optima, so a weighted graph gets more rounds while they are cheap."""
-        return (
-            max(1, min(_MOST_ROUNDS, _ROUNDS_BUDGET // len(graph.weights))) if self.cold and len(graph.weights) else 1
-        )
+        is_weighted = graph.ends and graph.weight_type == np.float64
+        return max(1, min(_MOST_ROUNDS, _ROUNDS_BUDGET // graph.ends)) if self.cold and is_weighted else 1
 
     def _coarsened(self, graph: Graph, groups: Array, start: float) -> Array:
         """Merge parts of groups into nodes, move those, and repeat on the smaller graph.
@@ -158,17 +155,16 @@ class FullPass:
         `start`, from 0 to 1, says where among the nodes the search for parts begins.
         """
         levels: list[tuple[Graph | None, Array]] = []
-        edges, held = len(graph.targets), 0
+        edges, held = graph.ends, 0
         while True:
             # Large groups that have just been found need no taking apart, and their parts would be a graph as big.
             whole = modularity.renumber(groups) * _LARGE_GROUP < len(groups) and self.cold and not start
-            first = int(start * len(groups))
-            parts = groups.copy() if whole else modularity.subdivide(graph, groups, self._penalty, first)
+            parts = groups.copy() if whole else modularity.subdivide(graph, groups, self._penalty, start)
             if (count := modularity.renumber(parts)) == len(parts):
                 break
             # A cold pass moves each level's nodes again on the way back. Where there are no real groups, merging
             # hardly shrinks the graph, and keeping every level for that would take several times its memory.
-            size = len(graph.targets) if levels else 0
+            size = graph.ends if levels else 0
             keep = self.cold and (edges < _SMALL_GRAPH or (size <= _LARGEST_LEVEL * edges and held + size <= edges))
             levels.append((graph if keep else None, parts))
             above, held = np.empty(count, np.int32), held + size * keep
@@ -209,4 +205,8 @@ def _split_overgrown(groups: Array, afresh: Array) -> Array:
 
 
 def _renumbered(groups: Array) -> Array:
-    return np.unique(groups, return_inverse=True)[1].astype(np.int32)
+    """From 0 up, in the same order."""
+    used = np.zeros(int(groups.max(initial=0)) + 1, np.bool_)
+    used[groups] = True
+    numbers: Array = used.cumsum(dtype=np.int32)[groups] - np.int32(1)
+    return numbers

@@ -13,9 +13,29 @@ def stable_names(groups: Array, previous: Array) -> Array:
     on a merge the larger's survives. Others are named after a member whose id is not in use as a name.
     An index whose group is `NO_LABEL` is no node: it gets no label, and gives no new name.
     """
-    size, known = len(groups), (previous != NO_LABEL) & (groups != NO_LABEL)
-    pairs, overlaps = np.unique(groups[known].astype(np.int64) * size + previous[known], return_counts=True)
-    return _name(groups, previous, pairs[np.argsort(-overlaps, kind="stable")])
+    pairs = _sorted_pairs(groups, previous)
+    count, overlaps = _count_runs(pairs)
+    return _name(groups, previous, pairs[:count][np.argsort(-overlaps[:count], kind="stable")])
+
+
+def _sorted_pairs(groups: Array, previous: Array) -> Array:
+    known = (previous != NO_LABEL) & (groups != NO_LABEL)
+    pairs = groups[known].astype(np.int64)
+    pairs *= len(groups)
+    pairs += previous[known]
+    pairs.sort()
+    return np.asarray(pairs)
+
+
+@allocating_kernel
+def _count_runs(pairs: Array) -> tuple[int, Array]:
+    """Move the distinct values to the front, in place to spare memory. Returns how many, and how often each came."""
+    count, lengths = 0, np.zeros(len(pairs), np.int32)
+    for pair in pairs:
+        if not count or pair != pairs[count - 1]:
+            pairs[count], count = pair, count + 1
+        lengths[count - 1] += 1
+    return count, lengths
 
 
 @allocating_kernel

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL
-from scoda_stream.engines.sketch.lists import Rows
+from scoda_stream.engines.sketch.store import ListStore, Rows
 from scoda_stream.limits import MAX_EXTRA_MEMBERSHIPS
 from scoda_stream.native.intrinsics import items_equal, prefetch
 from scoda_stream.native.jit import Array, Word, allocating_kernel, inline, kernel, u64
+from scoda_stream.native.rows import Places, row_of, take_runs
 
 _LEAST_NEIGHBOURS = 2
 _MOST_LISTERS = 1024  # How many of a hub's are looked at, so that an edge to it does not cost its degree.
@@ -29,26 +30,33 @@ def find_listers(rows: Rows, size: int) -> Listers:
     return _find_listers(rows.neighbours, rows.width, size)
 
 
-def extra_memberships(rows: Rows, listers: Listers, labels: Array, indexes: Array) -> tuple[Array, Array]:
+def extra_memberships(lists: ListStore, listers: Listers, labels: Array, indexes: Array) -> tuple[Array, Array]:
     """How many each of these nodes has; and all of their labels, each node's in ascending order."""
-    return _extra_memberships(rows.neighbours, rows.width, listers, labels, indexes)
+    listed = indexes[indexes < len(listers.starts) - 1]
+    rows = lists.fetch(indexes, *take_runs(listers.starts, listed, listers.nodes, most=_MOST_LISTERS)[1])
+    return _extra_memberships(rows.neighbours, rows.width, rows.places, listers, labels, indexes)
+
+
+def flag_neighbours(lists: ListStore, listers: Listers, indexes: Array, flags: Array) -> None:
+    rows = lists.fetch(indexes)
+    _flag_neighbours(rows.neighbours, rows.places, listers, indexes, flags)
 
 
 @kernel
-def flag_neighbours(neighbours: Array, listers: Listers, indexes: Array, flags: Array) -> None:
+def _flag_neighbours(neighbours: Array, places: Places, listers: Listers, indexes: Array, flags: Array) -> None:
     for place, u in enumerate(indexes):
-        prefetch(neighbours, indexes[min(place + 16, len(indexes) - 1)])
+        prefetch(neighbours, row_of(places, indexes[min(place + 16, len(indexes) - 1)]))
         for slot in range(neighbours.shape[1]):
-            if neighbours[u, slot] >= 0:
-                flags[neighbours[u, slot]] = True
+            if neighbours[row_of(places, u), slot] >= 0:
+                flags[neighbours[row_of(places, u), slot]] = True
         if u + 1 < len(listers.starts):
             for at in range(listers.starts[u], listers.starts[u + 1]):
                 flags[listers.nodes[at]] = True
 
 
 @inline
-def _lists(neighbours: Array, width: tuple[int, ...], u: Word, v: Word) -> Word:
-    return items_equal(neighbours, width, u, v) != u64(0)
+def _lists(neighbours: Array, width: tuple[int, ...], row: Word, v: Word) -> Word:
+    return items_equal(neighbours, width, row, v) != u64(0)
 
 
 @allocating_kernel
@@ -87,24 +95,24 @@ def _keep_frequent(labels: Array, count: Word, least: Word, kept: Array) -> Word
 
 @allocating_kernel
 def _extra_memberships(
-    neighbours: Array, width: tuple[int, ...], listers: Listers, labels: Array, indexes: Array
+    neighbours: Array, width: tuple[int, ...], places: Places, listers: Listers, labels: Array, indexes: Array
 ) -> tuple[Array, Array]:
     counts, out, used = np.zeros(len(indexes), np.uint8), np.empty(1024, np.int32), 0
     others, kept = np.empty(len(width) + _MOST_LISTERS, np.int32), np.empty(len(width) + _MOST_LISTERS, np.int32)
     for place in range(len(indexes)):
-        prefetch(neighbours, indexes[min(place + 8, len(indexes) - 1)])
+        prefetch(neighbours, row_of(places, indexes[min(place + 8, len(indexes) - 1)]))
         for slot in range(len(width)):
-            prefetch(labels, neighbours[indexes[min(place + 3, len(indexes) - 1)], slot])
-        u, count = indexes[place], 0
+            prefetch(labels, neighbours[row_of(places, indexes[min(place + 3, len(indexes) - 1)]), slot])
+        u, row, count = indexes[place], row_of(places, indexes[place]), 0
         if labels[u] == NO_LABEL:
             continue
         first, last = (listers.starts[u], listers.starts[u + 1]) if u + 1 < len(listers.starts) else (0, 0)
         for at in range(-len(width), min(last - first, _MOST_LISTERS)):
-            v = neighbours[u, at + len(width)] if at < 0 else listers.nodes[first + at]
+            v = neighbours[row, at + len(width)] if at < 0 else listers.nodes[first + at]
             if v < 0 or labels[v] == labels[u] or labels[v] == NO_LABEL:
                 continue
             # A lister's edge may have gone since it was found, or have entered u's own list.
-            if at < 0 or (_lists(neighbours, width, v, u) and not _lists(neighbours, width, u, v)):
+            if at < 0 or (_lists(neighbours, width, row_of(places, v), u) and not _lists(neighbours, width, row, v)):
                 position = count
                 while position and others[position - 1] > labels[v]:
                     others[position], position = others[position - 1], position - 1

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL
-from scoda_stream.engines.sketch.lists import Rows
+from scoda_stream.engines.sketch.store import ListStore
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, Word, allocating_kernel, i64, inline, kernel, u64
 from scoda_stream.native.memory import grown, marked, zeros
+from scoda_stream.native.rows import Places, row_of
 from scoda_stream.native.sampling import log_cutoff, log_held, log_sample_weight
 
 _VISITS_PER_NODE, _LEAST_VISITS = 4, 1000  # Repair stops after this many visits for each node that it began with.
@@ -33,15 +34,16 @@ class _Arrays(NamedTuple):
 class Partition:
     """Each node's label. Weights can be of any size, so strengths are kept in units of exp(`_log_unit`)."""
 
-    def __init__(self, rows: Rows, labels: Array, resolution: float, margin: float, max_size: int) -> None:
+    def __init__(self, lists: ListStore, labels: Array, resolution: float, margin: float, max_size: int) -> None:
         """In repair, edges to a node's own community count `margin` more, so that a near tie moves nobody."""
         self._resolution, self._margin, self._max_size, self._size = resolution, margin, max_size, 0
+        self._lists = lists
         self._arrays = _Arrays(*(zeros(0, kind) for kind in (np.int32, float, np.int32, float, bool, bool)))
         self._log_unit, self._total, self._peak_total = -math.inf, 0.0, 0.0
         self.reserve(len(labels))
         for indexes in marked(labels != NO_LABEL):
             self.relabel(indexes, labels[indexes])
-            self.reweigh(rows, indexes)
+            self.reweigh(indexes)
 
     @property
     def labels(self) -> Array:
@@ -67,9 +69,9 @@ class Partition:
             _evict(self._arrays, indexes, self._max_size, evicted)
         return evicted
 
-    def reweigh(self, rows: Rows, indexes: Array) -> float:
+    def reweigh(self, indexes: Array) -> float:
         """Bring these nodes' strengths up to date. Returns by what share of the total they have changed."""
-        strengths = np.empty(len(indexes))
+        rows, strengths = self._lists.fetch(indexes), np.empty(len(indexes))
         _measure_strengths(*rows, indexes, strengths)
         if rows.masses is not None:
             strengths = self._in_units(strengths)
@@ -77,24 +79,22 @@ class Partition:
         self._total += growth
         self._peak_total = max(self._peak_total, self._total)
         if self._total < _LEAST_SHARE_OF_PEAK * self._peak_total:  # What is left of the sums is rounding error.
-            self._start_sums_again(rows)
+            self._start_sums_again()
             return 1.0
         return change / self._total if self._total else 0.0
 
-    def repair(self, rows: Rows, indexes: Array) -> None:
+    def repair(self, indexes: Array) -> None:
         """Move each of these nodes to its best community, and go on to the neighbours of those that move."""
-        if self._total:
-            visits = _VISITS_PER_NODE * len(indexes) + _LEAST_VISITS
-            _repair(
-                self._arrays,
-                *rows,
-                indexes,
-                visits,
-                self._resolution / self._total,
-                self._margin,
-                self._max_size,
-                self._size,
-            )
+        if not self._total:
+            return
+        queue = np.empty(_VISITS_PER_NODE * len(indexes) + _LEAST_VISITS, np.int32)
+        queue[: len(indexes)], self._arrays.queued[indexes] = indexes, True
+        rules = self._resolution / self._total, self._margin, self._max_size, self._size
+        done, length = 0, len(indexes)
+        while done < length:
+            nodes = queue[done : min(length, done + self._lists.fetch_limit)]
+            length += _repair(self._arrays, *self._lists.fetch(nodes), nodes, queue[length:], *rules)
+            done += len(nodes)
 
     def take_moved(self) -> Array:
         """Which nodes have come, gone or been moved by repair since the last call."""
@@ -114,11 +114,11 @@ class Partition:
         strengths: Array = np.exp(log_strengths - self._log_unit)
         return strengths
 
-    def _start_sums_again(self, rows: Rows) -> None:
+    def _start_sums_again(self) -> None:
         self._arrays.strengths[: self._size] = self._arrays.volumes[: self._size] = 0
         self._log_unit, self._total, self._peak_total = -math.inf, 0.0, 0.0
         for indexes in marked(self.labels != NO_LABEL):
-            self.reweigh(rows, indexes)
+            self.reweigh(indexes)
 
 
 @inline
@@ -169,19 +169,19 @@ def _evict(arrays: _Arrays, indexes: Array, max_size: int, evicted: Array) -> No
 
 
 @inline
-def _weigh_list(priorities: Array, neighbours: Array, masses: Array | None, u: Word, weights: Array) -> Word:
-    """Fill `weights` with those of u's slots, on u's own scale. Returns their number, their sum, and the scale.
+def _weigh_list(priorities: Array, neighbours: Array, masses: Array | None, row: Word, weights: Array) -> Word:
+    """Fill `weights` with those of a list's slots, on its own scale. Returns their number, their sum, and the scale.
 
     The scale is a logarithm. On its own scale a node's heaviest edge weighs 1, however old or light it is.
     """
     count, total, scale = 0, 0.0, 0.0
-    while count < neighbours.shape[1] and neighbours[u, count] >= 0:
+    while count < neighbours.shape[1] and neighbours[row, count] >= 0:
         weights[count] = 1.0
         count += 1
     if masses is not None:
-        cutoff, scale = log_cutoff(priorities, neighbours, u), -math.inf
+        cutoff, scale = log_cutoff(priorities, neighbours, row), -math.inf
         for slot in range(count):
-            weights[slot] = log_sample_weight(log_held(priorities, masses, u, slot), cutoff)
+            weights[slot] = log_sample_weight(log_held(priorities, masses, row, slot), cutoff)
             scale = max(scale, weights[slot])
         for slot in range(count):
             weights[slot] = math.exp(weights[slot] - scale)
@@ -192,13 +192,19 @@ def _weigh_list(priorities: Array, neighbours: Array, masses: Array | None, u: W
 
 @allocating_kernel
 def _measure_strengths(
-    priorities: Array, neighbours: Array, masses: Array | None, width: tuple[int, ...], indexes: Array, out: Array
+    priorities: Array,
+    neighbours: Array,
+    masses: Array | None,
+    width: tuple[int, ...],
+    places: Places,
+    indexes: Array,
+    out: Array,
 ) -> None:
     """Each node's strength; with `masses`, its logarithm."""
     weights = np.empty(len(width))
     for place in range(len(indexes)):
-        prefetch(neighbours, indexes[min(place + 16, len(indexes) - 1)])
-        _, total, scale = _weigh_list(priorities, neighbours, masses, indexes[place], weights)
+        prefetch(neighbours, row_of(places, indexes[min(place + 16, len(indexes) - 1)]))
+        _, total, scale = _weigh_list(priorities, neighbours, masses, row_of(places, indexes[place]), weights)
         out[place] = total if masses is None else scale + math.log(total) if total else -math.inf
 
 
@@ -249,30 +255,27 @@ def _repair(
     neighbours: Array,
     masses: Array | None,
     width: tuple[int, ...],
-    first: Array,
-    visits: int,
+    places: Places,
+    nodes: Array,
+    queue: Array,
     penalty: float,
     margin: float,
     max_size: int,
     size: int,
-) -> None:
-    queue, length = np.empty(visits, np.int32), len(first)
-    adjacent, shares = np.empty(len(width), np.int32), np.empty(len(width))
-    for place in range(length):
-        queue[place], arrays.queued[first[place]] = first[place], True
-    place = 0
-    while place < length:
-        prefetch(neighbours, queue[min(place + 8, length - 1)])
-        later = queue[min(place + 3, length - 1)]
+) -> int:
+    """Visit the nodes. Puts those to visit next in `queue`, as far as it has room, and returns how many."""
+    adjacent, shares, length = np.empty(len(width), np.int32), np.empty(len(width)), 0
+    for place, u in enumerate(nodes):
+        prefetch(neighbours, row_of(places, nodes[min(place + 8, len(nodes) - 1)]))
+        row, later = row_of(places, u), row_of(places, nodes[min(place + 3, len(nodes) - 1)])
         for slot in range(len(width)):
             prefetch(arrays.labels, neighbours[u64(later), slot])
-        u, place = queue[place], place + 1
         arrays.queued[u] = False
-        count, total, _ = _weigh_list(priorities, neighbours, masses, u, shares)
+        count, total, _ = _weigh_list(priorities, neighbours, masses, row, shares)
         if arrays.labels[u] == NO_LABEL:
             continue
         for slot in range(count):
-            adjacent[slot], shares[slot] = arrays.labels[u64(neighbours[u, slot])], shares[slot] / total
+            adjacent[slot], shares[slot] = arrays.labels[u64(neighbours[row, slot])], shares[slot] / total
             prefetch(arrays.volumes, adjacent[slot])
         best = _best_community(arrays, u, adjacent, shares, count, penalty, margin, max_size)
         if best == arrays.labels[u]:
@@ -280,6 +283,7 @@ def _repair(
         _set_label(arrays, u, _unused_name(arrays, u, size) if best == NO_LABEL else best)
         arrays.moved[u] = True
         for slot in range(count):
-            v = neighbours[u, slot]
-            if adjacent[slot] != best and length < visits and not arrays.queued[v]:
+            v = neighbours[row, slot]
+            if adjacent[slot] != best and length < len(queue) and not arrays.queued[v]:
                 queue[length], arrays.queued[v], length = v, True, length + 1
+    return length

@@ -1,11 +1,14 @@
 """The sketch's lists as one graph: every edge that either of its ends has kept."""
 
 import math
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from scoda_stream.engines.refine.modularity import Graph
-from scoda_stream.engines.sketch.lists import Rows
+from scoda_stream.engines.refine.graph import Edges, Graph, LocalGraph, Nodes
+from scoda_stream.engines.refine.overlap import Listers, find_listers
+from scoda_stream.engines.sketch.store import Rows
+from scoda_stream.engines.sketch.walks import Reader
 from scoda_stream.native.intrinsics import items_equal, prefetch, trailing_zeros
 from scoda_stream.native.jit import Array, allocating_kernel, i64, kernel, u64
 from scoda_stream.native.sampling import log_cutoff, log_held, log_sample_weight
@@ -15,18 +18,59 @@ from scoda_stream.native.sampling import log_cutoff, log_held, log_sample_weight
 _LIGHTEST = -600.0
 
 
-def sampled_graph(rows: Rows, order: Array, numbers: Array) -> Graph:
-    """Node `order[i]` becomes node i of the graph; `numbers` is the inverse."""
-    graph = _union_of_lists(rows.neighbours, rows.width, order, numbers)
-    if rows.masses is None:
-        return graph
-    graph = graph._replace(weights=np.empty(len(graph.targets)))
-    _weigh(graph, rows.priorities, rows.neighbours, rows.masses, rows.width, order)
-    return graph
+class Sample(Protocol):
+    """The lists as a full pass reads them."""
+
+    @property
+    def ranks(self) -> Array: ...
+
+    def frozen(self) -> "Sample":
+        """A copy that later edges leave alone."""
+
+    def scoda_labels(self, threshold: int) -> Array: ...
+
+    def listers(self) -> Listers: ...
+
+    def graph(self, order: Array, numbers: Array) -> Graph:
+        """Node `order[i]` becomes node i of the graph; `numbers` is the inverse. Nothing else is asked after this."""
+
+
+class LocalSample(NamedTuple):
+    rows: Rows
+    ranks: Array
+
+    def frozen(self) -> "LocalSample":
+        return LocalSample(copy_of_rows(self.rows, len(self.ranks)), self.ranks.copy())
+
+    def scoda_labels(self, threshold: int) -> Array:
+        reader = Reader(self.rows.neighbours, self.rows.width, self.ranks, threshold)
+        return reader.labels(np.arange(len(self.ranks), dtype=np.int32))
+
+    def listers(self) -> Listers:
+        return find_listers(self.rows, len(self.ranks))
+
+    def graph(self, order: Array, numbers: Array) -> LocalGraph:
+        priorities, neighbours, masses, width, _ = self.rows
+        edges, strengths = _union_of_lists(neighbours, width, order, numbers)
+        if masses is not None:
+            edges = edges._replace(weights=np.empty(len(edges.targets)))
+            _weigh(edges, priorities, neighbours, masses, width, order)
+            make_relative(edges, float(edges.weights.max(initial=-math.inf)), strengths)
+        return LocalGraph(edges, Nodes(strengths, np.empty(0, np.int32)))
+
+
+def copy_of_rows(rows: Rows, count: int) -> Rows:
+    """Priorities matter to a pass only where there are weights."""
+    priorities, neighbours, masses = rows[:3]
+    if masses is None:
+        return rows._replace(priorities=priorities[:0].copy(), neighbours=neighbours[:count].copy())
+    return rows._replace(
+        priorities=priorities[:count].copy(), neighbours=neighbours[:count].copy(), masses=masses[:count].copy()
+    )
 
 
 @allocating_kernel
-def _union_of_lists(neighbours: Array, width: tuple[int, ...], order: Array, numbers: Array) -> Graph:
+def _union_of_lists(neighbours: Array, width: tuple[int, ...], order: Array, numbers: Array) -> tuple[Edges, Array]:
     k, size = len(width), len(order)
     one_sided, cursors = np.zeros(size, np.uint64), np.zeros(size + 1, np.int64)
     for u in range(size):
@@ -55,33 +99,37 @@ def _union_of_lists(neighbours: Array, width: tuple[int, ...], order: Array, num
                 if one_sided[u] >> u64(slot) & u64(1):
                     targets[cursors[u64(v)]] = number
                     cursors[u64(v)] += 1
-    return Graph(starts, targets, np.empty(0, np.float32), strengths, np.empty(0, np.int32))
+    return Edges(starts, targets, np.empty(0, np.float32)), strengths
 
 
 @kernel
 def _weigh(
-    graph: Graph, priorities: Array, neighbours: Array, masses: Array, width: tuple[int, ...], order: Array
+    edges: Edges, priorities: Array, neighbours: Array, masses: Array, width: tuple[int, ...], order: Array
 ) -> None:
-    """Fill in the weights and strengths. A pair takes the larger held weight and the larger cutoff of its ends."""
-    heaviest, last = -math.inf, len(graph.targets) - 1
+    """Fill in the weights' logarithms. A pair takes the larger held weight and the larger cutoff of its ends."""
+    last = len(edges.targets) - 1
     for number in range(len(order)):
         u = order[number]
-        for edge in range(graph.starts[number], graph.starts[number + 1]):
-            prefetch(order, graph.targets[min(edge + 16, last)])
-            later = order[graph.targets[min(edge + 8, last)]]
+        for edge in range(edges.starts[number], edges.starts[number + 1]):
+            prefetch(order, edges.targets[min(edge + 16, last)])
+            later = order[edges.targets[min(edge + 8, last)]]
             prefetch(neighbours, later)
             prefetch(priorities, later)
             prefetch(masses, later)
-            v, held, cutoff = order[graph.targets[edge]], -math.inf, -math.inf
+            v, held, cutoff = order[edges.targets[edge]], -math.inf, -math.inf
             for end, other in ((u, v), (v, u)):
                 slot = trailing_zeros(items_equal(neighbours, width, end, other))
                 if slot < len(width):
                     held = max(held, log_held(priorities, masses, end, slot))
                     cutoff = max(cutoff, log_cutoff(priorities, neighbours, end))
-            graph.weights[edge] = log_sample_weight(held, cutoff)
-            heaviest = max(heaviest, graph.weights[edge])
-    for number in range(len(order)):
-        graph.strengths[number] = 0
-        for edge in range(graph.starts[number], graph.starts[number + 1]):
-            graph.weights[edge] = math.exp(max(_LIGHTEST, graph.weights[edge] - heaviest))
-            graph.strengths[number] += graph.weights[edge]
+            edges.weights[edge] = log_sample_weight(held, cutoff)
+
+
+@kernel
+def make_relative(edges: Edges, heaviest: float, strengths: Array) -> None:
+    """Turn logarithms into weights relative to the `heaviest`, and fill in each row's sum."""
+    for row in range(len(strengths)):
+        strengths[row] = 0
+        for edge in range(edges.starts[row], edges.starts[row + 1]):
+            edges.weights[edge] = math.exp(max(_LIGHTEST, edges.weights[edge] - heaviest))
+            strengths[row] += edges.weights[edge]

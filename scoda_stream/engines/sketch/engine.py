@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
-from scoda_stream.engines.sketch import walks
 from scoda_stream.engines.sketch.forgetting import NEVER, Forgetting
 from scoda_stream.engines.sketch.lists import Lists
 from scoda_stream.engines.sketch.priority import Priority, ranks_of
+from scoda_stream.engines.sketch.store import ListStore
 from scoda_stream.engines.threshold import capped_threshold
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
@@ -27,12 +27,15 @@ class Sketch:
     As its settings need them, also "weights", "positions", "times", "clocks" and "deletes".
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._priority = Priority(settings.seed, settings.repeats == "count", settings.half_life)
+    def __init__(self, settings: Settings, lists: ListStore | None = None) -> None:
+        self._settings, self._priority = settings, Priority.from_settings(settings)
         self._forgetting = Forgetting(settings.forget_after) if settings.forget_after else None
-        self.lists = Lists(settings.sample, self._priority, settings.threads)
-        self.moves = self.removals = 0
+        self.lists = lists or Lists(settings.sample, self._priority, settings.threads)
+        self.removals = 0
+
+    @property
+    def moves(self) -> int:
+        return self.lists.moves
 
     @property
     def threshold(self) -> int:
@@ -62,15 +65,13 @@ class Sketch:
             self.offer(part, rest)
 
     def offer(self, ends: Array, columns: Columns) -> Array:
-        """Offer edges to the lists of their ends, and return which ones changed anything."""
+        """Offer edges to the lists of their ends, and return which ones may have changed anything."""
         if self._priority.count and not columns.get("weights", _ONE).all():
             return self._offer_weightless(ends, columns)
         deletes = columns.get("deletes", _NONE)
         priorities, masses = self._priority.of(columns)
-        taken = self.lists.offer(ends, priorities, deletes, masses)
-        self.moves += int(np.count_nonzero(taken))
         self.removals += int(np.count_nonzero(deletes))
-        return taken
+        return self.lists.offer(ends, priorities, deletes, masses)
 
     def drain(self) -> None:
         """Nothing is ever held back."""
@@ -78,12 +79,11 @@ class Sketch:
     def changes(self, labels: Array) -> Iterator[Changes]:
         before = self.threshold
         changed, present = self.take_changed()
-        stale = self._stale_labels() if self.threshold == before else None
+        stale = self.lists.take_stale(threshold_changed=self.threshold != before)
         stale = np.ones(self.lists.size, np.bool_) if stale is None else stale
-        self.lists.reordered[:] = False
         stale |= present == (labels[: len(present)] == NO_LABEL)
-        for indexes in marked(stale):
-            found = np.where(present[indexes], self.labels(indexes, self.threshold), NO_LABEL)
+        for indexes in marked(stale, self.lists.label_block):
+            found = np.where(present[indexes], self.lists.labels(indexes), NO_LABEL)
             yield Changes(indexes, found, changed[indexes])
         for indexes in marked(changed > stale):
             yield Changes(indexes, labels[indexes], changed[indexes])
@@ -94,9 +94,6 @@ class Sketch:
         self.lists.threshold = wanted if isinstance(wanted, int) else capped_threshold(self.lists.histogram, wanted)
         self.removals = 0
         return changed, self.lists.present()
-
-    def labels(self, indexes: Array, threshold: int) -> Array:
-        return walks.labels_of(self.lists.neighbours, self.lists.width, self.lists.ranks, threshold, indexes)
 
     def dump(self, indexes: Array) -> Columns:
         return {**self.lists.dump(indexes), **({"seen": self._forgetting.seen[indexes]} if self._forgetting else {})}
@@ -115,9 +112,10 @@ class Sketch:
         return {"threshold": self.threshold, "moves": self.moves, **tick}
 
     def resume(self, scalars: Mapping[str, Any], fingerprints: Iterator[tuple[slice, Array]]) -> None:
-        self.lists.resume((block, ranks_of(values, self._settings.seed)) for block, values in fingerprints)
+        ranks = ((block, ranks_of(values, self._settings.seed)) for block, values in fingerprints)
         # Labels that came from refinement are no base for an update: threshold 0 has them all read again.
-        self.lists.threshold, self.moves = 0 if scalars.get("refined") else scalars["threshold"], scalars["moves"]
+        self.lists.resume(ranks, 0 if scalars.get("refined") else scalars["threshold"])
+        self.lists.moves = scalars["moves"]
         if self._forgetting:
             self._forgetting.now = scalars["tick"]
 
@@ -130,15 +128,6 @@ class Sketch:
         ends.reshape(-1, 2)[weightless[rows]] = loops[:, None]
         taken = self.offer(ends, {**columns, "weights": np.where(columns["weights"] == 0, 1, columns["weights"])})
         return np.bincount(rows, taken) > 0
-
-    def _stale_labels(self) -> Array | None:
-        """The nodes whose label may have changed; None if it is cheaper to read them all."""
-        lists = self.lists
-        if np.count_nonzero(lists.reordered) * 4 * (self.threshold + 1) > lists.size:
-            return None
-        stale, stack = np.zeros(lists.size, np.bool_), np.empty((1 << 14, 2), np.int64)
-        state = lists.neighbours, lists.width, lists.ranks, self.threshold
-        return stale if walks.flag_dependent_nodes(*state, np.flatnonzero(lists.reordered), stale, stack) else None
 
 
 _ONE, _NONE = np.ones(1), np.zeros(0, np.bool_)

@@ -1,20 +1,23 @@
 """Measuring communities from their members' lists."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL
-from scoda_stream.engines.sketch.lists import Rows
+from scoda_stream.engines.sketch.store import ListStore
 from scoda_stream.native.intrinsics import items_equal, prefetch, trailing_zeros
 from scoda_stream.native.jit import Array, Word, allocating_kernel, inline, u64
 from scoda_stream.native.memory import zeros
+from scoda_stream.native.rows import Places, row_of
 from scoda_stream.native.sampling import log_cutoff, log_held, log_sample_weight
 
 MOST_CENTRAL, MOST_LINKS, MOST_NEIGHBOURS = 10, 100, 10
 # Of a community with too many edges to show, so many members are shown, and each brings in so many others at most.
 _SHOWN_MEMBERS, _BRANCHES = 50, 4
+_COMMUNITIES_AT_ONCE = 1024
 
 
 class Measures(NamedTuple):
@@ -31,11 +34,19 @@ class Measures(NamedTuple):
 class Measurer:
     """Finds the members of `communities` in one scan of the labels, and then measures them a block at a time."""
 
-    def __init__(self, rows: Rows, ranks: Array, labels: Array, sizes: Array, communities: Array) -> None:
-        self._state = *rows, ranks, labels
+    def __init__(self, lists: ListStore, labels: Array, sizes: Array, communities: Array) -> None:
+        self._lists, self._labels = lists, labels
         self._communities, self._starts = communities, np.concatenate([[0], sizes[communities].cumsum(dtype=np.int64)])
         self._members = _members_of(labels, communities, self._starts, zeros(len(labels), np.int32))
         self._sums = zeros(len(labels), np.float64), zeros(len(labels), np.float64)
+
+    def blocks(self) -> Iterator[slice]:
+        start = 0
+        while start < len(self._communities):
+            fitting = int(self._starts.searchsorted(self._starts[start] + self._lists.fetch_limit, "right")) - 1
+            stop = min(max(fitting, start + 1), start + _COMMUNITIES_AT_ONCE)
+            yield slice(start, stop)
+            start = stop
 
     def measure(self, block: slice) -> Measures:
         communities = self._communities[block]
@@ -48,7 +59,9 @@ class Measurer:
             np.full((count, MOST_NEIGHBOURS), NO_LABEL, np.int32),
             np.zeros((count, MOST_NEIGHBOURS)),
         )
-        _measure(*self._state, starts, self._members, *self._sums, out)
+        members = self._members[starts[0] : starts[-1]]
+        rows = self._lists.fetch(members)
+        _measure(*rows, self._lists.ranks, self._labels, starts - starts[0], members, *self._sums, out)
         return out
 
 
@@ -67,22 +80,24 @@ def _members_of(labels: Array, communities: Array, starts: Array, places: Array)
 
 
 @inline
-def _log_weight(priorities: Array, neighbours: Array, masses: Array | None, u: Word, slot: Word) -> Word:
+def _log_weight(priorities: Array, neighbours: Array, masses: Array | None, row: Word, slot: Word) -> Word:
     if masses is None:
         return 0.0
-    return log_sample_weight(log_held(priorities, masses, u, slot), log_cutoff(priorities, neighbours, u))
+    return log_sample_weight(log_held(priorities, masses, row, slot), log_cutoff(priorities, neighbours, row))
 
 
 @inline
-def _log_gathered(priorities: Array, neighbours: Array, masses: Array | None, width: Word, u: Word, v: Word) -> Word:
+def _log_gathered(
+    priorities: Array, neighbours: Array, masses: Array | None, width: Word, places: Places, u: Word, v: Word
+) -> Word:
     """The weight that the pair is known to have gathered, with no correction for the edges that it stands for."""
     if masses is None:
         return 0.0
     held = -math.inf
     for end, other in ((u, v), (v, u)):
-        slot = trailing_zeros(items_equal(neighbours, width, end, other))
+        slot = trailing_zeros(items_equal(neighbours, width, row_of(places, end), other))
         if slot < len(width):
-            held = max(held, log_held(priorities, masses, end, slot))
+            held = max(held, log_held(priorities, masses, row_of(places, end), slot))
     return held
 
 
@@ -111,7 +126,7 @@ def _place_of(items: Array, count: Word, wanted: Word) -> Word:
 
 
 @allocating_kernel
-def _outline(neighbours: Array, labels: Array, central: Array, links: Array) -> None:
+def _outline(neighbours: Array, places: Places, labels: Array, central: Array, links: Array) -> None:
     """Choose edges that show a large community: trees grown from its central members, then the edges among those."""
     shown, count, used = np.empty(_SHOWN_MEMBERS, np.int32), 0, 0
     joined = np.zeros((_SHOWN_MEMBERS, _SHOWN_MEMBERS), np.bool_)
@@ -120,7 +135,7 @@ def _outline(neighbours: Array, labels: Array, central: Array, links: Array) -> 
     place = 0
     while place < count:
         u, limit = shown[place], min(_SHOWN_MEMBERS, count + _BRANCHES)
-        for v in neighbours[u]:
+        for v in neighbours[row_of(places, u)]:
             if count < limit and v >= 0 and labels[v] == labels[u] and _place_of(shown, count, v) < 0:
                 joined[place, count] = joined[count, place] = True
                 links[used, 0], links[used, 1], shown[count] = u, v, v
@@ -128,7 +143,7 @@ def _outline(neighbours: Array, labels: Array, central: Array, links: Array) -> 
         place += 1
     for slot in range(neighbours.shape[1]):
         for place in range(count):
-            other = _place_of(shown, count, neighbours[shown[place], slot])
+            other = _place_of(shown, count, neighbours[row_of(places, shown[place]), slot])
             if other >= 0 and not joined[place, other]:
                 if used == len(links):
                     return
@@ -142,6 +157,7 @@ def _measure(
     neighbours: Array,
     masses: Array | None,
     width: tuple[int, ...],
+    places: Places,
     ranks: Array,
     labels: Array,
     starts: Array,
@@ -155,23 +171,24 @@ def _measure(
         group, scale = members[starts[row] : starts[row + 1]], -math.inf if masses is not None else 0.0
         for u in group[: len(group) if masses is not None else 0]:
             for slot in range(len(width)):
-                if neighbours[u, slot] >= 0:
-                    scale = max(scale, _log_weight(priorities, neighbours, masses, u, slot))
+                if neighbours[row_of(places, u), slot] >= 0:
+                    scale = max(scale, _log_weight(priorities, neighbours, masses, row_of(places, u), slot))
         inside = total = 0.0
         edges, adjacent = 0, [np.int32(0)][:0]
         for place, u in enumerate(group):
-            prefetch(neighbours, members[min(starts[row] + place + 8, len(members) - 1)])
+            prefetch(neighbours, row_of(places, members[min(starts[row] + place + 8, len(members) - 1)]))
+            own, later = row_of(places, u), row_of(places, members[min(starts[row] + place + 3, len(members) - 1)])
             for slot in range(len(width)):
-                prefetch(labels, neighbours[members[min(starts[row] + place + 3, len(members) - 1)], slot])
-                v = neighbours[u, slot]
+                prefetch(labels, neighbours[later, slot])
+                v = neighbours[own, slot]
                 if v < 0:
                     continue
                 weight = (
-                    1.0 if masses is None else math.exp(_log_weight(priorities, neighbours, masses, u, slot) - scale)
+                    1.0 if masses is None else math.exp(_log_weight(priorities, neighbours, masses, own, slot) - scale)
                 )
                 total += weight
                 if labels[v] == labels[u]:
-                    one_sided = items_equal(neighbours, width, v, u) == u64(0)
+                    one_sided = items_equal(neighbours, width, row_of(places, v), u) == u64(0)
                     inside += weight
                     inside_of[u] += weight
                     inside_of[v] += weight * one_sided
@@ -196,8 +213,8 @@ def _measure(
             between[label] = 0
         if edges > MOST_LINKS:
             out.links[row] = NO_LABEL
-            _outline(neighbours, labels, out.central[row], out.links[row])
+            _outline(neighbours, places, labels, out.central[row], out.links[row])
         for place in range(min(edges, MOST_LINKS)):
             u, v = out.links[row, place, 0], out.links[row, place, 1]
             if u != NO_LABEL:
-                out.link_weights[row, place] = _log_gathered(priorities, neighbours, masses, width, u, v)
+                out.link_weights[row, place] = _log_gathered(priorities, neighbours, masses, width, places, u, v)

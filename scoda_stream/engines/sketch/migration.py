@@ -13,11 +13,11 @@ _MAX_LOG_MASS = 60.0  # Well within the range of a float32.
 
 
 @kernel
-def recover_masses(neighbours: Array, masses: Array, filled: Array, ranks: Array) -> None:
+def recover_masses(neighbours: Array, masses: Array, filled: Array, row_ranks: Array, ranks: Array) -> None:
     """Where repeats are ignored, a mass is its pair's one exponential draw, which is simply made again."""
     for u in range(len(filled)):
         for slot in range(filled[u] if masses[u, 0] == UNKNOWN_MASS else 0):
-            hashed = pair_hash(ranks[u], ranks[neighbours[u, slot]])
+            hashed = pair_hash(row_ranks[u], ranks[neighbours[u, slot]])
             masses[u, slot] = bits_of(-math.log(((hashed >> u64(12)) + 0.5) / (1 << 52)))
 
 

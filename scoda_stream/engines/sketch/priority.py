@@ -17,6 +17,7 @@ from scoda_stream.engines.contract import Columns
 from scoda_stream.native.jit import Array, Word, inline, kernel, u64
 from scoda_stream.native.keys import mix, pair_hash
 from scoda_stream.native.sampling import STEPS_PER_UNIT
+from scoda_stream.settings import Settings
 
 _MAX_AGE = float(1 << 61)
 
@@ -28,6 +29,10 @@ class Priority:
     seed: int
     count: bool = False
     half_life: float | None = None
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> "Priority":
+        return cls(settings.seed, settings.repeats == "count", settings.half_life)
 
     @property
     def weighted(self) -> bool:

@@ -1,17 +1,18 @@
 """Kernels that keep the sketch's lists.
 
-Node u's list is row u of `priorities` and `neighbours`, sorted by priority, with `EMPTY` in unused slots.
+A node's list is a row of `priorities` and `neighbours`, sorted by priority, with `EMPTY` in unused slots.
 Equal priorities go by the neighbours' ranks. That is the order of edges by (priority, lower rank, higher rank)
 as seen from one end, so both ends agree on it, whatever came first.
 
 Where edges differ in weight, `masses` has each slot's (see `native.sampling`). Elsewhere it is None, and numba compiles
-the kernels without the lines that use it.
+the kernels without the lines that use it. In the same way `share` is None, unless these are one shard's rows.
 """
 
 from typing import TypeAlias
 
 from scoda_stream.native.intrinsics import fill_row, items_below, items_equal, prefetch, shift_in, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
+from scoda_stream.native.rows import Share, holds, row_of
 from scoda_stream.native.sampling import summed_mass
 
 EMPTY = -1
@@ -25,21 +26,21 @@ _PREFETCH_DISTANCE = 32
 
 
 @inline
-def _find(neighbours: Array, width: RowWidth, node: Word, wanted: Word) -> Word:
-    """The slot of `wanted` in the node's list; 64 if it is not there."""
-    return trailing_zeros(items_equal(neighbours, width, node, wanted))
+def _find(neighbours: Array, width: RowWidth, row: Word, wanted: Word) -> Word:
+    """The slot of `wanted` in the list; 64 if it is not there."""
+    return trailing_zeros(items_equal(neighbours, width, row, wanted))
 
 
 @inline
 def _place(
-    priorities: Array, neighbours: Array, width: RowWidth, ranks: Array, u: Word, v: Word, priority: Word
+    priorities: Array, neighbours: Array, width: RowWidth, ranks: Array, row: Word, v: Word, priority: Word
 ) -> tuple[Word, Word]:
-    """The slot that the edge takes in u's list and the slot that gives way; the first is higher if none."""
+    """The slot that an edge to v takes in the list and the slot that gives way; the first is higher if none."""
     k = len(width)
-    first, last = trailing_zeros(~items_below(priorities, width, u, priority)), _find(neighbours, width, u, v)
-    if items_equal(priorities, width, u, priority):
-        while first < k and priorities[u, first] == priority and neighbours[u, first] != EMPTY:
-            if ranks[neighbours[u, first]] > ranks[v]:
+    first, last = trailing_zeros(~items_below(priorities, width, row, priority)), _find(neighbours, width, row, v)
+    if items_equal(priorities, width, row, priority):
+        while first < k and priorities[row, first] == priority and neighbours[row, first] != EMPTY:
+            if ranks[neighbours[row, first]] > ranks[v]:
                 break
             first += 1
     return first, min(last, k - 1)
@@ -51,19 +52,19 @@ def _remove(
     neighbours: Array,
     masses: Array | None,
     width: RowWidth,
-    flags: Array,
-    u: Word,
+    row: Word,
     slot: Word,
     empty_priority: Word,
-) -> None:
+) -> Word:
+    """Returns the flag that the list's node gains, or 0."""
     last = len(width) - 1
-    if neighbours[u, last] != EMPTY:
-        flags[u] |= LOST_A_SLOT
+    was_full = neighbours[row, last] != EMPTY
     for at in range(slot, last):
-        priorities[u, at], neighbours[u, at] = priorities[u, at + 1], neighbours[u, at + 1]
+        priorities[row, at], neighbours[row, at] = priorities[row, at + 1], neighbours[row, at + 1]
         if masses is not None:
-            masses[u, at] = masses[u, at + 1]
-    priorities[u, last], neighbours[u, last] = empty_priority, EMPTY
+            masses[row, at] = masses[row, at + 1]
+    priorities[row, last], neighbours[row, last] = empty_priority, EMPTY
+    return LOST_A_SLOT * was_full
 
 
 @inline
@@ -73,8 +74,16 @@ def _priority_byte(priority: Word) -> Word:
 
 
 @kernel
-def select_ends(ends: Array, offered: Array, cutoff_bytes: Array, share: int, shares: int, chosen: Array) -> int:
-    """List the ends that one of `shares` threads has to look at, and return how many.
+def read_cutoff_bytes(priorities: Array, cutoff_bytes: Array) -> None:
+    for row in range(len(cutoff_bytes)):
+        cutoff_bytes[row] = _priority_byte(priorities[row, priorities.shape[1] - 1])
+
+
+@kernel
+def select_ends(
+    ends: Array, offered: Array, cutoff_bytes: Array, share: Share | None, thread: int, threads: int, chosen: Array
+) -> int:
+    """List the ends that one of the `threads` has to look at, and return how many.
 
     A node's cutoff byte is at least the `_priority_byte` of the last priority in its list, so an edge with a higher
     byte cannot enter. If `cutoff_bytes` is empty, every end is listed.
@@ -82,7 +91,8 @@ def select_ends(ends: Array, offered: Array, cutoff_bytes: Array, share: int, sh
     count = 0
     for i in range(len(ends)):
         u = i64(ends[u64(i)])
-        wanted = (u >> 9 & 63) * shares >> 6 == share  # In runs, so that no two threads write to one line of bits.
+        wanted = (u >> 9 & 63) * threads >> 6 == thread  # In runs, so that no two threads write to one line of bits.
+        wanted &= holds(share, u)
         if len(cutoff_bytes):
             wanted &= (_priority_byte(offered[u64(i) >> u64(1)]) <= cutoff_bytes[u64(u)]) | (u == ends[u64(i ^ 1)])
         chosen[u64(count)] = i
@@ -96,6 +106,7 @@ def offer(
     neighbours: Array,
     masses: Array | None,
     width: RowWidth,
+    share: Share | None,
     ranks: Array,
     flags: Array,
     changed_bits: Array,
@@ -117,53 +128,61 @@ def offer(
     flags the nodes whose first `threshold` slots change, and those that are pushed out of them.
     """
     for place in range(len(chosen)):
-        later = ends[chosen[u64(min(place + _PREFETCH_DISTANCE, len(chosen) - 1))]]
+        later = row_of(share, ends[chosen[u64(min(place + _PREFETCH_DISTANCE, len(chosen) - 1))]])
         prefetch(priorities, later)
         prefetch(neighbours, later)
         if masses is not None:
             prefetch(masses, later)
         end = u64(chosen[u64(place)])
         u, v, edge = i64(ends[end]), i64(ends[end ^ u64(1)]), end >> u64(1)
-        delete = len(deletes) > 0 and deletes[edge]
+        row, delete = row_of(share, u), len(deletes) > 0 and deletes[edge]
         if delete or u == v:
-            slot, before = _find(neighbours, width, u, v), flags[u]
+            slot, before = _find(neighbours, width, row, v), flags[u]
             if u == v:
                 flags[u] = before & ~KEPT_WITHOUT_EDGES if delete else before | KEPT_WITHOUT_EDGES
             elif slot < len(width):
-                _remove(priorities, neighbours, masses, width, flags, u, slot, empty_priority)
+                flags[u] |= _remove(priorities, neighbours, masses, width, row, slot, empty_priority)
                 reordered[u] = reordered[v] = True
             changes = delete or flags[u] != before
         else:
-            first, last = _place(priorities, neighbours, width, ranks, u, v, offered[edge])
+            first, last = _place(priorities, neighbours, width, ranks, row, v, offered[edge])
             changes = first <= last
             if masses is not None:
                 mass = offered_masses[edge]
-                if sum_repeats and neighbours[u, last] == v:
-                    mass = masses[u, last] = summed_mass(masses[u, last], priorities[u, last], mass, offered[edge])
+                if sum_repeats and neighbours[row, last] == v:
+                    mass = masses[row, last] = summed_mass(
+                        masses[row, last], priorities[row, last], mass, offered[edge]
+                    )
                     changes = True
                 if first <= last:
-                    shift_in(masses, width, u, first, last, mass)
+                    shift_in(masses, width, row, first, last, mass)
             if first <= last:
                 if first < threshold:
-                    pushed = neighbours[u64(u), u64(threshold - 1)]
+                    pushed = neighbours[u64(row), u64(threshold - 1)]
                     reordered[u64(u)] = reordered[u64(u if pushed == EMPTY else pushed)] = True
-                shift_in(priorities, width, u, first, last, offered[edge])
-                shift_in(neighbours, width, u, first, last, v)
+                shift_in(priorities, width, row, first, last, offered[edge])
+                shift_in(neighbours, width, row, first, last, v)
         if changes:
             changed_bits[u64(u >> 3)] |= 1 << (u & 7)
             taken[edge] = True
         if len(cutoff_bytes):
-            cutoff_bytes[u64(u)] = _priority_byte(priorities[u64(u), u64(len(width) - 1)])
+            cutoff_bytes[u64(u)] = _priority_byte(priorities[u64(row), u64(len(width) - 1)])
 
 
 @kernel
-def recount(neighbours: Array, width: RowWidth, indexes: Array, filled: Array, histogram: Array) -> None:
-    """Bring these nodes' counts of filled slots, and the histogram of all counts, up to date."""
+def count_filled(neighbours: Array, width: RowWidth, rows: Array, filled: Array) -> None:
+    for place, row in enumerate(rows):
+        prefetch(neighbours, rows[min(place + 16, len(rows) - 1)])
+        filled[place] = min(_find(neighbours, width, row, EMPTY), len(width))
+
+
+@kernel
+def recount(indexes: Array, counts: Array, filled: Array, histogram: Array) -> None:
+    """Set these nodes' counts of filled slots, and bring the histogram of all counts up to date."""
     for place, node in enumerate(indexes):
-        prefetch(neighbours, indexes[min(place + 16, len(indexes) - 1)])
         histogram[filled[node]] -= 1
-        filled[node] = min(_find(neighbours, width, node, EMPTY), len(width))
-        histogram[filled[node]] += 1
+        filled[node] = counts[place]
+        histogram[counts[place]] += 1
 
 
 @kernel
@@ -172,6 +191,7 @@ def remove_nodes(
     neighbours: Array,
     masses: Array | None,
     width: RowWidth,
+    share: Share | None,
     flags: Array,
     changed: Array,
     reordered: Array,
@@ -179,14 +199,16 @@ def remove_nodes(
     empty_priority: int,
 ) -> None:
     """Empty the lists of the nodes that are `gone`, and take those nodes out of all others."""
-    k = len(width)
     for u in range(len(gone)):
-        for slot in range(k - 1, -1, -1):
-            v = neighbours[u, slot]
+        if not holds(share, u):
+            continue
+        row = row_of(share, u)
+        for slot in range(len(width) - 1, -1, -1):
+            v = neighbours[row, slot]
             if v != EMPTY and (gone[u] or gone[u64(v)]):
-                _remove(priorities, neighbours, masses, width, flags, u, slot, empty_priority)
+                flags[u] |= _remove(priorities, neighbours, masses, width, row, slot, empty_priority)
                 changed[u] = reordered[u] = True
-                if not gone[u] and neighbours[u, 0] == EMPTY:
+                if not gone[u] and neighbours[row, 0] == EMPTY:
                     flags[u] |= KEPT_WITHOUT_EDGES  # It had a recent edge, though not one that it sampled.
         if gone[u]:
             flags[u], changed[u] = 0, True
@@ -194,20 +216,20 @@ def remove_nodes(
 
 @kernel
 def flag_listed(neighbours: Array, listed: Array) -> None:
-    for u in range(len(listed)):
+    for row in range(len(neighbours)):
         for slot in range(neighbours.shape[1]):
-            if neighbours[u, slot] != EMPTY:
-                listed[u64(neighbours[u, slot])] = True
+            if neighbours[row, slot] != EMPTY:
+                listed[u64(neighbours[row, slot])] = True
 
 
 @kernel
-def pack(rows: Array, indexes: Array, filled: Array, packed: Array) -> None:
-    """Copy these nodes' filled slots into one flat array."""
+def pack(column: Array, rows: Array, filled: Array, packed: Array) -> None:
+    """Copy these rows' filled slots into one flat array."""
     at = 0
-    for place in range(len(indexes)):
-        prefetch(rows, indexes[min(place + 16, len(indexes) - 1)])
+    for place in range(len(rows)):
+        prefetch(column, rows[min(place + 16, len(rows) - 1)])
         for slot in range(filled[place]):
-            packed[u64(at + slot)] = rows[u64(indexes[place]), slot]
+            packed[u64(at + slot)] = column[u64(rows[place]), slot]
         at += filled[place]
 
 
@@ -216,17 +238,17 @@ def unpack(
     priorities: Array,
     neighbours: Array,
     width: RowWidth,
-    indexes: Array,
+    rows: Array,
     filled: Array,
     packed: Word,
     empty_priority: int,
 ) -> None:
     """The inverse of `pack`, from the packed priorities and neighbours."""
     at = 0
-    for place in range(len(indexes)):
-        prefetch(priorities, indexes[min(place + 8, len(indexes) - 1)])
-        prefetch(neighbours, indexes[min(place + 8, len(indexes) - 1)])
-        row = u64(indexes[place])
+    for place in range(len(rows)):
+        prefetch(priorities, rows[min(place + 8, len(rows) - 1)])
+        prefetch(neighbours, rows[min(place + 8, len(rows) - 1)])
+        row = u64(rows[place])
         fill_row(priorities, width, row, empty_priority)
         fill_row(neighbours, width, row, EMPTY)
         for slot in range(filled[place]):
@@ -235,9 +257,9 @@ def unpack(
 
 
 @kernel
-def unpack_masses(masses: Array, indexes: Array, filled: Array, packed: Array) -> None:
+def unpack_masses(masses: Array, rows: Array, filled: Array, packed: Array) -> None:
     at = 0
-    for place in range(len(indexes)):
+    for place in range(len(rows)):
         for slot in range(filled[place]):
-            masses[u64(indexes[place]), slot] = packed[u64(at + slot)]
+            masses[u64(rows[place]), slot] = packed[u64(at + slot)]
         at += filled[place]

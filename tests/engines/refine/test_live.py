@@ -33,7 +33,7 @@ def test_repair_keeps_its_sums_and_leaves_no_node_with_a_clear_gain(weighted, pa
     state.apply(batch([(u, u) for u in range(12)]))  # Each id is its own index.
     state.settle()
     lists, everyone = state.engine.lists, np.arange(12, dtype=np.int32)
-    partition = Partition(lists.rows, everyone, 1.0, margin=0.1, max_size=12)
+    partition = Partition(lists, everyone, 1.0, margin=0.1, max_size=12)
     graph.add_nodes_from(range(12))
     for part in parts:
         for u, v, weight in (event for event in part if event[0] != event[1]):
@@ -44,9 +44,9 @@ def test_repair_keeps_its_sums_and_leaves_no_node_with_a_clear_gain(weighted, pa
                 )
             elif graph.has_edge(u, v):
                 graph.remove_edge(u, v)
-        partition.reweigh(lists.rows, everyone)
+        partition.reweigh(everyone)
         for _ in range(12):
-            partition.repair(lists.rows, everyone)
+            partition.repair(everyone)
 
     labels, total = dict(enumerate(partition.labels.tolist())), 2 * graph.size("weight")
     for u in (u for u in graph if graph.degree(u)):

@@ -15,7 +15,7 @@ from sklearn.metrics import adjusted_mutual_info_score
 from scoda_stream import Detector, score
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
-from scoda_stream.engines.refine.sample import sampled_graph
+from scoda_stream.engines.refine.sample import LocalSample
 from scoda_stream.graph.state import GraphState
 from scoda_stream.job.relay.thinning import Thinner
 from scoda_stream.job.state import JobState
@@ -30,7 +30,10 @@ def sample_weights(state):
     """The weight of each sampled pair of integer ids, over that of the heaviest."""
     state.wait()
     order = np.arange(state.table.size, dtype=np.int32)
-    graph, ids = sampled_graph(state.engine.lists.rows, order, order), state.table.ids(order).keys.tolist()
+    graph, ids = (
+        LocalSample(state.engine.lists.rows, order).graph(order, order).edges,
+        state.table.ids(order).keys.tolist(),
+    )
     return {
         (ids[u], ids[graph.targets[edge]]): graph.weights[edge]
         for u in order

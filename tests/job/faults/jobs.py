@@ -88,6 +88,13 @@ class Stream:
             self.await_line(process, "Applied edges during the commit")
             assert process.wait(10) == -signal.SIGKILL
 
+    def lose_a_shard(self, process, fault):
+        """The processor must notice, and catch up."""
+        before = process.log().count("Starting again")
+        fault()
+        self.catch_up(process)
+        assert process.log().count("Starting again") > before, process.log()
+
     def assert_unbroken(self):
         self.feed()
         logs = [scoda(*self.words, "-e", "--name", name).stderr for name in (self.topic, f"{self.topic}-unbroken")]
