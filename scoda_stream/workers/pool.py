@@ -131,6 +131,8 @@ class _Link:
             while self._placed.status == "finished":
                 with suppress(TimeoutError):
                     results: Parcel = answer.result(0.5)
+                    # Dask's call refers to itself, so it would keep the arrays until the next garbage collection.
+                    calls.items.clear()
                     return results
                 if time.monotonic() > deadline:
                     raise ShardLostError(

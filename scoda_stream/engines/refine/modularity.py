@@ -148,9 +148,9 @@ def _sweep(
         count, home, strength = _sum_links(edges, row, groups, links, adjacent, 0), groups[u], nodes.strengths[u]
         cost, size = penalty * strength, _size(nodes, u)
         totals[home] -= strength
-        best, most = home, links[home] * (1 + inertia) - cost * totals[home] + (price + 1e-9) * strength
+        best, most = home, float(links[home] * (1 + inertia) - cost * totals[home] + (price + 1e-9) * strength)
         if most < 0 and spares and members[home] > size:
-            best, most = spare[spares - 1], np.float64(0)
+            best, most = spare[spares - 1], 0.0
         for place in range(count):
             group = u64(adjacent[place])
             attraction = links[group] * (1 - inertia)
@@ -214,9 +214,9 @@ def _merge(
         following[row], heads[place] = heads[place], row
     # Pages that stay unwritten take no memory.
     targets, weights = np.empty(len(edges.targets), np.int32), np.empty(len(edges.targets), edges.weights.dtype)
-    starts, at = np.zeros(last - first + 1, np.int64), 0
+    starts, at = np.zeros(last - first + 1, np.int64), i64(0)
     for group in range(first, last):
-        member, found = i64(heads[group - first]), i64(0)
+        member, found = heads[group - first], i64(0)
         while member >= 0:
             member, found = following[member], _sum_links(edges, member, groups, links, adjacent, found)
         for place in range(found):

@@ -43,7 +43,8 @@ def test_equals_algorithm_1_on_the_distinct_edges_in_priority_order(sample, prio
 
     for threshold in range(1, sample + 1):
         expected = algorithm_1(ordered, threshold)
-        assert sketch.labels(nodes, threshold).tolist() == [expected.get(node, node) for node in range(NODES)]
+        sketch.lists.threshold = threshold
+        assert sketch.lists.labels(nodes).tolist() == [expected.get(node, node) for node in range(NODES)]
 
 
 @pytest.mark.parametrize("refine", [None, "fine", "coarse"])
