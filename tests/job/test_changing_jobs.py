@@ -3,6 +3,7 @@ import random
 import time
 
 import numpy as np
+import pytest
 from commands import create, eventually, export, published, read, rows, running, scoda, send
 
 
@@ -52,6 +53,7 @@ def test_the_record_s_timestamp_is_the_time_by_default(bootstrap, topic):
     assert set(published(bootstrap, topic)) == {"new", "newer"}
 
 
+@pytest.mark.slow
 def test_ten_turnovers_leave_the_topics_flat_and_kills_change_nothing(bootstrap, topic, tmp_path):
     flags = ["--time", "t", "--weight", "w", "--half-life", 20, "--forget-after", 100]
     words = ["run", "-b", bootstrap, "-t", topic, *flags]

@@ -25,6 +25,7 @@ def lines(edges):
     return "".join(f"{u} {v}\n" for u, v in edges.tolist())
 
 
+@pytest.mark.slow
 def test_dblp_gives_one_export_in_any_order_and_partitioning(bootstrap, topic, data, tmp_path):
     file = data / "dblp/com-dblp.ungraph.txt.gz"
     edges = np.loadtxt(file, np.int64)

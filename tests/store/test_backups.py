@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 from commands import as_text, create, eventually, export, published, random_edges, read, scoda, send
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaException, TopicPartition
+from confluent_kafka import ConsumerGroupTopicPartitions, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient
 
 from scoda_stream.local.broker import LocalBroker
@@ -25,8 +25,11 @@ def restore_from_backup(bootstrap, topic, keep=lambda records: records):
     admin.delete_topics([topic])[topic].result()
     eventually(lambda: topic not in admin.list_topics(timeout=10).topics)
     create(bootstrap, topic, partitions, {"cleanup.policy": "compact"} if topic.endswith(("state", "ies")) else {})
+    producer = Producer({"bootstrap.servers": bootstrap, "enable.idempotence": True, "log_level": 0})
+    producer.list_topics(topic, timeout=10)
     for record in keep(records):
-        send(bootstrap, topic, [record.value()], key=record.key(), partition=record.partition())
+        producer.produce(topic, record.value(), record.key(), partition=record.partition())
+    assert producer.flush(60) == 0
 
 
 @pytest.fixture

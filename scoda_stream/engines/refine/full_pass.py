@@ -106,7 +106,7 @@ class FullPass:
         """
         assert self._given
         (sample, before), self._given = self._given, None
-        size = len(sample.ranks)
+        size = len(before.labels)
         order, numbers = np.full(size + 1, NO_LABEL, np.int32), np.full(size + 1, NO_LABEL, np.int32)
         order[:size] = sample.ranks.argsort()  # The last item of each maps NO_LABEL to itself.
         indexes = order[:size]

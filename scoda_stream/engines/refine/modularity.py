@@ -219,10 +219,10 @@ def _merge(
         member, found = heads[group - first], i64(0)
         while member >= 0:
             member, found = following[member], _sum_links(edges, member, groups, links, adjacent, found)
-        for place in range(found):
-            if adjacent[place] != group:
-                targets[at], weights[at], at = adjacent[place], links[adjacent[place]], at + 1
-            links[adjacent[place]] = 0
+        for other in adjacent[:found]:
+            if other != group:
+                targets[at], weights[at], at = other, links[other], at + 1
+            links[other] = 0
         starts[group - first + 1] = at
     return Edges(starts, targets[:at], weights[:at])
 

@@ -29,4 +29,4 @@ class _ShardedRefined(Refined):
         rows = places[: self.lists.size]
         if masses is not None:
             priorities, masses = priorities[rows], masses[rows]
-        return LocalSample(Rows(priorities, neighbours[rows], masses, width), self.lists.ranks)
+        return LocalSample(Rows(priorities, neighbours[rows], masses, width), self.lists.fetch_ranks())

@@ -1,7 +1,7 @@
 """The lists on shards. Each edge goes to the shards of both its ends."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import Future
 from functools import cached_property
 
@@ -33,6 +33,7 @@ class ShardedLists(ListStore):
         made_from = settings.sample, Priority.from_settings(settings), settings.threads
         self.remote = shards.create(_ShardLists, [(*made_from, share) for share in self._shares])
         self._places = zeros(0, np.int32)
+        self._ranks: Array | None = None
         self._cutoff_bytes, self._has_cutoffs, self._sent_since_cutoffs = zeros(0, np.int8), False, 0
         # What `expect_dumps` has gathered, until the next `take_changed`: indexes, their slots' starts, and columns.
         self._dumped: tuple[Array, Array, Columns] | None = None
@@ -45,7 +46,7 @@ class ShardedLists(ListStore):
 
     @property
     def nbytes(self) -> int:
-        return 11 * self.size + 4 * min(self.size, len(self._places))
+        return (3 if self._ranks is None else 11) * self.size + 4 * min(self.size, len(self._places))
 
     @property
     def fetch_limit(self) -> int:
@@ -55,6 +56,21 @@ class ShardedLists(ListStore):
     def label_block(self) -> int:
         return max(4 * BLOCK, self.size // 16)  # Each block takes several rounds.
 
+    @property
+    def ranks(self) -> Array:
+        """Every shard has them. The processor keeps a copy only from the first time that profiles need one."""
+        if self._ranks is None:
+            self._ranks = zeros(self.size, np.uint64)
+            self._ranks[:] = self.fetch_ranks()
+        return self._ranks[: self.size]
+
+    def fetch_ranks(self) -> Array:
+        return self.remote.ask(0, _ShardLists.copy_ranks)
+
+    def set_ranks(self, block: slice, values: Array) -> None:
+        self._note_ranks(block, values)
+        self.remote.send_all(_ShardLists.set_ranks, block, values)
+
     def reserve(self, size: int) -> None:
         if size > self.size:
             super().reserve(size)
@@ -62,7 +78,7 @@ class ShardedLists(ListStore):
 
     def admit(self, indexes: Array, ranks: Array) -> None:
         super().reserve(int(indexes.max(initial=-1)) + 1)
-        self._ranks[indexes] = ranks
+        self._note_ranks(indexes, ranks)
         if self._has_cutoffs:
             self._cutoff_bytes = grown(self._cutoff_bytes, self.size)
             self._cutoff_bytes[indexes] = slots.NO_CUTOFF
@@ -160,7 +176,7 @@ class ShardedLists(ListStore):
             self.remote.send(shard, _ShardLists.load, own, dict(zip([*_BY_NODE, *names], counts + runs, strict=True)))
 
     def resume(self, ranks: Iterable[tuple[slice, Array]], threshold: int) -> None:
-        super().resume(self._passed_on(ranks), threshold)
+        super().resume(ranks, threshold)
         self.remote.ask_all(_ShardLists.resume_with_own_ranks, threshold)
         self.take_changed()  # Nothing has; this reports the shards' sizes.
         if threshold:
@@ -187,10 +203,10 @@ class ShardedLists(ListStore):
         self._sent_since_cutoffs += len(priorities)
         return ends, priorities, deletes
 
-    def _passed_on(self, ranks: Iterable[tuple[slice, Array]]) -> Iterator[tuple[slice, Array]]:
-        for block, values in ranks:
-            self.remote.send_all(_ShardLists.set_ranks, block, values)
-            yield block, values
+    def _note_ranks(self, where: Array | slice, values: Array) -> None:
+        if self._ranks is not None:
+            self._ranks = grown(self._ranks, self.size)
+            self._ranks[where] = values
 
     def _count_moves(self) -> None:
         """An edge counts once, whether one shard took it or two."""
@@ -243,8 +259,8 @@ class _ShardLists(Lists):
     def remove_bits(self, bits: Array) -> None:
         self.remove(unpacked(bits, self.size))
 
-    def set_ranks(self, block: slice, values: Array) -> None:
-        self._ranks[block] = values
+    def copy_ranks(self) -> Array:
+        return self.ranks.copy()
 
     def resume_with_own_ranks(self, threshold: int) -> None:
         self.resume(((block, self._ranks[block]) for block in blocks(self.size)), threshold)

@@ -164,6 +164,9 @@ class Remote:
         for shard in range(len(self)):
             self.send(shard, method, *arguments)
 
+    def ask(self, shard: int, method: Callable[..., _Result], *arguments: Any) -> _Result:
+        return self.wait({shard: self.send(shard, method, *arguments)})[0]
+
     def ask_each(self, method: Callable[..., _Result], arguments: Iterable[Sequence[Any]]) -> list[_Result]:
         return self.wait({shard: self.send(shard, method, *own) for shard, own in enumerate(arguments)})
 

@@ -33,7 +33,7 @@ _SLOTS_IN_A_ROUND = 1 << 21
 @dataclass
 class ShardedSample:
     lists: Remote
-    ranks: Array
+    size: int
     incomplete: Array  # Bits for the nodes whose list may lack an edge that another list has.
     width: int
     _exchanged: bool = False
@@ -41,20 +41,24 @@ class ShardedSample:
     @classmethod
     def of(cls, lists: ShardedLists) -> "ShardedSample":
         incomplete = (lists.filled == len(lists.width)) | (lists.flags & LOST_A_SLOT != 0)
-        return cls(lists.remote.derive(_ShardSample.of), lists.ranks, np.packbits(incomplete), len(lists.width))
+        return cls(lists.remote.derive(_ShardSample.of), lists.size, np.packbits(incomplete), len(lists.width))
+
+    @property
+    def ranks(self) -> Array:
+        return self.lists.ask(0, _ShardSample.copy_ranks)
 
     def frozen(self) -> "ShardedSample":
         copies = self.lists.derive(_ShardSample.frozen, in_background=True)
-        return ShardedSample(copies, self.ranks.copy(), self.incomplete, self.width)
+        return ShardedSample(copies, self.size, self.incomplete, self.width)
 
     def scoda_labels(self, threshold: int) -> Array:
-        walks, everyone = ShardedWalks(self.lists), np.ones(len(self.ranks), np.bool_)
+        walks, everyone = ShardedWalks(self.lists), np.ones(self.size, np.bool_)
         walks.match(everyone, threshold)
         return np.concatenate([walks.labels(nodes) for nodes in marked(everyone, max(BLOCK, len(everyone) // 16))])
 
     def listers(self) -> Listers:
         self._exchange()
-        routes = Routes(np.arange(len(self.ranks), dtype=np.int32), len(self.lists))
+        routes = Routes(np.arange(self.size, dtype=np.int32), len(self.lists))
         lengths, [nodes] = routes.join_runs(*zip(*self.lists.ask_all(_ShardSample.listers), strict=True))
         return Listers(starts_of(lengths), nodes)
 
@@ -62,14 +66,13 @@ class ShardedSample:
         self._exchange()
         shards, size = len(self.lists), len(order)
         for shard in range(shards):  # One at a time, since sending copies the array.
-            self.lists.wait({shard: self.lists.send(shard, _ShardSample.set_numbers, numbers)})
+            self.lists.ask(shard, _ShardSample.set_numbers, numbers)
         rows = self.lists.derive(_ShardSample.edges)
         ends, heaviest = zip(*rows.ask_all(ShardEdges.ends_and_heaviest), strict=True)
         strengths = np.empty(size)
         for shard in range(shards):
-            [own] = rows.wait({shard: rows.send(shard, ShardEdges.strengths, max(heaviest))})
-            strengths[numbers[shard:size:shards]] = own
-        [(_, _, weights)] = rows.wait({0: rows.send(0, ShardEdges.take, order[:0])})
+            strengths[numbers[shard:size:shards]] = rows.ask(shard, ShardEdges.strengths, max(heaviest))
+        _, _, weights = rows.ask(0, ShardEdges.take, order[:0])
         nodes = Nodes(strengths, np.empty(0, np.int32))
         return ShardedGraph(rows, order, nodes, sum(ends), weights.dtype, max(LEAST_LOCAL_ENDS, size))
 
@@ -78,8 +81,8 @@ class ShardedSample:
             return
         self._exchanged, step = True, _SLOTS_IN_A_ROUND // self.width
         self.lists.send_all(_ShardSample.begin_exchange, self.incomplete)
-        for start in range(0, len(self.ranks) if self.incomplete.any() else 0, step):
-            notices = self.lists.ask_all(_ShardSample.notices, start, min(start + step, len(self.ranks)))
+        for start in range(0, self.size if self.incomplete.any() else 0, step):
+            notices = self.lists.ask_all(_ShardSample.notices, start, min(start + step, self.size))
             for shard, own in enumerate(zip(*notices, strict=True)):
                 self.lists.send(shard, _ShardSample.receive, own)
 
@@ -105,6 +108,9 @@ class _ShardSample:
 
     def frozen(self) -> "_ShardSample":
         return _ShardSample(copy_of_rows(self.rows, self._count), self.ranks.copy())
+
+    def copy_ranks(self) -> Array:
+        return self.ranks.copy()
 
     def begin_exchange(self, incomplete: Array) -> None:
         self._incomplete = unpacked(incomplete, len(self.ranks))

@@ -32,7 +32,7 @@ class Lists(ListStore):
         self._rows = zeros(1024, np.dtype([(name, kind, (sample,)) for name, kind in columns.items()], align=True))
         self._empty_priority = int(np.iinfo(priority.dtype).max)
         self._reordered, self._changed_bits = zeros(0, np.bool_), zeros(0, np.uint8)
-        self._cutoff_bytes = zeros(0, np.int8)
+        self._cutoff_bytes, self._ranks = zeros(0, np.int8), zeros(0, np.uint64)
         self._mostly_refusing = self._lacks_masses = False
 
     @property
@@ -61,6 +61,13 @@ class Lists(ListStore):
     def reordered(self) -> Array:
         """Flags the nodes whose first D slots have changed, and those that were pushed out of such slots."""
         return self._reordered[: self.size]
+
+    @property
+    def ranks(self) -> Array:
+        return self._ranks[: self.size]
+
+    def set_ranks(self, block: slice, values: Array) -> None:
+        self._ranks[block] = values
 
     def admit(self, indexes: Array, ranks: Array) -> None:
         self.reserve(int(indexes.max(initial=-1)) + 1)
@@ -169,6 +176,7 @@ class Lists(ListStore):
     def reserve(self, size: int) -> None:
         if size > self.size:
             super().reserve(size)
+            self._ranks = grown(self._ranks, size)
             self._rows, self._changed_bits = grown(self._rows, self.row_count), grown(self._changed_bits, size // 8 + 1)
             self._cutoff_bytes, self._reordered = grown(self._cutoff_bytes, size), grown(self._reordered, size)
 

@@ -31,12 +31,7 @@ class ListStore(ABC):
         self.size = self.threshold = 0  # The threshold is the one that labels were last read with.
         self.moves = 0  # How many edges have changed a list. Exact after `take_changed`.
         self.histogram = np.zeros(sample + 1, np.int64)  # Of filled slots, as of `take_changed`; [0] is not kept.
-        self._ranks, self._filled, self._flags = zeros(0, np.uint64), zeros(0, np.uint8), zeros(0, np.uint8)
-        self._changed = zeros(0, np.bool_)
-
-    @property
-    def ranks(self) -> Array:
-        return self._ranks[: self.size]
+        self._filled, self._flags, self._changed = zeros(0, np.uint8), zeros(0, np.uint8), zeros(0, np.bool_)
 
     @property
     def filled(self) -> Array:
@@ -60,8 +55,8 @@ class ListStore(ABC):
     def reserve(self, size: int) -> None:
         if size > self.size:
             self.size = size
-            self._ranks, self._filled, self._flags, self._changed = (
-                grown(column, size) for column in (self._ranks, self._filled, self._flags, self._changed)
+            self._filled, self._flags, self._changed = (
+                grown(column, size) for column in (self._filled, self._flags, self._changed)
             )
 
     def expect_dumps(self, indexes: Array) -> None:  # noqa: B027
@@ -85,13 +80,20 @@ class ListStore(ABC):
         """Finish a restore, after the last `load`."""
         self.threshold = threshold
         for block, values in ranks:
-            self._ranks[block] = values
+            self.set_ranks(block, values)
             self.histogram += np.bincount(self._filled[block], minlength=len(self.histogram))
 
     @property
     @abstractmethod
     def nbytes(self) -> int:
         """Of this process's memory."""
+
+    @property
+    @abstractmethod
+    def ranks(self) -> Array: ...
+
+    @abstractmethod
+    def set_ranks(self, block: slice, values: Array) -> None: ...
 
     @abstractmethod
     def admit(self, indexes: Array, ranks: Array) -> None: ...

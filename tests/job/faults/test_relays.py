@@ -4,10 +4,12 @@ import re
 import signal
 from contextlib import ExitStack
 
+import pytest
 from commands import create, eventually, export, read, running, scoda, send
 from jobs import QUICK
 
 
+@pytest.mark.slow
 def test_relays_that_join_leave_and_die_change_nothing(broker, topic, tmp_path):
     bootstrap, draw, thin, sent = broker.bootstrap, random.Random(0), f"{topic}-thin", [0]
     flags = ["--sample", 4, "--weight", "w", "--time", "t", "--half-life", "1h"]
