@@ -49,7 +49,8 @@ def install(requirement, environment):
     run(*pip, "install", "--ignore-installed", *OFFLINE, requirement, cwd=environment)
 
 
-@pytest.mark.parametrize("source", [wheel, pytest.param(git_url, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("source", [wheel, git_url])
+@pytest.mark.slow
 def test_an_install_runs_the_demo(source, tmp_path):
     environment = tmp_path / "environment"
     install(source(tmp_path), environment)

@@ -79,6 +79,7 @@ def java_partitions(keys, java, scratch):
 
 
 @needs("kcat", "javac")
+@pytest.mark.slow
 def test_other_clients_write_to_and_read_from_a_running_job(bootstrap, topic, tmp_path):
     java = java_with("kafka-clients", tmp_path)
     variables = {"BROKERS": bootstrap, "TOPIC": topic, "EDGES": str(tmp_path / "edges.tsv"), **java}

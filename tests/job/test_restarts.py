@@ -46,6 +46,7 @@ def superseded(bootstrap, topic):
     return {(record.partition(), record.offset()) for record in records if last[record.key()] is not record}
 
 
+@pytest.mark.slow
 def test_kills_and_compaction_change_nothing(bootstrap, topic, tmp_path):
     edges, draw, sent = random_edges(30_000, 9_000), random.Random(1), 0
     words = run_words(bootstrap, topic, *IN_ORDER, "--snapshot-interval", "1ms")

@@ -78,6 +78,7 @@ def test_the_shared_broker_commits_transactions(bootstrap, topic):
     assert first_value(bootstrap, topic) == b"1 2"
 
 
+@pytest.mark.slow
 def test_temporary_data_survives_a_crash():
     # The restart waits for the crashed broker's session to expire.
     with LocalBroker(properties={"broker.session.timeout.ms": 3000, "broker.heartbeat.interval.ms": 300}) as b:
@@ -91,6 +92,7 @@ def test_temporary_data_survives_a_crash():
     assert not b.alive
 
 
+@pytest.mark.slow
 def test_a_data_dir_serves_one_broker_after_another(tmp_path):
     folder = tmp_path / "données \\ 1"
     with LocalBroker(data_dir=folder) as first:

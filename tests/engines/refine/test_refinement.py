@@ -85,6 +85,7 @@ def test_the_last_percent_of_dblp_renames_few_nodes(dblp, refine, most):
     assert 0 < len(before.items() - detector.labels().items()) <= most * len(before)
 
 
+@pytest.mark.slow
 def test_a_hundred_warm_snapshots_keep_the_modularity_of_a_cold_run(dblp):
     warm, cold = detected(*np.array_split(dblp, 100), refine="coarse"), detected(dblp, refine="coarse")
 

@@ -165,6 +165,7 @@ def modularity_of(batches, edges, weights, seed):
 
 # Weighted Leiden's modularity on all edges, as `make bench ARGS=weights` measures it.
 @pytest.mark.parametrize(("name", "leiden"), [("asoiaf", 0.516), ("collegemsg", 0.372), ("school", 0.676)])
+@pytest.mark.slow
 def test_weighted_modularity_is_near_leiden_s_directly_and_through_relays(data, name, leiden):
     edges, weights = public_graph(data, name)
     whole = batch(edges, weights=weights, positions=np.arange(1, len(edges) + 1, dtype=np.uint64))

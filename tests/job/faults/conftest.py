@@ -11,7 +11,7 @@ def broker():
         yield broker
 
 
-@pytest.fixture(params=["sketch", "classic"])
+@pytest.fixture(params=["sketch", pytest.param("classic", marks=pytest.mark.slow)])
 def stream(request, broker, topic, tmp_path):
     return Stream(broker.bootstrap, topic, tmp_path, request.param)
 

@@ -1,6 +1,7 @@
 import signal
 import time
 
+import pytest
 from commands import eventually, get, metrics_address, scrape
 from crashing import STEPS
 
@@ -35,6 +36,7 @@ def test_input_snapshots_and_a_stop_do_not_wait_for_a_pass(refined):
         assert process.wait(30) == 0
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments_change_nothing(sketch):
     for _ in range(3):
         with sketch.processor() as process:
@@ -60,6 +62,7 @@ def test_a_broker_restart_in_a_transaction_changes_nothing(stream, broker):
     stream.assert_unbroken()
 
 
+@pytest.mark.slow
 def test_an_idle_processor_is_not_ready_while_the_broker_is_away(sketch, broker):
     with sketch.processor("--metrics-port", 0) as process:
         sketch.catch_up(process)
