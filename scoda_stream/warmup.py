@@ -31,6 +31,10 @@ if __name__ == "__main__":
         graph.apply(star.edges)
         graph.settle()
 
+    reader.decode([b"1 2"])
+    change = b'{"before": null, "after": {"src": 1, "dst": 2}, "source": {"connector": "postgresql"}, "op": "c"}'
+    Decoder(Fields(), deletes=True).decode([change] * 2)
+
     stamped(star.edges[:0], [], star.counts[:0], ["positions"])
 
     view = View()
@@ -42,7 +46,9 @@ if __name__ == "__main__":
     nodes_starting_with(view, "a", 1)
     view.table.id_at(view.table.index_of(b"a"))
 
-    if find_spec("fastavro"):
+    if find_spec("fastavro") and find_spec("grpc_tools"):
         pair = '[{"name": "src", "type": "long"}, {"name": "dst", "type": "long"}]'
         schema = Schema("AVRO", f'{{"type": "record", "name": "Edge", "fields": {pair}}}', {})
         Decoder(Fields(), registry=lambda _: schema).decode([bytes([0, 0, 0, 0, 1, 2, 4])])
+        proto = Schema("PROTOBUF", 'syntax = "proto3"; message Edge { int64 src = 1; int64 dst = 2; }', {})
+        Decoder(Fields(), registry=lambda _: proto).decode([bytes([0, 0, 0, 0, 1, 0, 8, 1, 16, 2])] * 2)

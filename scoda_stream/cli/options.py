@@ -175,7 +175,11 @@ settings = bundle(
 
 
 def _build_sharded_settings(settings: Settings, **values: Any) -> Settings:
-    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")  # Each failure is reported once, by us.
+    # Dask sets up its loggers when it is imported. They would add tracebacks to failures that we report in one line.
+    quiet = dict.fromkeys(
+        ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"), "critical"
+    )
+    os.environ.setdefault("DASK_LOGGING", repr(quiet))
     return replace(settings, **values)
 
 

@@ -52,7 +52,7 @@ def open_shards(settings: Settings) -> Iterator[Shards | None]:
                 link.await_start()
         shards = Shards(links)
         stack.callback(shards.close)
-        log.info("Using %d shards, on the Dask cluster at %s.", count, address)
+        log.info("Using %d shard%s, on the Dask cluster at %s.", count, "s" * (count != 1), address)
         yield shards
         sent, received = (sum(getattr(each, f"{way}_bytes") for each in shards.usage) for way in ("sent", "received"))
         log.info("Sent %s bytes to the shards, and received %s.", f"{sent:,}", f"{received:,}")
@@ -127,8 +127,9 @@ class _Link:
 
     def __call__(self, calls: Parcel) -> Parcel:
         with _lost_on_error(self._name):
-            answer, deadline = self._actor.run(calls), time.monotonic() + self._timeout
+            answer, deadline = None, time.monotonic() + self._timeout
             while self._placed.status == "finished":
+                answer = self._actor.run(calls) if answer is None else answer
                 with suppress(TimeoutError):
                     results: Parcel = answer.result(0.5)
                     # Dask's call refers to itself, so it would keep the arrays until the next garbage collection.

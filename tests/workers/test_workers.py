@@ -69,7 +69,7 @@ def test_a_cluster_with_tls_gives_what_one_process_does(tmp_path):
         refused = scoda(*words, "--scheduler", cluster.address, check=False)
 
     assert done.stdout == scoda(*words).stdout
-    assert "Using 1 shards" in done.stderr
+    assert "Using 1 shard," in done.stderr
     assert "Warning" not in done.stderr
     assert (refused.returncode, "distributed.comm.tls" in refused.stderr) == (1, True)
 

@@ -94,6 +94,7 @@ class Stream:
         fault()
         self.catch_up(process)
         assert process.log().count("Starting again") > before, process.log()
+        assert "Traceback" not in process.log(), process.log()
 
     def assert_unbroken(self):
         self.feed()
