@@ -20,7 +20,8 @@ BROKER = {
 QUICK = ["-X", "session.timeout.ms=2000", "-X", "heartbeat.interval.ms=200"]
 ENGINES = {
     "sketch": (4, ["--repeats", "count"]),
-    "refined": (4, ["--repeats", "count", "--refine", "fine", "--profiles", "--overlap"]),
+    # One partition, since the weight that a full list gathers for a pair depends on the order of the events.
+    "refined": (1, ["--repeats", "count", "--refine", "fine", "--profiles", "--overlap"]),
     "classic": (1, ["--engine", "classic", "--buffer", 0, "--threshold", 4]),
 }
 

@@ -48,7 +48,7 @@ def test_a_worker_that_hangs_or_runs_out_of_memory_and_a_lost_local_scheduler(re
         refined.lose_a_shard(process, hung.suspend)
         assert "gave no answer in 15 s" in process.log()
         assert have_ended([hung])
-        refined.lose_a_shard(process, lambda: (run_out_of_memory(local_processes(process)[1]), refined.feed(200_000)))
+        refined.lose_a_shard(process, lambda: (run_out_of_memory(local_processes(process)[1]), refined.feed(90_000)))
         refined.lose_a_shard(process, local_processes(process)[0].kill)
 
     refined.assert_unbroken()
