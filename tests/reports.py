@@ -29,12 +29,17 @@ def assert_follow_schema(kind, values):
 def assert_reports_agree(bootstrap, name, min_size=3):
     """Each large community has a profile of its size, and the events lead to just those, each born only once."""
     sizes = {key: size for key, size in Counter(published(bootstrap, name).values()).items() if size >= min_size}
+
+    assert {key: profile["size"] for key, profile in table(bootstrap, f"{name}-profiles").items()} == sizes
+    assert alive_after(events(bootstrap, name)) == set(sizes)
+
+
+def alive_after(history):
+    """The communities that these events leave. Each event must fit the ones before it."""
     alive = set()
-    for event in events(bootstrap, name):
+    for event in history:
         kind, community, others = event["event"], event["community"], set(event["others"])
         assert kind == "merged" or (community in alive) != (kind == "born"), event
         assert others <= alive if kind == "merged" else alive.isdisjoint(others), event
         alive = (alive ^ others | {community}) - ({community} if kind == "dissolved" else set())
-
-    assert {key: profile["size"] for key, profile in table(bootstrap, f"{name}-profiles").items()} == sizes
-    assert alive == set(sizes)
+    return alive

@@ -132,6 +132,9 @@ class EventFinder:
         source, target = pairs >> 32, pairs & 0xFFFFFFFF
         survives = sizes[source] >= self._min_size
         merged = ~survives & (2 * counts > self._stored["judged_sizes"][source])
+        # Nodes that left before it was last judged still count as coming from it, so two may each seem to have most.
+        by_count = np.lexsort((-counts, source))
+        merged[by_count[1:][np.diff(source[by_count]) == 0]] = False
         split = survives & (reported[target] == 0) & (2 * counts > sizes[target]) & ~np.isin(target, target[merged])
         merges = np.column_stack([target[merged], source[merged]])
         return merges[merges[:, 0].argsort(kind="stable")], np.column_stack([source[split], target[split]])

@@ -3,11 +3,13 @@
 from collections import Counter
 from itertools import combinations
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from live_job import LiveJob
+from reports import alive_after
 
 from scoda_stream import planted_partition
 
@@ -117,3 +119,15 @@ def test_the_events_add_up_to_the_communities_that_exist(refine, parts):
         job.events.clear()
 
     assert set(ledger) == set(job.profiles) == {community for community, size in sizes.items() if size >= 3}
+
+
+def test_under_heavy_churn_a_community_merges_into_one_other_only():
+    job, random = LiveJob(refine="fine", profiles=True), np.random.default_rng(1)
+    for step in range(16):
+        job.snapshot(
+            random.integers(0, 3000, (12_000 if not step else 500 if step % 2 else 4000, 2)), final=step % 5 == 0
+        )
+    history = job.settle_down()
+
+    assert sum(event.event == "merged" for event in history) > 10
+    assert alive_after(map(msgspec.structs.asdict, history)) == set(map(str, job.profiles))
