@@ -27,6 +27,7 @@ from scoda_stream.local.broker import LocalBroker
 SHARDS, NODES, EDGES = ["--shards", "4"], 10_000_000, 40_000_000
 COARSE = ["--refine", "coarse"]
 CAP = 1_200_000_000
+DASK = "scoda_stream.workers.process"
 
 
 class Run(NamedTuple):
@@ -47,7 +48,8 @@ def run(address, topic, *flags, cap=np.inf):
     with tempfile.TemporaryFile("w+") as log, subprocess.Popen(words, stderr=log) as process:
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess, OSError, TypeError):
-                for each in (parent := psutil.Process(process.pid), *parent.children()):
+                parent = psutil.Process(process.pid)
+                for each in (parent, *(child for child in parent.children() if DASK in child.cmdline())):
                     peak = 1024 * int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{each.pid}/status").read_text())[1])
                     used[each.create_time(), each.pid] = sum(each.cpu_times()[:2]), peak
                     if peak > cap:
