@@ -11,7 +11,6 @@ from scoda_stream.engines.classic.engine import Classic
 from scoda_stream.engines.classic.reservoir import Reservoir
 from scoda_stream.engines.contract import Changes, Columns, Engine
 from scoda_stream.engines.refine.engine import Refined
-from scoda_stream.engines.sharded.engine import sharded_engine
 from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.engines.threshold import Degrees
@@ -35,7 +34,7 @@ class GraphState:
         self.shards = shards
         self.settings = settings
         self.table = IdTable(settings.node_limit)
-        self.engine: Engine = sharded_engine(settings, shards) if shards else _engine(settings)
+        self.engine: Engine = _engine(settings, shards)
         self.reservoir = self.engine.reservoir if isinstance(self.engine, Classic) else Reservoir(0, 0)
         self.refinement = self.engine if isinstance(self.engine, Refined) else None
         self.assignments = Assignments(self.table)
@@ -139,7 +138,11 @@ class GraphState:
         return EdgeBatch(batch.ends, columns)
 
 
-def _engine(settings: Settings) -> Engine:
+def _engine(settings: Settings, shards: Shards | None) -> Engine:
+    if shards:
+        from scoda_stream.engines.sharded.engine import sharded_engine  # Only now, to keep other starts quick.
+
+        return sharded_engine(settings, shards)
     if settings.engine == "classic":
         return Classic(settings.threshold, settings.buffer, settings.seed, settings.threads)
     return Refined(settings) if settings.refine else Sketch(settings)

@@ -3,7 +3,6 @@
 import ipaddress
 import logging
 import time
-from asyncio import CancelledError
 from collections.abc import Iterator
 from concurrent.futures import wait
 from contextlib import ExitStack, contextmanager, suppress
@@ -145,6 +144,8 @@ class _Link:
 @contextmanager
 def _lost_on_error(what: str) -> Iterator[None]:
     """Dask reports a failure with many kinds of exception, and passes on those of the worker."""
+    from asyncio import CancelledError
+
     try:
         yield
     except ScodaError:

@@ -1,6 +1,5 @@
 """Objects that live on the shards, and calls to them: in order, gathered into parcels, a bounded number in flight."""
 
-import asyncio
 import itertools
 import queue
 import threading
@@ -46,6 +45,8 @@ class Host:
 
     async def run(self, calls: Parcel) -> Parcel:
         """On a thread for each parcel, so that a full pass does not hold up the input."""
+        import asyncio  # Only workers need it, and it is slow to import.
+
         return await asyncio.to_thread(lambda: Parcel([self._run(*call) for call in calls.items]))
 
     def _run(self, key: int | None, function: Callable[..., Any] | None, arguments: Any, keep_as: int | None) -> Any:
