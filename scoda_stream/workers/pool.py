@@ -53,14 +53,15 @@ def open_shards(settings: Settings) -> Iterator[Shards | None]:
         stack.callback(shards.close)
         log.info("Using %d shard%s, on the Dask cluster at %s.", count, "s" * (count != 1), address)
         yield shards
-        sent, received = (sum(getattr(each, f"{way}_bytes") for each in shards.usage) for way in ("sent", "received"))
+        sent = sum(usage.sent_bytes for usage in shards.usage)
+        received = sum(usage.received_bytes for usage in shards.usage)
         log.info("Sent %s bytes to the shards, and received %s.", f"{sent:,}", f"{received:,}")
 
 
 def is_exposed(address: str) -> bool:
     """Whether this is a plain connection to another host."""
     parts = urlsplit(address if "://" in address else f"tcp://{address}")
-    if parts.scheme in ("tls", "wss") or parts.hostname == "localhost":
+    if parts.scheme == "tls" or parts.hostname == "localhost":
         return False
     try:
         return not ipaddress.ip_address(parts.hostname or "").is_loopback

@@ -18,10 +18,8 @@ from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import BLOCK, grown, marked, zeros
 from scoda_stream.native.rows import starts_of, take_runs
 
-PORTION_NODES, _PORTIONS = (
-    BLOCK,
-    64,
-)  # A portion has at least so many nodes, and a graph about so many portions at most.
+PORTION_NODES = BLOCK  # The fewest nodes in a portion.
+_PORTIONS = 64  # A large graph is cut into about this many.
 
 
 @dataclass
