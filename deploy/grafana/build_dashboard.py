@@ -64,6 +64,19 @@ ROWS = {
         chart("Lag, in records", "short", {"{{job}}": f"sum by (job) (scoda_lag_records{{{JOB}}})"}),
         chart("Rejected records", "cps", {"{{reason}}": rate("scoda_rejected_records_total", "reason")}),
     ],
+    "Time": [
+        chart(
+            "Edges with odd times",
+            "cps",
+            {
+                "too old to count": rate("scoda_late_edges_total"),
+                "dated ahead": rate("scoda_future_edges_total"),
+                "out of order": rate("scoda_unordered_edges_total"),
+            },
+        ),
+        chart("Stream's clock behind the wall clock", "s", {"behind": f"time() - ({active('clock_seconds')} > 0)"}),
+        chart("Stream's clock ahead of it", "s", {"ahead": f"clamp_min({active('clock_seconds')} - time(), 0)"}),
+    ],
     "Graph": [
         chart("Nodes", "short", {"all": active("nodes"), "largest community": active("largest_community_nodes")}),
         chart("Communities", "short", {"communities": active("communities")}),
@@ -98,6 +111,7 @@ ROWS = {
     ],
     "Processes": [
         chart("Ready", "short", {"{{instance}}": f"scoda_ready{{{JOB}}}"}),
+        chart("Standbys with other flags", "short", {"{{instance}}": f"scoda_standby_mismatch{{{JOB}}}"}),
         chart("CPU cores", "short", {"{{instance}}": rate("process_cpu_seconds_total", "instance")}),
         chart(
             "Memory",

@@ -111,6 +111,41 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} went on past input that was lost."
 
+      # A share, since most streams have a few such edges. The window is long, so that a short burst is seen too.
+      - alert: ScodaLateEdges
+        expr: increase(scoda_late_edges_total[15m]) > 0.01 * increase(scoda_edges_total[15m])
+        labels: {severity: warning}
+        annotations:
+          summary: Over 1% of the edges of {{ $labels.scoda_job }} are too old to count.
+
+      - alert: ScodaFutureEdges
+        expr: increase(scoda_future_edges_total[15m]) > 0.01 * increase(scoda_edges_total[15m])
+        labels: {severity: warning}
+        annotations:
+          summary: Over 1% of the edges of {{ $labels.scoda_job }} are dated ahead of the stream.
+
+      - alert: ScodaUnorderedEdges
+        expr: increase(scoda_unordered_edges_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.scoda_job }} reads inserts and deletes too far out of time order."
+
+      # A day allows for times that are written in the wrong zone. A clock in the past is normal for a backfill.
+      - alert: ScodaClockAhead
+        expr: max by (scoda_job) (scoda_clock_seconds) > time() + 86400
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The clock of {{ $labels.scoda_job }} is over a day in the future.
+
+      # The wait is for a rolling change of flags, in which the two differ on purpose.
+      - alert: ScodaStandbyMismatch
+        expr: scoda_standby_mismatch == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} stands by with other flags than {{ $labels.scoda_job }} runs with."
+
       # Not the snapshot's age: an idle job takes no snapshots.
       - alert: ScodaServeStale
         expr: |

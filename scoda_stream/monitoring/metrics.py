@@ -15,6 +15,7 @@ from scoda_stream.graph.state import GraphState
 from scoda_stream.monitoring.health import STANDING_BY, Health
 from scoda_stream.store.manifest import Manifest
 
+UNSET_CLOCK = -1e18
 # A name that ends in _total is a counter.
 _INPUT = {
     "records_total": "Input records read by this process.",
@@ -29,9 +30,14 @@ _INPUT = {
 _PROCESSOR = {
     "edges_total": "Edges taken in over the life of the job.",
     "moves_total": "Edges that changed a node, over the life of the job.",
+    "late_edges_total": "Edges read by this process that were too old to count: older than --forget-after.",
+    "future_edges_total": "Edges read by this process that were dated ahead of the stream, and taken as happening now.",
+    "unordered_edges_total": "Inserts and deletes read by this process too far out of time order to be sure of it.",
+    "clock_seconds": "The stream's clock, as an epoch time; 0 if there is none.",
     "snapshots_total": "Snapshots committed over the life of the job.",
     "takeovers_total": "Times this process took the job over.",
     "standby": "1 while this process waits for another to end.",
+    "standby_mismatch": "1 while this process stands by with flags that differ from those of the last snapshot.",
     "nodes": "Nodes in memory.",
     "max_nodes": "The number of nodes at which the processor stops.",
     "communities": "Communities in the last snapshot.",
@@ -185,6 +191,7 @@ class Metrics(InputMetrics):
             buffer_edges=state.reservoir.fill,
             buffer_fill_ratio=state.reservoir.fill / max(1, state.reservoir.capacity),
             state_bytes=state.nbytes,
+            clock_seconds=state.clock.now if state.clock and state.clock.now > UNSET_CLOCK else 0,
         )
         self.changed_at, self._shards = changed_at, state.shards.usage if state.shards else []
         if refinement := state.refinement:

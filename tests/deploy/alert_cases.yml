@@ -175,6 +175,58 @@ tests:
           - exp_labels: {severity: warning, scoda_job: g}
             exp_annotations: {summary: g was taken over more than 3 times in 30 minutes.}
 
+  - name: a few edges with odd times, and later a burst of each kind
+    interval: 1m
+    input_series:
+      - {series: 'scoda_edges_total{scoda_job="g", instance="a"}', values: 0+1000x60}
+      - {series: 'scoda_late_edges_total{scoda_job="g", instance="a"}', values: 0+1x29 900x30}
+      - {series: 'scoda_future_edges_total{scoda_job="g", instance="a"}', values: 0+1x29 900x30}
+      - {series: 'scoda_unordered_edges_total{scoda_job="g", instance="a"}', values: 0x29 1x30}
+    alert_rule_test:
+      - {alertname: ScodaLateEdges, eval_time: 25m, exp_alerts: []}
+      - {alertname: ScodaFutureEdges, eval_time: 25m, exp_alerts: []}
+      - {alertname: ScodaUnorderedEdges, eval_time: 25m, exp_alerts: []}
+      - alertname: ScodaLateEdges
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, scoda_job: g, instance: a}
+            exp_annotations: {summary: Over 1% of the edges of g are too old to count.}
+      - alertname: ScodaFutureEdges
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, scoda_job: g, instance: a}
+            exp_annotations: {summary: Over 1% of the edges of g are dated ahead of the stream.}
+      - alertname: ScodaUnorderedEdges
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {severity: warning, scoda_job: g, instance: a}
+            exp_annotations: {summary: g reads inserts and deletes too far out of time order.}
+      - {alertname: ScodaLateEdges, eval_time: 50m, exp_alerts: []}
+
+  - name: the clock is some hours ahead, and later a year
+    interval: 1m
+    input_series:
+      - {series: 'scoda_clock_seconds{scoda_job="g", instance="a"}', values: 40000x19 31536000x20}
+    alert_rule_test:
+      - {alertname: ScodaClockAhead, eval_time: 15m, exp_alerts: []}
+      - alertname: ScodaClockAhead
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, scoda_job: g}
+            exp_annotations: {summary: The clock of g is over a day in the future.}
+
+  - name: a standby has other flags during a rolling change, and later for good
+    interval: 1m
+    input_series:
+      - {series: 'scoda_standby_mismatch{scoda_job="g", instance="b"}', values: 1x4 0x9 1x20}
+    alert_rule_test:
+      - {alertname: ScodaStandbyMismatch, eval_time: 4m, exp_alerts: []}
+      - alertname: ScodaStandbyMismatch
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, scoda_job: g, instance: b}
+            exp_annotations: {summary: b stands by with other flags than g runs with.}
+
   - name: input is skipped before the first scrape, and again later
     interval: 1m
     input_series:
