@@ -118,6 +118,11 @@ class Ids:
         marks: Array = self.keys >> 60 == TEXT >> 60
         return marks
 
+    def is_empty(self) -> Array:
+        """Which are the empty id, which stands for none. Its key differs with where its text would be."""
+        marks: Array = self.is_text() & (self.keys & 0xFFFF == 0)
+        return marks
+
     def text_bytes(self) -> int:
         return _text_bytes(self.keys) if len(self.text) else 0
 

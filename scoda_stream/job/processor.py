@@ -53,6 +53,7 @@ class Processor:
         if last and (
             last.summary.settings != state.settings.stored()
             or writer.must_republish
+            or writer.has_strays
             or writer.was_copied
             or inputs.have_moved
         ):

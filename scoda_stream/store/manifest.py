@@ -89,6 +89,7 @@ class Manifest(msgspec.Struct, frozen=True):
     checkpoint: Checkpoint
     communities_id: str = ""  # The id of that topic.
     reports: ReportEnds | msgspec.UnsetType = msgspec.UNSET  # Left out without `--profiles`. It is false then.
+    tombstones_checked: bool = False  # Whether every removed node is known to have had its tombstone.
 
 
 class _Envelope(msgspec.Struct):

@@ -27,6 +27,7 @@ class Assignment(msgspec.Struct, gc=False):
 
 
 _ASSIGNMENT_DECODER = msgspec.json.Decoder(Assignment)
+_NO_COMMUNITY = b'{"community": "",'
 
 
 def assignment_in(value: bytes) -> Assignment:
@@ -36,6 +37,13 @@ def assignment_in(value: bytes) -> Assignment:
         raise ScodaError(
             f"The communities topic holds {excerpt(value)}, which is no assignment. Only the processor may write there."
         ) from None
+
+
+def _with_tombstones_mended(values: list[bytes | None]) -> list[bytes | None]:
+    """An earlier release could publish a removed node with an empty community."""
+    if _NO_COMMUNITY not in b"".join(filter(None, values)):
+        return values
+    return [None if value and value.startswith(_NO_COMMUNITY) else value for value in values]
 
 
 class SnapshotReader:
@@ -88,7 +96,7 @@ class SnapshotReader:
             reading = BoundedReader(self._cluster, self._job.communities, starts, self._job.group)
             self._reading = self._open.enter_context(reading)
         for records in self._reading.up_to(ends):
-            yield list(map(Message.key, records)), list(map(Message.value, records))
+            yield list(map(Message.key, records)), _with_tombstones_mended(list(map(Message.value, records)))
 
     def look_up(self, nodes: Sequence[bytes]) -> tuple[Manifest, dict[bytes, Assignment]]:
         """These nodes' communities, read from their partitions alone."""

@@ -18,7 +18,6 @@ from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import TopicReader, reached
 from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.native.jit import Array
-from scoda_stream.native.keys import TEXT
 from scoda_stream.records.encoder import json_escaped
 from scoda_stream.store import manifest
 from scoda_stream.store.checkpoint import CheckpointLog, Entry, Table
@@ -105,15 +104,28 @@ class SnapshotWriter:
         """Whether the checkpoint was not found where its manifest says, as of `restore`."""
         return self._log.reads_by_key
 
+    @property
+    def has_strays(self) -> bool:
+        return bool(self._strays)
+
     def find_strays(self, are_nodes: Callable[[Ids], Array]) -> None:
-        """A copy of the communities topic can be ahead of the checkpoint, and so name nodes that the job lacks."""
+        """Have the next snapshot delete the keys of the communities topic that are no nodes.
+
+        A copy of the topic can be ahead of the checkpoint. And earlier releases could publish a removed node with an
+        empty community, so a job that one of them has run is searched once.
+        """
+        if not self.must_republish and self.last and self.last.tombstones_checked:
+            return
         name, strays = self._job.communities, set[bytes]()
         starts, ends = (topics.offsets(self._cluster, name, self._partitions, at) for at in ("start", "stable"))
         with TopicReader(self._cluster, name, starts, self._job.group) as reading:
             for records in reading.until(ends):
-                if keys := [record.key() or b"" for record in records if len(record)]:
-                    strays.update(itertools.compress(keys, ~are_nodes(Ids.parse(*joined(keys)))))
+                if keys := [record.key() or b"" for record in records]:
+                    for place in (~are_nodes(Ids.parse(*joined(keys)))).nonzero()[0].tolist():
+                        (strays.add if len(records[place]) else strays.discard)(keys[place])
         self._strays = sorted(strays)
+        if strays:
+            log.warning("%s names %s nodes that the job lacks. They will be removed.", name, f"{len(strays):,}")
 
     def restore(self, state: State) -> Iterator[None]:
         assert self.last
@@ -159,7 +171,8 @@ class SnapshotWriter:
             (end,) = topics.offsets(self._cluster, job.state, [chunks.partition], "end").values()
             checkpoint = chunks.locate(end)
             report_ends = self.report_topics.ends(reports) if reports and self.report_topics else msgspec.UNSET
-            written = Manifest(job_id, number, time.time(), summary, ends, checkpoint, self._topic_id, report_ends)
+            places = ends, checkpoint, self._topic_id, report_ends
+            written = Manifest(job_id, number, time.time(), summary, *places, tombstones_checked=True)
             out.send(job.state, manifest.encode(written), manifest.KEY, partition=0)
             out.send_offsets({position.topic: position.offsets for position in summary.inputs}, group)
             return written
@@ -223,6 +236,6 @@ def _values(assignments: NewAssignments, snapshot: int) -> list[bytes | None]:
         for place, (start, end) in zip(places.tolist(), spans, strict=True):
             rows[place] = b'%s, "also": [%s]}' % (rows[place][:-1], b", ".join(names[start:end]))
     values: list[bytes | None] = [*rows]
-    for gone in (communities.keys == TEXT).nonzero()[0].tolist():
+    for gone in communities.is_empty().nonzero()[0].tolist():
         values[gone] = None
     return values
