@@ -3,6 +3,7 @@
 Run it once for each release. It runs the commit's own code, from a temporary copy, on a local broker.
 """
 
+import itertools
 import os
 import re
 import signal
@@ -14,9 +15,9 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 sys.path.append(str(HERE.parent))
 
-from commands import eventually, export, read, rows, running, scoda  # noqa: E402
-from recordings import as_text, record_group, record_topic, save  # noqa: E402
-from released_jobs import JOBS, PART_EVENTS, feed, processor_input, relay_group, run_words  # noqa: E402
+from commands import create, eventually, read, rows, running, scoda, send  # noqa: E402
+from recordings import as_text, memberships, record_group, record_topic, reports, save  # noqa: E402
+from released_jobs import JOBS, PART_EVENTS, ReleasedJob, feed, processor_input, relay_group, run_words, topics_of  # noqa: E402
 from surface import whole_surface  # noqa: E402
 
 FRAME_FILES = {
@@ -40,18 +41,33 @@ def record_job(bootstrap, name, job, folder):
             scoda(*run_words(bootstrap, name, job), *job.refine, "-e")
 
     own = processor_input(name, job)
-    names = {name, own, *(f"{own}-{kind}" for kind in ("communities", "state", "rejected"))}
     recording = {
-        "topics": {topic.removeprefix(name): record_topic(bootstrap, topic) for topic in names},
+        "topics": {topic.removeprefix(name): record_topic(bootstrap, topic) for topic in topics_of(name, job)},
         "relay offsets": record_group(bootstrap, relay_group(name), name) if job.relayed else None,
-        "stored": export(bootstrap, own),
+        "stored": memberships(bootstrap, own),
+        "reports": reports(bootstrap, own) if job.has_profiles else None,
     }
     feed(bootstrap, name, job, 2)
     scoda(*run_words(bootstrap, name, job), *job.refine, "-e")
-    recording["carried on"] = export(bootstrap, own)
+    recording["carried on"] = memberships(bootstrap, own)
     scoda(*run_words(bootstrap, name, job), "-e")
-    recording["carried on unrefined"] = export(bootstrap, own)
+    recording["carried on unrefined"] = memberships(bootstrap, own)
     return recording
+
+
+def record_removal(bootstrap, folder):
+    """A running job, one of whose snapshots both moves and removes nodes. db177b4 publishes that one wrongly."""
+    name, log = "removal", folder / "removal.log"
+    create(bootstrap, name)
+    send(bootstrap, name, [f"customer-{u} customer-{v}" for u, v in ("ab", "cd", "ef", "xy")])
+    with running(log, "run", "-b", bootstrap, "-t", name, "--snapshot-interval", "2s") as process:
+        eventually(lambda: ": 4 edges" in log.read_text(), 300)
+        pairs = [f"customer-{u} customer-{v}" for u, v in itertools.combinations("abcdef", 2)]
+        send(bootstrap, name, ['{"src": "customer-x", "dst": "customer-y", "op": "delete"}', *pairs])
+        eventually(lambda: ": 20 edges" in log.read_text())
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 0
+    return {topic.removeprefix(name): record_topic(bootstrap, topic) for topic in topics_of(name, ReleasedJob([]))}
 
 
 def record_frames(bootstrap):
@@ -77,6 +93,7 @@ def main(commit):
             bootstrap = eventually(lambda: re.search(r"127.0.0.1:\d+", (folder / "broker.log").read_text()), 300)[0]
             for name, job in JOBS.items():
                 save(target / f"{name}.json.gz", record_job(bootstrap, name, job, folder))
+            save(target / "removal.json.gz", record_removal(bootstrap, folder))
             save(target / "frames.json.gz", record_frames(bootstrap))
             lines = sorted(whole_surface(bootstrap, "surface", folder))
             (target / "surface.txt").write_text("".join(f"{line}\n" for line in lines))

@@ -7,11 +7,11 @@ import json
 import uuid
 import zlib
 
-from commands import create, end_offsets, read
+from commands import create, end_offsets, read, scoda
 from confluent_kafka import Consumer, Producer, TopicCollection, TopicPartition
 from confluent_kafka.admin import AdminClient
 
-COMPACTED = ("-communities", "-state")
+COMPACTED = ("-communities", "-state", "-profiles")
 
 
 def save(path, content):
@@ -28,6 +28,24 @@ def as_text(data):
 
 def as_bytes(text):
     return None if text is None else base64.b64decode(text)
+
+
+def memberships(bootstrap, name):
+    """Each node's communities, the main one first, with tabs between them."""
+    found = {}
+    for line in scoda("query", "export", "-b", bootstrap, "-t", name).stdout.splitlines():
+        node, community = line.split("\t")
+        found[node] = f"{found[node]}\t{community}" if node in found else community
+    return found
+
+
+def reports(bootstrap, name):
+    """The profiles and events that a reader is given."""
+    answers = {
+        words[0]: scoda("query", *words, "-b", bootstrap, "-t", name, "--json").stdout.splitlines()
+        for words in (["top", "--by", "cohesion"], ["events"])
+    }
+    return {question: [json.loads(line) for line in lines] for question, lines in answers.items()}
 
 
 def record_topic(bootstrap, topic):
@@ -72,7 +90,7 @@ def replay_topics(bootstrap, name, topics, processor_input):
     plain = Producer({"bootstrap.servers": bootstrap, "enable.idempotence": True})
     transactional = Producer({"bootstrap.servers": bootstrap, "transactional.id": uuid.uuid4().hex})
     transactional.init_transactions(60)
-    ids = [_topic_id(bootstrap, topic) for topic in (processor_input, f"{processor_input}-communities")]
+    ids = {name + suffix: _topic_id(bootstrap, name + suffix) for suffix in topics}
 
     for suffix, partitions in topics.items():
         for number, partition in enumerate(partitions):
@@ -85,7 +103,7 @@ def replay_topics(bootstrap, name, topics, processor_input):
                 for record in records:
                     key, value = as_bytes(record["key"]), as_bytes(record["value"])
                     if suffix.endswith("-state") and key == b"manifest":
-                        value = _manifest_with(value, processor_input, *ids)
+                        value = _manifest_with(value, processor_input, ids)
                     headers = [(header, as_bytes(content)) for header, content in record["headers"]]
                     producer.produce(name + suffix, value, key, number, timestamp=record["timestamp"], headers=headers)
                 if in_transaction:
@@ -104,9 +122,14 @@ def _topic_id(bootstrap, topic):
     return str(admin.describe_topics(TopicCollection([topic]))[topic].result().topic_id)
 
 
-def _manifest_with(value, input_topic, input_id, communities_id):
+def _manifest_with(value, input_topic, ids):
     envelope = json.loads(value)
-    envelope["manifest"]["summary"]["input"].update(topic=input_topic, topic_id=input_id)
-    envelope["manifest"]["communities_id"] = communities_id
+    manifest = envelope["manifest"]
+    manifest["summary"]["input"].update(topic=input_topic, topic_id=ids[input_topic])
+    for more in manifest["summary"].get("more_inputs", ()):
+        more.update(topic=f"{input_topic}-more", topic_id=ids[f"{input_topic}-more"])
+    manifest["communities_id"] = ids[f"{input_topic}-communities"]
+    if "reports" in manifest:
+        manifest["reports"]["profiles_id"] = ids[f"{input_topic}-profiles"]
     envelope["crc32"] = zlib.crc32(json.dumps(envelope["manifest"]).encode())
     return json.dumps(envelope).encode()

@@ -23,6 +23,11 @@ class ReleasedJob(NamedTuple):
     refine: tuple = ()
     relayed: bool = False
     stopped_by_signal: bool = False  # Unlike `-e`, a signal leaves the shuffle buffer's edges in the checkpoint.
+    two_topics: bool = False
+
+    @property
+    def has_profiles(self):
+        return "--profiles" in self.flags
 
 
 JOBS = {
@@ -40,6 +45,11 @@ JOBS = {
         refine=("--refine", "coarse"),
     ),
     "relayed": ReleasedJob(["--sample", "4", "--weight", "w"], relayed=True),
+    "profiles-overlap-cap": ReleasedJob(
+        ["--weight", "w", "--profiles"], text_ids=True, refine=("--refine", "fine", "--overlap", "--max-size", "20")
+    ),
+    "two-topics": ReleasedJob(["--profiles"], text_ids=True, refine=("--refine", "coarse"), two_topics=True),
+    "sharded": ReleasedJob(["--weight", "w", "--shards", "2"], refine=("--refine", "coarse")),
 }
 
 
@@ -71,7 +81,14 @@ def relay_group(name):
 
 
 def run_words(bootstrap, name, job):
-    return ["run", "-b", bootstrap, "-t", processor_input(name, job), *job.flags]
+    more = ["-t", f"{name}-more", "--name", name] if job.two_topics else []
+    return ["run", "-b", bootstrap, "-t", processor_input(name, job), *more, *job.flags]
+
+
+def topics_of(name, job):
+    own = processor_input(name, job)
+    kinds = ["communities", "state", "rejected", *["profiles", "events"] * job.has_profiles, *["more"] * job.two_topics]
+    return {name, own, *(f"{own}-{kind}" for kind in kinds)}
 
 
 def feed(bootstrap, name, job, part):
@@ -80,7 +97,9 @@ def feed(bootstrap, name, job, part):
     A part goes to one partition, because under a half-life the result depends on the order across partitions.
     """
     if part == 0:
-        create(bootstrap, name, job.partitions)
-    send(bootstrap, name, events(job, part), partition=part % job.partitions)
+        for topic in (name, f"{name}-more")[: 1 + job.two_topics]:
+            create(bootstrap, topic, job.partitions)
+    topic = f"{name}-more" if job.two_topics and part else name
+    send(bootstrap, topic, events(job, part), partition=part % job.partitions)
     if job.relayed:
         scoda("relay", "-b", bootstrap, "-t", name, "--to", processor_input(name, job), *job.flags, "-e")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 from commands import create, eventually, export, published, read, scoda, send
-from recordings import as_bytes, load, record_topic, replay_group, replay_topics
-from released_jobs import JOBS, feed, processor_input, relay_group, run_words
+from recordings import as_bytes, load, memberships, record_topic, replay_group, replay_topics, reports
+from released_jobs import JOBS, ReleasedJob, feed, processor_input, relay_group, run_words
 
 from scoda_stream.records import frames
 
@@ -29,22 +29,44 @@ def replay(bootstrap, topic, job, recording):
         )
 
 
-@each_release
-@pytest.mark.parametrize("name", JOBS)
-def test_a_released_job_is_read_and_carried_on(bootstrap, topic, release, name):
-    job, recording = JOBS[name], load(release / f"{name}.json.gz")
+@pytest.mark.parametrize(
+    "path",
+    [path for release in RELEASES for name in JOBS if (path := release / f"{name}.json.gz").exists()],
+    ids=lambda path: f"{path.parent.name}-{path.name.partition('.')[0]}",
+)
+def test_a_released_job_is_read_and_carried_on(bootstrap, topic, path):
+    job, recording = JOBS[path.name.partition(".")[0]], load(path)
     own = processor_input(topic, job)
     replay(bootstrap, topic, job, recording)
-    assert export(bootstrap, own) == recording["stored"]
+    assert memberships(bootstrap, own) == recording["stored"]
+    if job.has_profiles:
+        for question, answers in reports(bootstrap, own).items():
+            expected = recording["reports"][question]
+            assert len(answers) == len(expected) > 0
+            assert all(then.items() <= now.items() for then, now in zip(expected, answers, strict=True))
 
     feed(bootstrap, topic, job, 2)
     assert "Restored snapshot" in scoda(*run_words(bootstrap, topic, job), *job.refine, "-e").stderr
-    assert export(bootstrap, own) == published(bootstrap, own) == recording["carried on"] != recording["stored"]
+    assert (found := memberships(bootstrap, own)) == recording["carried on"] != recording["stored"]
+    assert published(bootstrap, own) == {node: communities.split("\t")[0] for node, communities in found.items()}
     assert len(read(bootstrap, f"{own}-rejected")) == 3
 
     if job.refine:  # Plain labels are read off the sampled edges, so they show that every one of those was restored.
         scoda(*run_words(bootstrap, topic, job), "-e")
         assert export(bootstrap, own) == recording["carried on unrefined"]
+
+
+def test_removed_nodes_that_were_published_with_an_empty_community_are_healed(bootstrap, topic):
+    replay(bootstrap, topic, ReleasedJob([]), {"topics": load(Path(__file__).parent / "db177b4/removal.json.gz")})
+    nodes = {f"customer-{letter}" for letter in "abcdef"}
+    assert "" in published(bootstrap, topic).values()
+    assert set(export(bootstrap, topic)) == nodes
+    assert scoda("query", "node", "customer-y", "-b", bootstrap, "-t", topic, check=False).returncode == 1
+
+    assert "will be removed" in scoda("run", "-b", bootstrap, "-t", topic, "-e").stderr
+
+    assert published(bootstrap, topic) == export(bootstrap, topic)
+    assert set(published(bootstrap, topic)) == nodes
 
 
 @each_release
