@@ -2,9 +2,9 @@
 
 import ipaddress
 import logging
+import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import wait
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -15,11 +15,13 @@ from scoda_stream.errors import ScodaError, excerpt, require
 from scoda_stream.limits import MAX_SHARDS
 from scoda_stream.native.threads import call_with_timeout, in_background
 from scoda_stream.settings import Settings
+from scoda_stream.workers.choice import usable_workers, why_no_start
+from scoda_stream.workers.credentials import Credentials
 from scoda_stream.workers.local_cluster import local_cluster
-from scoda_stream.workers.release import release
 
 log = logging.getLogger(__name__)
 _CONNECT_SECONDS, _CLOSE_SECONDS = 15, 3
+_KEEP_AWAKE_SECONDS, _REMIND_SECONDS = 1, 24 * 3600
 
 
 @contextmanager
@@ -40,9 +42,14 @@ def open_shards(settings: Settings) -> Iterator[Shards | None]:
         else:
             address, security = stack.enter_context(local_cluster(settings.shards or 1))
         patience = min(settings.shard_timeout, _CONNECT_SECONDS) if settings.scheduler else settings.shard_timeout
-        client = stack.enter_context(_connected(address, security, patience))
+        credentials = Credentials(address, security)
+        client = stack.enter_context(_connected(address, credentials, patience))
+        if settings.scheduler:
+            credentials.report_expiry()
+            stack.enter_context(_every(_REMIND_SECONDS, credentials.report_expiry))
+            stack.enter_context(_every(_KEEP_AWAKE_SECONDS, partial(_keep_awake, client)))
         with _lost_on_error(f"The Dask scheduler at {address}"):
-            workers = _answering(client, _workers(client, settings.shards or 1, patience), patience)
+            workers = usable_workers(client, credentials, settings.shards or 1, patience)
             count = settings.shards or min(len(workers), MAX_SHARDS)
             if len(workers) < count:
                 log.warning("The cluster has workers for %d of the %d shards, so they share them.", len(workers), count)
@@ -70,17 +77,21 @@ def is_exposed(address: str) -> bool:
 
 
 @contextmanager
-def _connected(address: str, security: Any, seconds: float) -> Iterator[Any]:
+def _connected(address: str, credentials: Credentials, seconds: float) -> Iterator[Any]:
     distributed = require("distributed", "cluster")
-    options = {"security": security, "timeout": seconds, "set_as_default": False, "direct_to_workers": True}
+    options = {"timeout": seconds, "set_as_default": False, "direct_to_workers": True}
+    credentials.raise_if_refused("scheduler", address)
     try:
-        client = call_with_timeout(3 * seconds, partial(distributed.Client, address, **options))
-    except (TypeError, ValueError, RuntimeError, FileNotFoundError, PermissionError) as error:
+        client = call_with_timeout(
+            3 * seconds, partial(distributed.Client, address, security=credentials.security, **options)
+        )
+    except (TypeError, ValueError, RuntimeError) as error:
         raise ScodaError(
             f"Cannot use the Dask scheduler at {address}: {_cause(error)}. Check the address, and for tls:// that "
             "Dask's distributed.comm.tls settings name a CA, a certificate and a key."
         ) from None
     except OSError as error:
+        credentials.raise_if_refused("scheduler", address)  # It may have started meanwhile.
         raise ShardLostError(f"The Dask scheduler at {address} cannot be reached: {_cause(error)}.") from None
     try:
         yield client
@@ -89,40 +100,44 @@ def _connected(address: str, security: Any, seconds: float) -> Iterator[Any]:
             call_with_timeout(2 * _CLOSE_SECONDS, partial(client.close, _CLOSE_SECONDS))
 
 
-def _workers(client: Any, wanted: int, seconds: float) -> list[str]:
-    deadline = time.monotonic() + seconds
-    while len(workers := sorted(call_with_timeout(seconds, client.nthreads))) < wanted and time.monotonic() < deadline:
-        time.sleep(0.2)
-    return workers
+@contextmanager
+def _every(seconds: float, call: Callable[[], None]) -> Iterator[None]:
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(seconds):
+            call()
+
+    in_background(repeat, "scoda-upkeep")
+    try:
+        yield
+    finally:
+        ended.set()
 
 
-def _answering(client: Any, workers: list[str], seconds: float) -> list[str]:
-    """Leaves out the workers that hang, which the scheduler lists for minutes. Refuses those with other code."""
-    asked = {each: in_background(partial(client.run, release, workers=[each]), "scoda-check") for each in workers}
-    answered, ours, found = wait(asked.values(), seconds).done, release(), []
-    for worker, answer in asked.items():
-        if answer not in answered or isinstance(answer.exception(), OSError):
-            log.warning("The Dask worker at %s does not answer, so it gets no shard.", worker)
-            continue
-        theirs = "an older scoda-stream, or none" if answer.exception() else f"scoda-stream {answer.result()[worker]}"
-        if theirs != f"scoda-stream {ours}":
-            raise ScodaError(f"The Dask worker at {worker} has {theirs}, and this is {ours}. Install the same on all.")
-        found.append(worker)
-    if not found:
-        raise ShardLostError("The Dask cluster has no worker that answers. Start some with `dask worker`.")
-    return found
+def _keep_awake(client: Any) -> None:
+    """Calls to shards bypass the scheduler, which counts only tasks against its idle timeout."""
+    with suppress(Exception):  # The next call to a shard reports a lost scheduler.
+        client.submit(int, pure=False)
 
 
 class _Link:
     def __init__(self, client: Any, worker: str, number: int, timeout: float) -> None:
         self._name, self._timeout = f"Shard {number}, on the Dask worker at {worker},", timeout
+        self._why_no_start = lambda: why_no_start(client, [worker])[worker]
         self._placed = client.submit(Host, actor=True, workers=[worker], pure=False)
         with client.as_current():  # An actor that Dask hands back would bind to the program's default client.
             self._actor = require("distributed", "cluster").Actor(Host, worker, self._placed.key)
 
     def await_start(self) -> None:
         with _lost_on_error(self._name):
-            if error := self._placed.exception(self._timeout):
+            try:
+                error = self._placed.exception(self._timeout)
+            except TimeoutError:
+                raise ShardLostError(
+                    f"{self._name} did not start in {self._timeout:g} s: {self._why_no_start()}"
+                ) from None
+            if error:
                 raise error
 
     def __call__(self, calls: Parcel) -> Parcel:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from commands import eventually, scoda
-from dask_cluster import DaskCluster, have_ended, local_processes
+from dask_cluster import DaskCluster, have_ended, local_processes, tls_settings, write_credentials
 
 import scoda_stream
 from scoda_stream import Detector, ScodaError
@@ -56,11 +56,8 @@ def test_local_workers_are_private_and_die_with_their_parent(tmp_path):
 
 
 def test_a_cluster_with_tls_gives_what_one_process_does(tmp_path):
-    subprocess.run([sys.executable, ROOT / "deploy" / "dask_credentials.py", tmp_path], check=True)
-    env = {"DASK_DISTRIBUTED__COMM__TLS__CA_FILE": str(tmp_path / "tls.crt")}
-    for role in ("SCHEDULER", "WORKER", "CLIENT"):
-        env[f"DASK_DISTRIBUTED__COMM__TLS__{role}__CERT"] = str(tmp_path / "tls.crt")
-        env[f"DASK_DISTRIBUTED__COMM__TLS__{role}__KEY"] = str(tmp_path / "tls.key")
+    write_credentials(tmp_path)
+    env = tls_settings(tmp_path)
     words = ["detect", PAYMENTS, "--refine", "coarse", "--overlap"]
     with DaskCluster(tmp_path, "tls", env) as cluster:
         cluster.start_scheduler()
@@ -80,7 +77,7 @@ def test_a_worker_with_other_code_is_refused(tmp_path):
         file.write("# Changed.\n")
     with DaskCluster(tmp_path) as cluster:
         cluster.start_scheduler()
-        cluster.start_worker({"PYTHONPATH": str(other.parent)})
+        cluster.start_worker(env={"PYTHONPATH": str(other.parent)})
 
         with pytest.raises(ScodaError, match="Install the same on all"):
             Detector(scheduler=cluster.address)
