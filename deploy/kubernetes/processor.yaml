@@ -28,12 +28,19 @@ spec:
           topologyKey: kubernetes.io/hostname
           whenUnsatisfiable: ScheduleAnyway
           labelSelector: {matchLabels: *labels}
+      volumes:
+        - {name: dask-tls, secret: {secretName: scoda-dask-tls, optional: true}}
       containers:
         - name: processor
           image: scoda-stream:0.1.0
           args: [run, --topic, edges-relayed]
           envFrom:
             - configMapRef: {name: scoda}
+            # These two exist once shards/dask.yaml is applied.
+            - configMapRef: {name: scoda-dask, optional: true}
+            - configMapRef: {name: scoda-shards, optional: true}
+          volumeMounts:
+            - {name: dask-tls, mountPath: /etc/dask-tls, readOnly: true}
           ports:
             - {name: http, containerPort: 9464}
           startupProbe:

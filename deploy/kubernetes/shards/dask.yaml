@@ -52,7 +52,7 @@ spec:
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
 ---
-# One for each of the shards that processor-patch.yaml asks for.
+# One for each of the shards that scoda-shards asks for.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -102,6 +102,15 @@ spec:
     app.kubernetes.io/component: dask-scheduler
   ports:
     - {name: dask, port: 8786}
+---
+# Processors that start while this exists use the cluster.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: scoda-shards
+data:
+  SCODA_SHARDS: "4"
+  SCODA_SCHEDULER: tls://scoda-dask-scheduler:8786
 ---
 # Whoever reaches Dask with its credentials can run code on it, so only this job's pods may reach it at all.
 apiVersion: networking.k8s.io/v1
