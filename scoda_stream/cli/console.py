@@ -2,7 +2,9 @@
 
 import json
 import logging
+import os
 import signal
+import stat
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -10,16 +12,32 @@ from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime
 
 
+def _timestamp(record: logging.LogRecord) -> str:
+    return datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+
+
+def _stderr_is_a_file() -> bool:
+    """A pipe is not one: what reads it, such as Docker or systemd, adds times of its own."""
+    try:
+        return stat.S_ISREG(os.fstat(sys.stderr.fileno()).st_mode)
+    except (OSError, ValueError, AttributeError):  # It is closed, or has been replaced.
+        return False
+
+
 class _TextFormatter(logging.Formatter):
+    def __init__(self, with_times: bool) -> None:
+        super().__init__()
+        self._with_times = with_times
+
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname.capitalize()}: " if record.levelno > logging.INFO else ""
-        return level + super().format(record)
+        time = f"{_timestamp(record)} " if self._with_times else ""
+        return time + level + super().format(record)
 
 
 class _JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        timestamp = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
-        entry = {"time": timestamp, "level": record.levelname.lower(), "logger": record.name}
+        entry = {"time": _timestamp(record), "level": record.levelname.lower(), "logger": record.name}
         return json.dumps(entry | {"message": super().format(record)})
 
 
@@ -32,7 +50,7 @@ class _StderrHandler(logging.Handler):
 def log_to_stderr(as_json: bool = False) -> logging.Logger:
     """Send the package's log to stderr, one line an event."""
     handler = _StderrHandler()
-    handler.setFormatter(_JsonFormatter() if as_json else _TextFormatter())
+    handler.setFormatter(_JsonFormatter() if as_json else _TextFormatter(_stderr_is_a_file()))
     log = logging.getLogger("scoda_stream")
     log.handlers = [handler]
     log.setLevel(logging.INFO)

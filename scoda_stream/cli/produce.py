@@ -14,6 +14,7 @@ from scoda_stream.cli.console import interruptible, progress_bar
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
 from scoda_stream.files.layout import Layout
+from scoda_stream.monitoring.stopping import watch_the_stop
 
 if TYPE_CHECKING:
     from scoda_stream.edges.batch import EdgeBatch
@@ -54,6 +55,11 @@ def command(
     from scoda_stream.records.already_read import header_for
 
     check_name(topic)
+    watch_the_stop(
+        f"Kafka at {cluster.address} to take the edges that are on their way",
+        f"Only some of the edges may be in {topic}.",
+        cluster.answers,
+    )
     cluster.connect()
     headers = [header_for(fields, no_shuffle, record_format == "text")]
     open_producer = partial(BatchProducer, cluster, topic, record_format, partitions or -1, headers)

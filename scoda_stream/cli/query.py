@@ -15,8 +15,9 @@ import click
 from scoda_stream.cli import options, query_profiles
 from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.cli.query_steps import choose_community, json_option, load_view, of_node_option
-from scoda_stream.cli.tables import describe_snapshot, print_rows, print_rows_live
+from scoda_stream.cli.tables import describe_snapshot, print_fields, print_rows, print_rows_live
 from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.monitoring.stopping import watch_the_stop
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 @click.group("query")
 def command() -> None:
     """Read the latest snapshot. The processor need not be running."""
+    watch_the_stop("the connections to Kafka to close")
 
 
 command.add_command(query_profiles.community)
@@ -96,6 +98,22 @@ def top(*, limit: int, by: str, min_size: int, cluster: "Cluster", job: "Job", a
     for row in [] if by_cohesion else rows:
         del row["cohesion"]  # Profiles were not loaded, and null would say that there is none.
     print_rows(rows, ["community", "size", "cohesion"] if by_cohesion else ["community", "size"], as_json)
+
+
+@command.command()
+@options.cluster
+@options.job
+@json_option
+def stats(cluster: "Cluster", job: "Job", as_json: bool) -> None:
+    """Print the job's counts, its clock and whether it keeps up."""
+    from scoda_stream.query.client import Client
+
+    with Client(cluster.address, job.name, cluster.properties) as client:
+        found = asdict(client.stats())
+    if as_json:
+        print_rows([found], [], as_json)
+    else:
+        print_fields((name, value) for name, value in found.items() if name != "sizes" and value is not None)
 
 
 @command.command()

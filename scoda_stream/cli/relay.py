@@ -7,6 +7,7 @@ import click
 
 from scoda_stream.cli import options, record_options
 from scoda_stream.cli.console import stop_on_signals
+from scoda_stream.monitoring.stopping import watch_the_stop
 from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
@@ -46,9 +47,15 @@ def command(
     Give it the processor's settings. Here --max-nodes only bounds memory, and is 2,000,000 by default.
     """
     stop = stop_on_signals()
+    watch_the_stop(
+        f"Kafka at {cluster.address} to take the last frames",
+        "No edge is lost: relays read on from the committed offsets.",
+        cluster.answers,
+    )
     from prometheus_client import CollectorRegistry
 
     from scoda_stream.job.relay.worker import Relay, relay_all
+    from scoda_stream.job.waiting import require_topics
     from scoda_stream.monitoring.metrics import RelayMetrics
     from scoda_stream.monitoring.server import serving_metrics
     from scoda_stream.store.job_topics import Job
@@ -66,5 +73,7 @@ def command(
         Relay(cluster, topic, to, job, settings, metrics.of_one_topic(), stop, records, *flags, place)
         for place, topic in enumerate(sorted(set(topics)))
     ]
+    if exit_at_end:
+        require_topics(cluster, topics)
     with serving_metrics(metrics_host, metrics_port, registry, metrics.health):
         relay_all(relays, until_end=exit_at_end)

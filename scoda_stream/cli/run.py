@@ -8,6 +8,7 @@ import click
 
 from scoda_stream.cli import options, record_options
 from scoda_stream.cli.console import stop_on_signals
+from scoda_stream.monitoring.stopping import watch_the_stop
 from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 @click.option("--snapshot-interval", type=options.Duration(), default="5s", help="Time between snapshots.")
 @click.option("--buffer-wait", type=options.Duration(), default="10s", help="classic: longest wait in the buffer.")
 @click.option("--transaction-timeout", type=options.Duration(), default="10m", help="Longest a snapshot may take.")
+@click.option("--reset-clock", is_flag=True, help="Take the job's clock anew from the next records. Use it once.")
 @options.recovery
 @options.monitoring
 def command(
@@ -40,6 +42,7 @@ def command(
     profiles: bool,
     profile_min_size: int,
     records: "Records",
+    reset_clock: bool,
     recovery: "Recovery",
     metrics_host: str,
     metrics_port: int | None,
@@ -53,6 +56,11 @@ def command(
     if len(set(topics)) > 1 and not name:
         raise click.UsageError("A job that reads several topics needs a name of its own. Give --name NAME.")
     stop = stop_on_signals()
+    watch_the_stop(
+        f"Kafka at {cluster.address} to take the last snapshot",
+        "No edge is lost: the next start reads on from the snapshot that Kafka has.",
+        cluster.answers,
+    )
     from prometheus_client import CollectorRegistry
 
     from scoda_stream.job.processor import Timing
@@ -66,6 +74,6 @@ def command(
     sys.setswitchinterval(0.0002)
     registry = CollectorRegistry()
     metrics, job = Metrics(registry), Job(name or topics[0])
-    runner = JobRunner(cluster, topics, job, settings, metrics, stop, records, Timing(**timing), recovery)
+    runner = JobRunner(cluster, topics, job, settings, metrics, stop, records, Timing(**timing), recovery, reset_clock)
     with serving_metrics(metrics_host, metrics_port, registry, metrics.health):
         runner.run(until_end=exit_at_end)

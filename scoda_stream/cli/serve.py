@@ -6,6 +6,7 @@ import click
 
 from scoda_stream.cli import options
 from scoda_stream.cli.console import stop_on_signals
+from scoda_stream.monitoring.stopping import watch_the_stop
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 def command(cluster: "Cluster", job: "Job", port: int, host: str, token: str | None) -> None:
     """Serve the latest snapshot over HTTP, with a web page. Prints its address."""
     stop = stop_on_signals()
+    watch_the_stop(f"open requests, and the connections to Kafka at {cluster.address}, to close")
     from scoda_stream.query.server import serving
 
     if token == "":

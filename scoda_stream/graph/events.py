@@ -16,6 +16,7 @@ from scoda_stream.native.memory import grown, zeros
 
 CALM_SNAPSHOTS = 3  # A community is judged after this many snapshots with no change of members,
 LONGEST_WAIT = 12  # or after this many in any case.
+_FROM_BEFORE = -1  # As an origin: the node is from before `start_over`.
 
 
 class Kind(IntEnum):
@@ -46,6 +47,7 @@ class EventFinder:
         # and its size at its last event, which is 0 if it is not known to be alive.
         self._stored = {name: zeros(0, np.int32) for name in ("origins", "judged_sizes", "reported_sizes")}
         self._waited, self._calm = zeros(0, np.uint8), zeros(0, np.uint8)  # In snapshots; `_waited` is 0 if judged.
+        self.is_starting_over = False
 
     @property
     def nbytes(self) -> int:
@@ -58,7 +60,7 @@ class EventFinder:
 
     @property
     def is_waiting(self) -> bool:
-        return bool(self._waited.any())
+        return self.is_starting_over or bool(self._waited.any())
 
     def note(self, communities: Array) -> None:
         """These communities have gained or lost members."""
@@ -81,8 +83,31 @@ class EventFinder:
         origins, judged, reported = (column[:size] for column in self._stored.values())
         moved = origins - 1 != labels
         waiting = np.concatenate([labels[moved], origins[moved] - 1])
-        self.note(waiting[waiting != NO_LABEL])
+        self.is_starting_over = bool((origins == _FROM_BEFORE).any())
+        self.note(waiting[waiting > NO_LABEL])
         self.note(np.flatnonzero((judged != self._assignments.sizes) | (alive != (reported > 0))))
+
+    def start_over(self, remembers_nodes: bool) -> None:
+        """Forget the communities, because other settings are about to form others, or nobody was keeping track.
+
+        Until `adopt`, nothing is judged. Without `remembers_nodes`, the origins do not say which nodes are new.
+        """
+        size, labels = self._reserve(), self._assignments.labels
+        origins, judged_sizes, reported = (column[:size] for column in self._stored.values())
+        is_old = (labels != NO_LABEL) & ((origins != 0) | (not remembers_nodes))
+        origins[:], judged_sizes[:], reported[:] = np.where(is_old, _FROM_BEFORE, 0), 0, 0
+        self.is_starting_over = True
+
+    def adopt(self) -> None:
+        """End `start_over`. A community of mostly old nodes becomes known with no event, and any other will be born."""
+        size, labels, sizes = self._reserve(), self._assignments.labels, self._assignments.sizes
+        origins, judged_sizes, reported = (column[:size] for column in self._stored.values())
+        present = labels != NO_LABEL
+        is_old = 2 * np.bincount(labels[present & (origins == _FROM_BEFORE)], minlength=size) > sizes
+        origins[:] = np.where(present & is_old[labels], labels + 1, 0)
+        judged_sizes[:], reported[:] = sizes * is_old, sizes * (is_old & (sizes >= self._min_size))
+        self._waited[:] = 0
+        self.resume()
 
     def judge(self, labels_are_final: bool, everything: bool, unsaved: Array) -> Events:
         """The events of this snapshot. Flags in `unsaved` the indexes whose stored state changes."""

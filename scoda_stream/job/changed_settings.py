@@ -15,7 +15,7 @@ _EFFECTS = {
     "max_size": _REGROUPED,
     "buffer": "The shuffle buffer changes its size.",
     "overlap": "Extra memberships will be published.",
-    "profiles": "Every community will be reported as born.",
+    "profiles": "Profiles and events will be published.",
     "profile_min_size": "All profiles will be published again.",
 }
 _EFFECTS_OF_LEAVING_OUT = {
@@ -38,6 +38,13 @@ def describe_changes(last: Summary, settings: Settings, fields: Fields) -> Itera
     if isinstance(last.fields, list) and last.fields != (flags := fields.as_flags()):
         was, new = (shlex.join(words) or "no flags" for words in (last.fields, flags))
         yield f"Records were read with {was}, and now with {new}. Edges that have been read stay as they are."
+
+
+def remakes_communities(last: Summary, settings: Settings) -> bool:
+    """Whether the flags alone, with no change in the graph, would make communities look new."""
+    now, before = settings.stored(), last.settings
+    regroups = any(now.get(name) != before.get(name) for name, effect in _EFFECTS.items() if effect == _REGROUPED)
+    return regroups or not before.get("profiles") or settings.profile_min_size < before["profile_min_size"]
 
 
 def _as_flag(name: str, value: object) -> str:

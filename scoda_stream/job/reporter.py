@@ -62,6 +62,7 @@ class Reporter:
         self._large: dict[int, tuple[bytes, int]] = {}  # The measured fields, and the snapshot that they date from.
         self._leftovers: set[bytes] = set()  # Profiles in the topic that this state knows nothing of.
         self._saw_changes, self._rest_until = False, 0.0
+        self._saved_the_start_over = False
 
     @property
     def nbytes(self) -> int:
@@ -111,10 +112,24 @@ class Reporter:
         reports = self._profiles(snapshot, catch_up)
         if catch_up:
             self._rest_until = began + _REST_FACTOR * (time.monotonic() - began)
+        if self.events.is_starting_over and not self._finish_starting_over(unsaved):
+            return reports
         events = self.events.judge(final, last or quiet, unsaved)
         reports.event_ids = self._state.table.ids(np.concatenate([events.communities, events.others])).compact()
         reports.event_rows = np.column_stack([events.kinds, events.sizes, events.other_counts])
         return reports
+
+    def _finish_starting_over(self, unsaved: Array) -> bool:
+        """Returns whether that could be done: the communities must be those of the present settings."""
+        refinement = self._state.refinement
+        is_regrouped = refinement is None or (
+            (refinement.is_final or refinement.last_pass.time > 0) and not refinement.has_moves_to_publish
+        )
+        if is_regrouped:
+            self.events.adopt()
+        if is_regrouped or not self._saved_the_start_over:
+            unsaved[:] = self._saved_the_start_over = True
+        return is_regrouped
 
     def _arrays(self) -> tuple[Array, Array, Array]:
         sizes = self._state.assignments.sizes

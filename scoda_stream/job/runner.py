@@ -16,15 +16,17 @@ from scoda_stream.engines.sharded.remote import ShardLostError, Shards
 from scoda_stream.engines.threshold import FALLBACK
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.state import measure_threshold
-from scoda_stream.job.changed_settings import describe_changes
+from scoda_stream.job.changed_settings import describe_changes, remakes_communities
+from scoda_stream.job.changed_times import ClockGuard
 from scoda_stream.job.election import Election
 from scoda_stream.job.input.all_topics import Inputs
 from scoda_stream.job.input.record_reader import Records
 from scoda_stream.job.input.source import Source
 from scoda_stream.job.input.topic import Recovery
 from scoda_stream.job.processor import Processor, Timing
+from scoda_stream.job.standby import StandbyComparison
 from scoda_stream.job.state import JobState
-from scoda_stream.job.waiting import Waiter
+from scoda_stream.job.waiting import Waiter, require_topics
 from scoda_stream.job.warmup import warm_up
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.reading import OffsetLostError, TopicReader
@@ -33,7 +35,7 @@ from scoda_stream.monitoring.health import STANDING_BY
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.settings import Settings, disagreement
 from scoda_stream.store.job_topics import Job
-from scoda_stream.store.manifest import DamagedError, Manifest
+from scoda_stream.store.manifest import DamagedError, Manifest, Manifests
 from scoda_stream.store.snapshot_writer import SnapshotWriter
 from scoda_stream.workers.pool import open_shards
 
@@ -53,8 +55,13 @@ class JobRunner:
     records: Records = field(default_factory=Records)
     timing: Timing = field(default_factory=Timing)
     recovery: Recovery = field(default_factory=Recovery)
+    reset_clock: bool = False
+    warn_of_changes: bool = True
 
     def __post_init__(self) -> None:
+        if self.reset_clock and not self.settings.timed:
+            raise ScodaError("--reset-clock needs a job with a clock: one with --half-life or --forget-after.")
+        self._first_restored: int | None = None  # The snapshot that this process first took over; 0 for a new job.
         self.topics = sorted(set(self.topics))  # So that the order of the flags does not matter.
         self._waiter = Waiter(self.metrics.health, self.stop)
 
@@ -89,6 +96,8 @@ class JobRunner:
 
     def _run_once(self, until_end: bool) -> bool:
         """Whether the end of the input was reached."""
+        if until_end:
+            require_topics(self.cluster, self.topics)
         if not (inputs := self._await_inputs()):
             return False
         open_output = partial(
@@ -103,7 +112,7 @@ class JobRunner:
         self._check(inputs, writer.peek())  # Before joining, so that a standby with a mistyped flag says so now.
         with Election(self.cluster, self.job) as election, ExitStack() as workers:
             shards = self._start_engine(workers)
-            if self._stand_by(election):  # Perhaps for months, so what was learned before is stale.
+            if self._stand_by(election, inputs):  # Perhaps for months, so what was learned before is stale.
                 if not (inputs := self._await_inputs(STANDING_BY)):
                     return False
                 writer = open_output()
@@ -124,14 +133,39 @@ class JobRunner:
         found = [topic for name in self.topics if (topic := self._waiter.for_topic(self.cluster, name, *phase))]
         return Inputs(self.cluster, found, self.job.group, self.recovery) if len(found) == len(self.topics) else None
 
-    def _stand_by(self, election: Election) -> bool:
+    def _stand_by(self, election: Election, inputs: Inputs) -> bool:
         """Wait to be elected, and return whether another process held the job meanwhile."""
-        began, told = time.monotonic(), False
-        while not election.won and not self._waiter.pause(STANDING_BY if told else "joining", 0.01):
-            if not told and (election.lost or time.monotonic() > began + 5):
-                log.info("Standing by: this process takes over the job %s when no other runs it.", self.job.name)
-                told = True
-        return told
+        deadline = time.monotonic() + 5
+        while not election.lost and time.monotonic() < deadline:
+            if election.won or self._waiter.pause("joining", 0.01):
+                return False
+        log.info("Standing by: this process takes over the job %s when no other runs it.", self.job.name)
+        self.metrics.health.progress(STANDING_BY)
+        with Manifests(self.cluster, self.job) as manifests:
+            differences = partial(self._differences, inputs)
+            comparison = StandbyComparison(manifests, differences, self.settings.node_limit, self.metrics)
+            while not election.won and not self._waiter.pause(STANDING_BY, 0.05):
+                comparison.update()
+        self.metrics.values["standby_mismatch"] = 0
+        return True
+
+    def _differences(self, inputs: Inputs, last: Manifest) -> list[str]:
+        try:
+            self._check(inputs, last)
+        except UnavailableError:
+            raise
+        except ScodaError as refusal:
+            return [f"It would exit. {refusal}"]
+        known = {position.topic for position in last.summary.inputs}
+        return [
+            *describe_changes(last.summary, self.settings, self.records.fields),
+            *(f"The job would also read the topic {name}." for name in self.topics if name not in known),
+            *(["--reset-clock would reset the job's clock."] if self._resets_clock(last) else []),
+        ]
+
+    def _resets_clock(self, last: Manifest) -> bool:
+        """Once: at the first takeover, or again if that ended with no snapshot, so that the reset was lost."""
+        return self.reset_clock and self._first_restored in (None, last.snapshot)
 
     def _run_as_processor(
         self, inputs: Inputs, writer: SnapshotWriter, election: Election, shards: Shards | None, until_end: bool
@@ -139,9 +173,12 @@ class JobRunner:
         self._waiter.pause("taking over")
         self._check(inputs, last := writer.take_over())
         self.metrics.values["takeovers_total"] += 1
+        if self._first_restored is None:
+            self._first_restored = last.snapshot if last else 0
         inputs.warn_if_compacted(self.records.fields)
-        for change in describe_changes(last.summary, self.settings, self.records.fields) if last else ():
-            log.warning("%s", change)
+        if last and self.warn_of_changes:
+            for change in describe_changes(last.summary, self.settings, self.records.fields):
+                log.warning("%s", change)
         with inputs.open(last.summary.inputs if last else ()) as reading:
             self.metrics.values["input_gaps_total"] += inputs.gaps
             state = self._restore(writer, last, shards) if last else self._new_state(inputs, shards)
@@ -151,9 +188,10 @@ class JobRunner:
             return processor.run(lambda: self.stop.is_set() or election.lost, until_end)
 
     def _source(self, reading: TopicReader) -> Source:
-        return Source(
-            reading, self.records, self.settings, partial(self._waiter.pause, "waiting for the schema registry")
-        )
+        return Source(reading, self.records, self.settings, self._wait_for_registry)
+
+    def _wait_for_registry(self, seconds: float) -> bool:
+        return self._waiter.pause("waiting for the schema registry", seconds)
 
     def _check(self, inputs: Inputs, last: Manifest | None) -> None:
         if last is None:
@@ -169,16 +207,18 @@ class JobRunner:
                 f"{differ[0]} contradicts the checkpoint of the job {self.job.name}, which has {differ[1]}. "
                 "Use the checkpoint's settings, another --name, or `scoda reset`."
             )
+        if last.summary.nodes > self.settings.node_limit:
+            raise ScodaError(
+                f"The checkpoint has {last.summary.nodes:,} nodes, past the limit of {self.settings.node_limit:,}. "
+                "Raise --max-nodes if the memory allows it."
+            )
+        if not self._resets_clock(last):
+            ClockGuard(self.cluster, self.job, self.settings, self.records, self._wait_for_registry).check(last.summary)
 
     def _restore(self, writer: SnapshotWriter, last: Manifest, shards: Shards | None) -> JobState:
         began = time.monotonic()
         kept = {"threshold": last.summary.settings["threshold"]} if self.settings.engine == "classic" else {}
         state = JobState(replace(self.settings, **kept), shards)
-        if last.summary.nodes > state.settings.node_limit:
-            raise ScodaError(
-                f"The checkpoint has {last.summary.nodes:,} nodes, past the limit of {state.settings.node_limit:,}. "
-                "Raise --max-nodes if the memory allows it."
-            )
         for _ in writer.restore(state):
             if self._waiter.pause("restoring"):
                 return state
@@ -188,8 +228,13 @@ class JobRunner:
         if writer.must_republish:
             writer.find_strays(state.are_nodes)
             state.republish()
-        if state.reporter:
+        if self._resets_clock(last):
+            state.reset_clock()
+            log.info("The job takes its clock anew from the next records. Leave out --reset-clock from now on.")
+        if state.reporter and writer.report_topics:
             state.reporter.measure_large_communities(last.snapshot)
+            if remakes_communities(last.summary, self.settings) and writer.report_topics.were_written():
+                state.reporter.events.start_over(remembers_nodes=bool(last.reports))
         log.info(
             "Restored snapshot %d in %.2f s: %s edges, %s nodes, D = %d.",
             *(last.snapshot, time.monotonic() - began, f"{state.edges:,}", f"{len(state.table):,}"),

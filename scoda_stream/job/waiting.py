@@ -2,13 +2,29 @@
 
 import logging
 import threading
+import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from scoda_stream.errors import ScodaError
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.monitoring.health import Health
 
 log = logging.getLogger(__name__)
+_NEW_TOPIC_SECONDS = 2  # How long it may take until every broker knows of a new topic.
+
+
+def require_topics(cluster: Cluster, names: Iterable[str]) -> None:
+    """For a run that is meant to end, and so must not wait for its input to be created."""
+    deadline = time.monotonic() + _NEW_TOPIC_SECONDS
+    for name in names:
+        while not topics.describe(cluster, name):
+            if time.monotonic() > deadline:
+                raise ScodaError(
+                    f"Kafka at {cluster.address} has no topic {name}. Check -t, or leave out -e to wait for the topic."
+                )
+            time.sleep(0.25)
 
 
 @dataclass(frozen=True)

@@ -106,6 +106,14 @@ class Cluster:
         """Fail now if the cluster is out of reach."""
         self.admin.poll(0)
 
+    def answers(self) -> bool:
+        """Whether a broker answers within a few seconds."""
+        try:
+            self.result(self.admin.describe_cluster(request_timeout=3))
+        except (KafkaException, ScodaError):
+            return False
+        return True
+
     def consumer(self, group: str, **tuning: Any) -> Consumer:
         """Create a consumer. `group` is used unless the user has set `group.id`."""
         self._group_ids.add(self.properties.get("group.id", group))

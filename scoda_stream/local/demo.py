@@ -49,7 +49,9 @@ class Demo:
         self._produce(edges)
         results = {}
         for settings in self._settings_to_compare():
-            JobRunner(self._cluster, [TOPIC], Job(TOPIC), settings, Metrics(CollectorRegistry()), self._stop).run(True)
+            metrics = Metrics(CollectorRegistry())
+            runner = JobRunner(self._cluster, [TOPIC], Job(TOPIC), settings, metrics, self._stop, warn_of_changes=False)
+            runner.run(until_end=True)
             if self._stop.is_set():
                 return
             view = results[f"--refine {settings.refine}" if settings.refine else "plain SCoDA"] = load(

@@ -13,9 +13,9 @@ from scoda_stream.edges.rejects import REASONS
 from scoda_stream.engines.sharded.remote import Usage
 from scoda_stream.graph.state import GraphState
 from scoda_stream.monitoring.health import STANDING_BY, Health
+from scoda_stream.store.clock import UNSET_CLOCK
 from scoda_stream.store.manifest import Manifest
 
-UNSET_CLOCK = -1e18
 # A name that ends in _total is a counter.
 _INPUT = {
     "records_total": "Input records read by this process.",

@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 JobStatus = Literal["caught up", "behind", "no processor", "disconnected", "unknown"]
 _Answer = TypeVar("_Answer")
 _POLL_SECONDS, _RETRY_REFUSED_SECONDS = 1, 60
-_MIN_GRACE_SECONDS = 5
+_MIN_GRACE_SECONDS = _FIRST_POLL_SECONDS = 5
 
 
 class _Sighting(NamedTuple):
@@ -44,15 +44,24 @@ class Activity:
         self._sightings: deque[_Sighting] = deque()  # Of the grace period, and the last one before it.
         self._job_id = ""
         self._refused_at: dict[str, float] = {}
-        self._lock, self._stop = threading.Lock(), threading.Event()
+        self._lock, self._stop, self._has_polled = threading.Lock(), threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="scoda-activity", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
+    def start_and_wait(self) -> None:
+        """Start, unless that is done, and give the first poll a moment."""
+        with self._lock:
+            if self._thread.ident is not None or self._stop.is_set():
+                return
+            self.start()
+        self._has_polled.wait(_FIRST_POLL_SECONDS)
+
     def close(self) -> None:
         self._stop.set()
-        self._thread.join(1)
+        if self._thread.is_alive():
+            self._thread.join(1)
 
     def status_and_lag(self, manifest: Manifest) -> tuple[JobStatus, int | None]:
         if not self._follower.connected:
@@ -74,6 +83,7 @@ class Activity:
             manifest = (view := self._follower.view) and view.manifest
             if manifest:
                 self._poll(manifest)
+                self._has_polled.set()
             self._stop.wait(_POLL_SECONDS if manifest else 0.02)
 
     def _poll(self, manifest: Manifest) -> None:

@@ -8,9 +8,11 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.files.output import arrow_table
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.query import questions, ranking, report_questions
+from scoda_stream.query.activity import Activity
 from scoda_stream.query.answers import Community, Event, Members, Move, Node, Profile
 from scoda_stream.query.feeds import EventFeed, MoveFeed
 from scoda_stream.query.follower import Follower
+from scoda_stream.query.status import Stats, stats_of
 from scoda_stream.query.view import View
 from scoda_stream.store.job_topics import Job
 
@@ -22,7 +24,9 @@ class Client:
     """
 
     def __init__(self, brokers: str, name: str, properties: Mapping[str, Any] | None = None) -> None:
-        self._follower = Follower(Cluster({**(properties or {}), "bootstrap.servers": brokers}), Job(name))
+        cluster = Cluster({**(properties or {}), "bootstrap.servers": brokers})
+        self._follower = Follower(cluster, Job(name))
+        self._activity = Activity(cluster, self._follower)  # It asks Kafka only once `stats` has been called.
         self._follower.start_and_wait()
 
     def __enter__(self) -> Self:
@@ -32,6 +36,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        self._activity.close()
         self._follower.close()
 
     @property
@@ -95,6 +100,11 @@ class Client:
     def changes(self, timeout: float | None = None) -> Iterator[Move]:
         """Yield the moves from now on, until the client is closed or no move comes for `timeout` seconds."""
         return MoveFeed(self._follower).moves(timeout)
+
+    def stats(self) -> Stats:
+        """Return the job's counts, its clock and whether it keeps up: the fields of `/v1/stats`."""
+        self._activity.start_and_wait()
+        return stats_of(self._view, self._follower, self._activity)
 
     def to_arrow(self) -> Any:
         """A `pyarrow.Table` of `node` and `community`, with the snapshot and time in its schema's metadata.

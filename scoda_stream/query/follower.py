@@ -16,6 +16,7 @@ from scoda_stream.store.snapshot_reader import SnapshotReader
 log = logging.getLogger(__name__)
 _CHECK_INTERVAL_SECONDS = 2
 _CONTACT_TIMEOUT_SECONDS = 10
+_LATE_ANSWER_SECONDS = 3
 
 # A listener is called with each new snapshot. The moves are None if the view was loaded from scratch.
 Listener = Callable[[Manifest, list[Moves] | None], None]
@@ -81,7 +82,7 @@ class Follower:
 
     def __init__(self, cluster: Cluster, job: Job, reports: bool = True) -> None:
         self._cluster, self.job, self._wants_reports = cluster, job, reports
-        self._warned_of_reports = False
+        self._warned_of_reports = self._warned_of_error = False
         self.view: View | None = None
         self.error: ScodaError | None = None
         self.listeners: list[Listener] = []
@@ -127,8 +128,18 @@ class Follower:
         reported = error if isinstance(error, ScodaError) else ScodaError(f"Reading the job failed: {error!r}.")
         if self.first_attempt_done.is_set() and str(reported) != str(self.error):
             log.warning("%s Still trying.", reported, exc_info=not expected)
+            self._warned_of_error = True
         self.error = reported
         self.first_attempt_done.set()
+
+    def _clear_error(self, was_cut_off: bool = False) -> None:
+        """An outage that ends within a request's timeout gives no error, but only a late answer."""
+        if was_cut_off or isinstance(self.error, UnavailableError):
+            log.info("Kafka at %s is back. Following the job %s again.", self._cluster.address, self.job.name)
+        elif self._warned_of_error:
+            log.info("The job %s can be read again.", self.job.name)
+        self.error, self._warned_of_error = None, False
+        self._note_contact()
 
     def _follow(self) -> None:
         """Load a new view and keep it up to date. Return when the job is reset or the follower is closed."""
@@ -143,10 +154,11 @@ class Follower:
                     if view.manifest is None or manifest.snapshot > view.manifest.snapshot:
                         self._publish(view, _catch_up(view, reader, reports, manifest, self._note_contact))
                     if time.monotonic() > checked_at + _CHECK_INTERVAL_SECONDS:
+                        asked_at = time.monotonic()
                         if reader.replaced():
                             return
-                        manifest, checked_at, self.error = reader.latest(), time.monotonic(), None
-                        self._note_contact()
+                        manifest, checked_at = reader.latest(), time.monotonic()
+                        self._clear_error(was_cut_off=checked_at > asked_at + _LATE_ANSWER_SECONDS)
                     manifest = reader.manifests.wait(0.02) or manifest
                 except UnavailableError as error:  # The records staged so far remain valid, so keep the view.
                     self._record_error(error)
@@ -161,7 +173,8 @@ class Follower:
         """Make `view` the one that readers see, and tell the listeners about its snapshot."""
         if view.manifest and not self.stopped:
             self._warn_once_of_missing_reports(view)
-            is_new_view, self.view, self.error = view is not self.view, view, None
+            is_new_view, self.view = view is not self.view, view
+            self._clear_error()
             for listener in list(self.listeners):
                 listener(view.manifest, None if is_new_view else moves)
             self.first_attempt_done.set()

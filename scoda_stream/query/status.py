@@ -12,6 +12,7 @@ from scoda_stream.query.activity import Activity, JobStatus
 from scoda_stream.query.answers import Move
 from scoda_stream.query.follower import Follower
 from scoda_stream.query.view import Moves, View
+from scoda_stream.store.clock import stream_clock
 from scoda_stream.store.manifest import Manifest
 
 RECENT_MOVES = 200
@@ -30,7 +31,8 @@ class SizeBin:
 class Stats:
     """`stale`: Kafka is out of reach, or the job is not caught up and had no snapshot for three intervals (and 15 s).
 
-    `profiles` says whether this server has them. `lag` counts the input's offsets past the snapshot.
+    `profiles` says whether this server has them. `lag` counts the input's offsets past the snapshot. `clock` is
+    the stream's, in epoch seconds, if it has one. The three counts of edges after it cover the job's life.
     """
 
     job: str
@@ -54,6 +56,10 @@ class Stats:
     max_size: int | None
     lag: int | None
     status: JobStatus
+    clock: float | None
+    late_edges: int
+    future_edges: int
+    unordered_edges: int
 
 
 @dataclass
@@ -66,6 +72,49 @@ class RecentMoves:
     time: float
 
 
+def stats_of(view: View, follower: Follower, activity: Activity) -> Stats:
+    """Return the snapshot's statistics, with community sizes binned by powers of two."""
+    with view.lock:
+        manifest, (sizes, counts) = view.manifest, questions.size_counts(view)
+        has_profiles = not isinstance(view.reports, str)
+    assert manifest
+    status, lag = activity.status_and_lag(manifest)
+    summary, age, connected = manifest.summary, max(0, time.time() - manifest.time), follower.connected
+    bins = []
+    for power in range(int(sizes.max(initial=0)).bit_length()):
+        in_bin = sizes >> power == 1
+        bins.append(
+            SizeBin(1 << power, (2 << power) - 1, int(counts[in_bin].sum()), int(counts[in_bin] @ sizes[in_bin]))
+        )
+    return Stats(
+        job=follower.job.name,
+        snapshot=manifest.snapshot,
+        time=manifest.time,
+        age_seconds=age,
+        stale=status != "caught up" and (not connected or age > max(_MIN_STALE_SECONDS, 3 * summary.interval)),
+        connected=connected,
+        nodes=summary.nodes,
+        edges=summary.scalars["edges"],
+        communities=summary.communities,
+        largest=int(sizes.max(initial=0)),
+        threshold=summary.scalars["threshold"],
+        rejected=summary.rejected,
+        engine=summary.settings["engine"],
+        refine=summary.settings["refine"],
+        sizes=bins,
+        profiles=has_profiles,
+        profile_min_size=summary.settings.get("profile_min_size"),
+        overlap=bool(summary.settings.get("overlap")),
+        max_size=summary.settings.get("max_size"),
+        lag=lag,
+        status=status,
+        clock=stream_clock(summary.scalars),
+        late_edges=summary.scalars.get("late_edges", 0),
+        future_edges=summary.scalars.get("future_edges", 0),
+        unordered_edges=summary.scalars.get("unordered_edges", 0),
+    )
+
+
 class Status:
     """Computes a job's statistics, keeps a sample of recent moves, and collects the reader's metrics."""
 
@@ -75,42 +124,7 @@ class Status:
         follower.listeners.append(self._on_snapshot)
 
     def stats(self, view: View) -> Stats:
-        """Return the snapshot's statistics, with community sizes binned by powers of two."""
-        with view.lock:
-            manifest, (sizes, counts) = view.manifest, questions.size_counts(view)
-            has_profiles = not isinstance(view.reports, str)
-        assert manifest
-        status, lag = self._activity.status_and_lag(manifest)
-        summary, age, connected = manifest.summary, max(0, time.time() - manifest.time), self._follower.connected
-        bins = []
-        for power in range(int(sizes.max(initial=0)).bit_length()):
-            in_bin = sizes >> power == 1
-            bins.append(
-                SizeBin(1 << power, (2 << power) - 1, int(counts[in_bin].sum()), int(counts[in_bin] @ sizes[in_bin]))
-            )
-        return Stats(
-            job=self._follower.job.name,
-            snapshot=manifest.snapshot,
-            time=manifest.time,
-            age_seconds=age,
-            stale=status != "caught up" and (not connected or age > max(_MIN_STALE_SECONDS, 3 * summary.interval)),
-            connected=connected,
-            nodes=summary.nodes,
-            edges=summary.scalars["edges"],
-            communities=summary.communities,
-            largest=int(sizes.max(initial=0)),
-            threshold=summary.scalars["threshold"],
-            rejected=summary.rejected,
-            engine=summary.settings["engine"],
-            refine=summary.settings["refine"],
-            sizes=bins,
-            profiles=has_profiles,
-            profile_min_size=summary.settings.get("profile_min_size"),
-            overlap=bool(summary.settings.get("overlap")),
-            max_size=summary.settings.get("max_size"),
-            lag=lag,
-            status=status,
-        )
+        return stats_of(view, self._follower, self._activity)
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("scoda_reader_connected", "1 while Kafka answers.", self._follower.connected)

@@ -118,6 +118,10 @@ class ReportTopics:
         ends = self._offsets(self._profiles, "end")
         return last.reports.profiles_id == self._profiles.id and reached(ends, last.reports.profiles)
 
+    def were_written(self) -> bool:
+        """Whether the job has ever committed a profile or an event."""
+        return any(_is_ours(self._cluster, self._job, topic) for topic in (self._events, self._profiles))
+
     def profiled_communities(self) -> set[bytes]:
         live: set[bytes] = set()
         starts, ends = (self._offsets(self._profiles, at) for at in ("start", "stable"))

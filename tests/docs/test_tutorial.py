@@ -19,6 +19,7 @@ EXAMPLES = CHECKOUT / "examples"
 FIXED_PORTS = ("9092", "8080", "9464")
 END_OF_BLOCK = "--- end of block ---"
 VARYING = {
+    r"(?m)^\d{4}-\d\d-\d\dT[\d:.]+\+00:00 ": "",  # The transcript is a file, so its log lines have times.
     r"Compiling kernels.*\n": "",
     r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d UTC": "<time>",
     r'"time":[\d.]+': '"time":<time>',

@@ -4,9 +4,10 @@ import socketserver
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 
 import pytest
-from commands import create, run_words, scoda
+from commands import create, run_words, running, scoda
 
 from scoda_stream.local.broker import free_port
 
@@ -58,6 +59,22 @@ def test_a_missing_file_or_job_is_named(bootstrap, topic, tmp_path):
     assert missing in complaint("produce", missing, "-b", bootstrap, "-t", topic)
     assert missing in complaint(*run_words(bootstrap, topic, "-F", missing))
     assert topic in complaint("query", "node", 1, "-b", bootstrap, "-t", topic)
+
+
+@pytest.mark.parametrize("command", [["run"], ["relay", "--to", "frames-of-nothing"]], ids=["run", "relay"])
+def test_a_run_that_is_meant_to_end_does_not_wait_for_its_topic(bootstrap, topic, command):
+    assert f"has no topic {topic}" in complaint(*command, "-b", bootstrap, "-t", topic, "-e")
+
+
+def test_log_lines_have_times_in_a_file_only(tmp_path):
+    words, log = ("produce", tmp_path / "missing", "-b", "127.0.0.1:1", "-t", "not a name"), tmp_path / "log"
+
+    with running(log, *words) as process:
+        process.wait(30)
+    written_at, line = log.read_text().split(" ", 1)
+
+    assert abs(datetime.fromisoformat(written_at).timestamp() - time.time()) < 30
+    assert line == complaint(*words)
 
 
 def test_produce_fails_when_a_record_is_not_delivered(bootstrap, topic, file):

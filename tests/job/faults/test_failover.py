@@ -52,3 +52,27 @@ def test_a_predecessor_that_was_idle_while_paused_steps_down(sketch):
             first.send_signal(signal.SIGCONT)
             eventually(lambda: metric(first, "standby"))
             sketch.catch_up(second)
+
+
+def test_a_standby_says_while_its_flags_differ_from_the_job_s(sketch):
+    with sketch.processor("--profiles", "--metrics-port", 0) as first:
+        sketch.catch_up(first)
+        with sketch.processor("--metrics-port", 0) as second:
+            sketch.await_line(second, "If it took over: The job last ran with --profiles, and now has no --profiles.")
+            eventually(lambda: metric(second, "standby_mismatch") == 1)
+            sketch.catch_up(first)
+            assert second.log().count("differs") == 1
+            first.send_signal(signal.SIGTERM)
+            sketch.await_line(second, "Restored")
+            assert metric(second, "standby_mismatch") == 0
+
+
+def test_a_standby_that_began_before_the_first_snapshot_compares_itself_with_that(sketch):
+    with sketch.processor("--metrics-port", 0) as first:
+        eventually(lambda: metric(first, "ready"))
+        with sketch.processor("--seed", 7, "--metrics-port", 0) as second:
+            sketch.await_line(second, "Standing by")
+            assert metric(second, "standby_mismatch") == 0
+            sketch.catch_up(first)
+            sketch.await_line(second, "It would exit. --seed 7 contradicts")
+            eventually(lambda: metric(second, "standby_mismatch") == 1)
