@@ -2,14 +2,14 @@
 
 import logging
 import math
-import re
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 from uuid import UUID
 
 from scoda_stream.errors import ScodaError, excerpt, require
-from scoda_stream.kafka.registry_login import RegistryLogin
+from scoda_stream.kafka.registry_login import RegistryLogin, ServerDownError, is_passing
+from scoda_stream.kafka.registry_tokens import Tokens
 from scoda_stream.records.schemas.registry_protocol import Schema
 
 log = logging.getLogger(__name__)
@@ -22,15 +22,10 @@ PATIENCE_SECONDS = 15
 # Bytes that only look like schema ids must not hold up the input. So the same id is not waited for again within this
 # time, and no more than so many ids are waited for in vain.
 _GIVEN_UP_SECONDS, _MOST_GIVEN_UP = 300, 3
-_REFUSED_TOKEN = re.compile(r"invalid_(client|scope|grant|request)|unauthorized_client|access_denied|unsupported_grant")
 
 
 class StoppedError(Exception):
     """The process was told to stop while it waited for the registry."""
-
-
-class _RegistryDownError(Exception):
-    """The registry did not answer. Trying again later may succeed."""
 
 
 class _MissingReferenceError(ScodaError):
@@ -43,13 +38,16 @@ class SchemaRegistry:
     def __init__(self, urls: str, properties: Mapping[str, str] | None = None) -> None:
         self._login = RegistryLogin(urls, properties or {})
         self.address = self._login.address
+        self._server = f"the schema registry at {self.address}"
         self._given_up: dict[tuple[str, int | UUID], float] = {}  # With the time of each.
         for module in ("fastavro", "google.protobuf", "grpc_tools"):
             require(module, "registry")
         self._library = require("confluent_kafka.schema_registry.schema_registry_client", "registry")
         settings = {"url": self.address, "timeout": _TIMEOUT_SECONDS, "max.retries": 0}
         try:
-            self._client = self._library.SchemaRegistryClient(settings | self._login.settings)
+            self._tokens = Tokens(self._login, _TIMEOUT_SECONDS) if self._login.oauth else None
+            settings |= self._login.settings_with(self._tokens.current) if self._tokens else self._login.settings
+            self._client = self._library.SchemaRegistryClient(settings)
         except (ValueError, OSError) as error:
             raise ScodaError(f"Cannot use --registry {self.address}: {self._login.masked(error)}.") from None
 
@@ -77,7 +75,7 @@ class SchemaRegistry:
             except _MissingReferenceError:
                 if (patience := patience - seconds) < 0:
                     raise
-            except _RegistryDownError as error:
+            except ServerDownError as error:
                 if time.monotonic() >= next_warning_at:
                     log.warning("%s Retrying; no record is skipped meanwhile.", error)
                     next_warning_at = time.monotonic() + _REMINDER_SECONDS
@@ -121,13 +119,17 @@ class SchemaRegistry:
     def _request(self, request: Callable[[], Any], is_probe: bool = False) -> Any:
         """Return the result of `request()`, or None if the registry says "not found"."""
         try:
-            return request()
+            return self._with_valid_token(request)
         except self._library.SchemaRegistryError as error:
             status, code = error.http_status_code, error.error_code
+        except (ScodaError, ServerDownError):  # From the OAuth server.
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError) as error:  # The client could not read the answer.
+            raise self._not_a_registry_error(type(error).__name__) from None
         except Exception as error:  # The client lets through whatever its HTTP library raises.
-            raise self._explain(self._login.masked(error)) from None
-        if status >= 500 or status in (408, 429):
-            raise self._down_error(f"HTTP {status}")
+            raise self._login.connection_error(self._server, error) from None
+        if is_passing(status):
+            raise ServerDownError(self._server, f"HTTP {status}")
         if code in _NOT_FOUND:
             return None
         if status == 404 and not is_probe:
@@ -140,18 +142,17 @@ class SchemaRegistry:
                 f"The schema registry at {self.address} refused the login (HTTP {status}). "
                 "Give it as --registry https://user:password@host, or give a token with --registry-property."
             )
-        raise ScodaError(f"{self.address} does not answer as a schema registry (HTTP {status}). Check --registry.")
+        raise self._not_a_registry_error(f"HTTP {status}")
 
-    def _explain(self, cause: str) -> Exception:
-        """Trying again is of no use against a certificate or a client secret that is refused."""
-        if re.search("CERTIFICATE_VERIFY_FAILED|ALERT_(CERTIFICATE_REQUIRED|UNKNOWN_CA|BAD_CERTIFICATE)", cause):
-            return ScodaError(
-                f"TLS with the schema registry at {self.address} failed ({cause}). Check --registry-property "
-                "ssl.ca.location=FILE, the host's name, and any client certificate."
-            )
-        if refusal := _REFUSED_TOKEN.search(cause):
-            return ScodaError(f"The registry's OAuth server refused a token ({refusal[0]}). Check --registry-property.")
-        return self._down_error(cause)
+    def _with_valid_token(self, request: Callable[[], Any]) -> Any:
+        """A token may have expired or been revoked without notice, so one that is refused is replaced, once."""
+        try:
+            return request()
+        except self._library.SchemaRegistryError as error:
+            if not self._tokens or error.http_status_code not in (401, 403):
+                raise
+        self._tokens.forget()
+        return request()
 
-    def _down_error(self, cause: str) -> "_RegistryDownError":
-        return _RegistryDownError(f"The schema registry at {self.address} does not answer ({cause}).")
+    def _not_a_registry_error(self, cause: str) -> ScodaError:
+        return ScodaError(f"{self.address} does not answer as a schema registry ({cause}). Check --registry.")
