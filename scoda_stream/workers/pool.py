@@ -124,7 +124,7 @@ def _keep_awake(client: Any) -> None:
 class _Link:
     def __init__(self, client: Any, worker: str, number: int, timeout: float) -> None:
         self._name, self._timeout = f"Shard {number}, on the Dask worker at {worker},", timeout
-        self._why_no_start = lambda: why_no_start(client, [worker])[worker]
+        self._why_no_start: Callable[[], str] = lambda: why_no_start(client, [worker])[worker]
         self._placed = client.submit(Host, actor=True, workers=[worker], pure=False)
         with client.as_current():  # An actor that Dask hands back would bind to the program's default client.
             self._actor = require("distributed", "cluster").Actor(Host, worker, self._placed.key)
