@@ -105,12 +105,17 @@ class Settings:
         return bool(self.half_life or self.forget_after)
 
     @property
+    def duration(self) -> float:
+        """The longer of the half-life and `forget_after`, or 0."""
+        return max(self.half_life or 0, self.forget_after or 0)
+
+    @property
     def sharded(self) -> bool:
         return self.shards is not None or self.scheduler is not None
 
     @property
     def slack(self) -> float:
-        """How many seconds ahead of the stream an event may be dated before it counts as an outlier."""
+        """How many seconds ahead of the stream an event may be dated before it counts as a jump."""
         return min(8 * (self.half_life or math.inf), (self.forget_after or math.inf) / 4)
 
     @cached_property

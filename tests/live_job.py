@@ -32,6 +32,7 @@ class LiveJob:
     def snapshot(self, edges=(), final=False, **columns):
         """Returns how many nodes it publishes."""
         self.state.apply(batch(edges, **columns))
+        self.state.drain()
         self.state.settle(final)
         self.number += 1
         if self.state.reporter:

@@ -40,6 +40,7 @@ def command(
     from scoda_stream.files.reader import EdgeFile
     from scoda_stream.graph.profiles import all_profiles
     from scoda_stream.graph.state import GraphState
+    from scoda_stream.graph.time_warnings import TimeWarnings
     from scoda_stream.native.threads import read_ahead
     from scoda_stream.workers.pool import open_shards
 
@@ -50,7 +51,7 @@ def command(
     settings = replace(settings, profiles=bool(profiles), profile_min_size=profile_min_size)
     state = GraphState(settings, click.get_current_context().with_resource(open_shards(settings)))
     with progress_bar(f"Reading {file.name}") as report:
-        edges = EdgeFile(file, fields, report, layout, skip_bad_rows=skip_bad_rows)
+        edges = EdgeFile(file, fields, report, layout, skip_bad_rows=skip_bad_rows, duration=settings.duration)
         for batch in read_ahead(edges):
             state.take(batch)
         state.drain()
@@ -60,9 +61,13 @@ def command(
     if profiles:
         write_objects(all_profiles(state), profiles)
     file_options.log_detected(edges)
+    for warning in TimeWarnings().news(state):
+        log.warning("%s", warning)
+    late = state.untimely["late"]
     log.info(
-        "%s edges, %s nodes, %s communities, the largest of %s nodes; D = %d.",
-        *(f"{count:,}" for count in (state.edges, assignments.nodes, assignments.communities, assignments.largest)),
+        "%s edges%s, %s nodes, %s communities, the largest of %s nodes; D = %d.",
+        *(f"{state.edges:,}", f" ({late:,} too late to count)" if late else ""),
+        *(f"{count:,}" for count in (assignments.nodes, assignments.communities, assignments.largest)),
         state.engine.threshold,
     )
     # Count pairs as well as single nodes, because plain SCoDA breaks a sparse graph into both.

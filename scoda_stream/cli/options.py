@@ -76,7 +76,7 @@ def _build_settings(**values: Any) -> Settings:
     params = click.get_current_context().params
     settings = Settings(**values, weighted=params.get("weight") is not None)
     if params.get("time") is not None and not settings.timed:
-        log.warning("--time has no effect on the communities without --half-life or --forget-after.")
+        log.warning("Without --half-life or --forget-after, --time only puts each pair's inserts and deletes in order.")
     return settings
 
 

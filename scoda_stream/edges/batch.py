@@ -15,6 +15,7 @@ COLUMN_DEFAULTS = {
     "times": np.float64(np.nan),  # Seconds since the epoch.
     "positions": np.uint64(0),  # A hash of where in the stream the event stood.
     "deletes": np.bool_(False),
+    "same_record": np.bool_(False),  # Whether the edge before it came from the same record, which was no packed frame.
 }
 
 
@@ -64,6 +65,16 @@ class EdgeBatch:
         """Split the edges among partitions, so that all events of a node pair go to the same one, in order."""
         assigned = self.pair_hashes() % partitions
         return ((partition, self[assigned == partition]) for partition in np.unique(assigned).tolist())
+
+    def with_records(self, counts: Array, frames: Sequence[int]) -> "EdgeBatch":
+        """With "same_record", given how many edges each record had, and which of the records were packed frames."""
+        if counts.max(initial=0) < 2:
+            return self
+        is_frame = np.zeros(len(counts), np.bool_)
+        is_frame[list(frames)] = True
+        same_record = ~is_frame.repeat(counts)
+        same_record[(counts.cumsum() - counts)[counts > 0]] = False
+        return EdgeBatch(self.ends, {**self.columns, "same_record": same_record})
 
     def column(self, name: str) -> Array:
         """Return the named column, or its default for every edge if the batch lacks it."""

@@ -11,7 +11,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import BadIdError, Ids, id_bytes, joined
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.values import float_or_nan, parse_time, parse_weight
+from scoda_stream.edges.values import NO_TIME, float_or_nan, parse_time, parse_weight
 from scoda_stream.errors import excerpt
 from scoda_stream.limits import MAX_ID_BYTES, MAX_RECORD_EDGES
 
@@ -40,7 +40,7 @@ def events_from(source: Any, target: Any, weight: Any, time: Any, delete: bool, 
         raise BadRecordError("id", problem)
     if weight is ABSENT or (delete and not 0 <= float_or_nan(weight) < math.inf):
         weight = 1.0
-    has_time = time is not ABSENT and not (delete and (time is None or time == ""))
+    has_time = time is not ABSENT and not (delete and (time is None or time == "" or float_or_nan(time) == NO_TIME))
     rest = parse_weight(weight), parse_time(time, fields.time_format) if has_time else math.nan, delete
     return [Event(one, other, *rest) for one in sources for other in targets]
 

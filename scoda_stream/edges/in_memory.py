@@ -51,7 +51,8 @@ class EdgeConverter:
     returned as the original objects.
     """
 
-    def __init__(self, remember_nodes: bool = True) -> None:
+    def __init__(self, remember_nodes: bool = True, duration: float = 0) -> None:
+        self._duration = duration
         self._remember_nodes, self._saw_integer_ids = remember_nodes, False
         self._graph_nodes: dict[str, Hashable] = {}
         self._reviews: dict[tuple[Fields, tuple[str, ...]], Review] = {}  # For each way in which edges have come.
@@ -111,7 +112,9 @@ class EdgeConverter:
                 f"Got {len(table.source):,} sources and {len(table.target):,} targets. Give as many of each."
             )
         is_new = (key := (fields, tuple(table.names))) not in self._reviews
-        review = self._reviews.pop(key, None) or Review(fields)  # It is put back unless it raises a question.
+        review = self._reviews.pop(key, None) or Review(
+            fields, self._duration
+        )  # It is put back unless it raises a question.
         if table.names:
             review.name_ends(table.names[0], table.names[1])
         place = "Row {}" if table.names else "Edge {}"
@@ -152,7 +155,7 @@ class EdgeConverter:
         if isinstance(time, str):
             time = [data.get(time) for *_, data in edges]
         table = Table([text_by_node[edge[0]] for edge in edges], [text_by_node[edge[1]] for edge in edges])
-        review = Review(fields)
+        review = Review(fields, self._duration)
         batch, _ = read_table(_with_weights_and_times(table, weight, time), fields, review, bad_rows, "Edge {}".format)
         review.times.observe(batch.column("times") if not fields.time_format else np.empty(0))
         self._report(review, bad_rows, len(batch), is_new=True)

@@ -14,7 +14,7 @@ from scoda_stream.edges.id_rules import has_id_rules, need_slow_path
 from scoda_stream.edges.ids import BadIdError, Ids, interleave
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import BadRows
-from scoda_stream.edges.values import check_weights, epoch_seconds, parse_time, parse_weight, time_unit
+from scoda_stream.edges.values import NO_TIME, check_weights, epoch_seconds, parse_time, parse_weight, time_unit
 from scoda_stream.native.dates import PATTERN
 from scoda_stream.native.jit import Array
 
@@ -140,6 +140,6 @@ def _times(column: Column, time_format: str | None) -> Array:
         return seconds
     if values.dtype.kind in "iuf" and time_unit(time_format) != PATTERN:
         seconds = epoch_seconds(values.astype(np.float64), time_format)
-        if np.isfinite(seconds).all():
+        if np.isfinite(seconds).all() and not (values == NO_TIME).any():
             return seconds
     return np.array([parse_time(value, time_format) for value in listed(column)], np.float64)

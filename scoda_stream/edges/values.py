@@ -18,6 +18,7 @@ from scoda_stream.native.jit import Array
 _UNIT_STARTS = np.array([1e11, 1e14, 1e17])
 _PER_SECOND = np.array([1, 1e3, 1e6, 1e9])
 _UNITS = {None: BY_SIZE, "s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "days": EPOCH_DAYS, "excel": EXCEL_DAYS}
+NO_TIME = -1  # What Kafka gives for a record that has no timestamp, and what exports of such records hold.
 _YEAR_FIRST = re.compile(r"^(\d{4})/(\d\d)/(\d\d)")
 
 
@@ -62,6 +63,8 @@ def epoch_seconds(numbers: Array, time_format: str | None = None) -> Array:
 
 def parse_time(value: object, time_format: str | None = None) -> float:
     """Epoch seconds from a number, text or a date. With no zone, a time is UTC."""
+    if float_or_nan(value) == NO_TIME:
+        raise BadRecordError("time", f"the time is {NO_TIME}, which is Kafka's mark for a record that has none")
     if isinstance(value, date):
         value = value.isoformat()
     elif time_format and time_unit(time_format) == PATTERN:

@@ -47,6 +47,7 @@ class EdgeFile:
     weight or a time, by the flag that would read them. A batch stays valid while later ones are read.
 
     Without `ask_late`, a doubt that arises among the rows is not raised or logged, and only shows in `reading.review`.
+    `duration` is that of the settings, which shows whether the times make sense.
     """
 
     def __init__(
@@ -58,12 +59,13 @@ class EdgeFile:
         *,
         skip_bad_rows: bool = False,
         ask_late: bool = True,
+        duration: float = 0,
     ) -> None:
         check_exists(path)
         self._path, self._progress, self._ask_late = path, progress, ask_late
         self.name, self.description = name_of(path), "a table"
         self.unused: Mapping[str, str] = {}
-        self.reading = Reading(fields, layout or Layout(), Review(fields), BadRows(skip_bad_rows))
+        self.reading = Reading(fields, layout or Layout(), Review(fields, duration), BadRows(skip_bad_rows))
 
     def __iter__(self) -> Iterator[EdgeBatch]:
         reading, empty = self.reading, True

@@ -1,88 +1,90 @@
-"""The stream's own time, which one wrong timestamp cannot move.
+"""The stream's own time, and the edges that wait until theirs is believed or refused.
 
-The clock is the latest event time so far, with one exception. An event more than `slack` ahead of the clock is an
-outlier: it is treated as happening now, and is remembered. If the clock later comes near its time, or several
-outliers show that the stream has really jumped, the event is applied again with its own time. The engine keeps a
-pair's best priority, so the sample ends as if the event had been believed at once.
+`witnesses` has the rule. An edge whose time is refused, and that the clock does not come near soon after, is taken
+as happening now.
 """
 
-import base64
+import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.native.jit import Array, allocating_kernel
-from scoda_stream.records import frames
+from scoda_stream.graph.witnesses import NO_TIMES, UNSET, WITNESSES, Rule, Times
+from scoda_stream.native.jit import Array
 
-OUTLIERS_FOR_A_JUMP = 4  # This many outliers move the clock...
-JUMP_WINDOW_EVENTS = 10_000  # ...if they come within this many events.
-_BEFORE_ANY_TIME = -1e18
+_NO_SUSPECTS = "iVNDRgEEAAAAAAAAAAAAAA=="  # An empty packed frame, in base64.
+
+
+class Judged(NamedTuple):
+    """The first edges, whose wait is over: the time that each counts with, and the clock at each."""
+
+    times: Array
+    clocks: Array
+    future: int  # How many were dated too far ahead.
 
 
 @dataclass(frozen=True)
 class Clock:
     slack: float
-    now: float = _BEFORE_ANY_TIME
-    outliers: EdgeBatch = field(default_factory=EdgeBatch)
-    ages: tuple[int, ...] = ()
+    now: float = UNSET
+    doubt: float = 0.0
+    # What to add to a time for the engine. When the clock is taken anew this makes up for the change, so that the
+    # graph keeps its age.
+    offset: float = 0.0
+    starts_anew: bool = False
+    waiting: EdgeBatch = field(default_factory=EdgeBatch)
+    waiting_times: Times = NO_TIMES
+    batch_ends: tuple[int, ...] = ()  # Batches leave whole, so that a job can say up to which offsets it has applied.
 
-    def after(self, batch: EdgeBatch) -> tuple[Self, EdgeBatch, Array]:
-        """The clock after the batch; the events to apply, with "times" and "clocks"; and their rows in the batch.
+    def after(self, batch: EdgeBatch, ended: bool) -> tuple[Self, EdgeBatch, Judged]:
+        """The clock after the batch; the waiting edges with the batch's; and the verdict on the first of those."""
+        edges = EdgeBatch.concatenate([self.waiting, batch])
+        new_times = Times.of(batch, np.where(batch.column("deletes"), np.nan, batch.column("times")))
+        times, ends = self.waiting_times.followed_by(new_times), (*self.batch_ends, len(edges))
+        rule = Rule(self.slack, time.time(), ended)
+        clock = self._started(rule, times) if self.starts_anew or rule.needs_start(times, self.now) else self
+        clocks, doubts = rule.follow(times, clock.now, clock.doubt) if clock else (np.empty(0), np.empty(0))
 
-        A negative row is an outlier of an earlier batch.
-        """
-        events, earlier = EdgeBatch.concatenate([self.outliers, batch]), len(self.outliers)
-        deletes = events.column("deletes")
-        pairs = events.pair_hashes() if deletes.any() else np.zeros(len(events), np.uint64)
-        ages = np.array(self.ages, np.int64)
-        rows, times, clocks, held, arrivals = _schedule(
-            events.columns["times"], deletes, pairs, ages, self.now, self.slack
+        future, decided = _future_rows(rule, times.seconds[: len(clocks)], clocks, len(clocks) == len(edges) and ended)
+        count = max((end for end in ends if end <= decided), default=0)
+        future, seconds = future[future < count], edges.column("times")[:count].copy()
+        seconds[future] = clocks[future]
+        later = (
+            replace(clock, now=float(clocks[count - 1]), doubt=float(doubts[count - 1])) if clock and count else self
         )
-        outliers, timed = events[held], events[rows]
         later = replace(
-            self,
-            now=float(clocks[-1]),
-            outliers=EdgeBatch(outliers.ends.compact(), outliers.columns),
-            ages=tuple((len(events) - arrivals).tolist()),
+            later,
+            waiting=edges[count:] if count < len(edges) else EdgeBatch(),
+            waiting_times=times.after(count),
+            batch_ends=tuple(end - count for end in dict.fromkeys(ends) if end > count),
         )
-        return later, EdgeBatch(timed.ends, {**timed.columns, "times": times, "clocks": clocks}), rows - earlier
+        return later, edges, Judged(seconds, clocks[:count], len(future))
 
     def saved(self) -> dict[str, Any]:
-        return {"now": self.now, "suspects": base64.b64encode(frames.pack(self.outliers)).decode(), "ages": self.ages}
+        # Earlier releases expect a frame of suspects, and their ages.
+        unused = {"suspects": _NO_SUSPECTS, "ages": []}
+        ours = {"doubt": self.doubt, "offset": self.offset, "starts_anew": self.starts_anew}
+        return {"now": self.now, **unused, **{name: value for name, value in ours.items() if value}}
 
-    def restored(self, saved: dict[str, Any]) -> Self:
-        outliers = frames.unpack(base64.b64decode(saved["suspects"]))
-        return replace(self, now=saved["now"], outliers=outliers, ages=tuple(saved["ages"]))
+    def restored(self, saved: Mapping[str, Any]) -> Self:
+        return replace(
+            self, **{name: saved[name] for name in ("now", "doubt", "offset", "starts_anew") if name in saved}
+        )
+
+    def _started(self, rule: Rule, times: Times) -> Self | None:
+        if (now := rule.start(times)) is None or now == UNSET:
+            return None if now is None else self
+        # In whole ticks, so that nodes are forgotten at the same times as if the clock had always been right.
+        offset = 0.0 if self.now == UNSET else self.offset + round((self.now - now) / rule.tick) * rule.tick
+        return replace(self, now=now, doubt=0.0, offset=offset, starts_anew=False)
 
 
-@allocating_kernel
-def _schedule(
-    times: Array, deletes: Array, pairs: Array, ages: Array, now: float, slack: float
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The first rows are the outliers, of these ages. Gives rows, times and clocks; then outliers and arrivals."""
-    rows, when, clocks = np.empty(2 * len(times), np.int64), np.empty(2 * len(times)), np.empty(2 * len(times))
-    held, arrivals, holding, out = np.arange(OUTLIERS_FOR_A_JUMP), np.empty(OUTLIERS_FOR_A_JUMP, np.int64), len(ages), 0
-    for place in range(holding):
-        arrivals[place] = holding - ages[place]
-    for row in range(len(ages), len(times)):
-        kept = 0
-        for place in range(holding):
-            if row - arrivals[place] <= JUMP_WINDOW_EVENTS and not (deletes[row] and pairs[row] == pairs[held[place]]):
-                held[kept], arrivals[kept], kept = held[place], arrivals[place], kept + 1
-        holding, time = kept, now if deletes[row] else times[row]
-        if time > now + slack:
-            held[holding], arrivals[holding], holding = row, row, holding + 1
-            now = time = times[held].min() if holding == OUTLIERS_FOR_A_JUMP else now
-        now = max(now, time)
-        rows[out], when[out], clocks[out], out = row, time, now, out + 1
-        place = 0
-        while place < holding:
-            if times[held[place]] <= now + slack:
-                now = max(now, times[held[place]])
-                rows[out], when[out], clocks[out], out = held[place], times[held[place]], now, out + 1
-                holding -= 1
-                held[place], arrivals[place], place = held[holding], arrivals[holding], -1
-            place += 1
-    return rows[:out], when[:out], clocks[:out], held[:holding], arrivals[:holding]
+def _future_rows(rule: Rule, seconds: Array, clocks: Array, is_the_end: bool) -> tuple[Array, int]:
+    """The edges that stay far ahead of the clock, and for how many of all the edges that is known."""
+    ahead = np.flatnonzero(seconds > clocks + rule.slack)
+    ahead = ahead[seconds[ahead] > clocks[np.minimum(ahead + WITNESSES, len(clocks) - 1)] + rule.slack]
+    may_be_reached = (ahead + WITNESSES >= len(clocks)) & (seconds[ahead] <= rule.wall_clock + rule.slack)
+    return ahead, len(clocks) if is_the_end or not may_be_reached.any() else int(ahead[may_be_reached][0])

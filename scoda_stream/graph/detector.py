@@ -1,5 +1,6 @@
 """Community detection inside your own process."""
 
+import logging
 import weakref
 from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
@@ -13,11 +14,14 @@ import numpy as np
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.in_memory import EdgeConverter, Rules
 from scoda_stream.engines.contract import NO_LABEL
-from scoda_stream.errors import ScodaError, naming_arguments
+from scoda_stream.errors import ScodaError, flags_as_arguments, naming_arguments
 from scoda_stream.graph.profiles import Profile, measure_profiles
 from scoda_stream.graph.state import GraphState
+from scoda_stream.graph.time_warnings import TimeWarnings
 from scoda_stream.settings import Settings, seconds
 from scoda_stream.workers.pool import open_shards
+
+log = logging.getLogger(__name__)
 
 
 class Detector:
@@ -76,7 +80,8 @@ class Detector:
         workers = ExitStack()
         self._close = weakref.finalize(self, workers.close)
         self._state = GraphState(self._settings(), workers.enter_context(open_shards(self._settings())))
-        self._converter = EdgeConverter()
+        self._converter = EdgeConverter(duration=self._state.settings.duration)
+        self._warnings = TimeWarnings()
         self._up_to_date = True
 
     def close(self) -> None:
@@ -110,7 +115,7 @@ class Detector:
         `on_bad_record`. If a value is bad and is not skipped, or the graph would pass `max_nodes`, nothing is added.
         """
         if weight is not None and "weights" not in self._state.settings.columns:
-            if self._state.edges:
+            if self._state.edges or self._state.waiting_edges:
                 raise ScodaError("Earlier edges had no weights. Give a weight from the first call on, if only 1.")
             self._state = GraphState(self._settings(weighted=True), self._state.shards)
         if time is None and rules.get("time_format"):
@@ -140,8 +145,12 @@ class Detector:
 
     @property
     def skipped(self) -> dict[str, int]:
-        """How many rows `on_bad_record="skip"` has left out, by reason."""
-        return dict(self._converter.skipped)
+        """How many rows `on_bad_record="skip"` has left out, by reason; and how many edges were "late".
+
+        It also counts the "future" and "unordered" edges, which were not left out. docs/changing.md has all three.
+        """
+        state = self._updated_state() if self._state.waiting_edges else self._state
+        return dict(self._converter.skipped + state.untimely)
 
     @property
     def threshold(self) -> int:
@@ -194,10 +203,16 @@ class Detector:
         self._state.take(batch)
         self._state.wait()  # The caller may go on to change the arrays that it gave.
         self._up_to_date = False
+        self._warn()
 
     def _updated_state(self) -> GraphState:
         if not self._up_to_date:
             self._state.drain()
             self._state.settle()
             self._up_to_date = True
+            self._warn()
         return self._state
+
+    def _warn(self) -> None:
+        for warning in self._warnings.news(self._state):
+            log.warning("%s", flags_as_arguments(warning))

@@ -1,6 +1,8 @@
 """Ids, an engine and the assignments, joined: what `Detector`, `scoda detect` and the processor run."""
 
 import logging
+import time
+from collections import Counter
 from collections.abc import Iterable
 from functools import partial
 
@@ -19,12 +21,14 @@ from scoda_stream.graph.assignments import Assignments
 from scoda_stream.graph.clock import Clock
 from scoda_stream.graph.id_table import IdTable, TooManyNodesError
 from scoda_stream.graph.overlap import Overlap
+from scoda_stream.graph.pair_order import PairOrder
 from scoda_stream.native.jit import Array
 from scoda_stream.native.threads import SerialWorker
 from scoda_stream.settings import Settings
 
 log = logging.getLogger(__name__)
 _MIN_EDGES_FOR_A_THREAD = 1 << 13  # Edges in a batch.
+_DAY = 86_400
 
 
 class GraphState:
@@ -40,13 +44,26 @@ class GraphState:
         self.assignments = Assignments(self.table)
         self.overlap = Overlap(self.refinement, self.assignments) if self.refinement and settings.overlap else None
         self.clock = Clock(settings.slack) if settings.timed else None
-        self.edges = 0
+        self.pair_order: PairOrder | None = None  # Once an edge has had a time.
+        self.edges = 0  # How many have been applied.
+        self._untimely = Counter[str]()
         self._worker = SerialWorker()
 
     @property
     def nbytes(self) -> int:
         overlap = self.overlap.nbytes + self.assignments.extra.nbytes if self.overlap else 0
-        return self.table.nbytes + self.engine.nbytes + 8 * self.table.size + overlap
+        order = self.pair_order.nbytes if self.pair_order else 0
+        return self.table.nbytes + self.engine.nbytes + 8 * self.table.size + overlap + order
+
+    @property
+    def waiting_edges(self) -> int:
+        """How many wait for later records to bear out their time, or for `drain`."""
+        return len(self.clock.waiting) if self.clock else 0
+
+    @property
+    def untimely(self) -> Counter[str]:
+        """How many edges have been "late", "future" or "unordered". docs/changing.md says what those are."""
+        return self._untimely + Counter(late=self.engine.late_edges if isinstance(self.engine, Sketch) else 0)
 
     @property
     def has_many_removed_nodes(self) -> bool:
@@ -58,18 +75,8 @@ class GraphState:
 
         The engine may still be working on it when this returns: until `wait`, read only its counters.
         """
-        if not (count := len(batch)):
-            return
-        batch, clock = self._with_needed_columns(batch), self.clock
-        if clock:
-            clock, batch, _ = clock.after(batch)
-        work = partial(self._apply_to_engine, batch, *self._intern(batch))
-        if count >= _MIN_EDGES_FOR_A_THREAD:
-            self._worker.add(work)
-        else:
-            self.wait()
-            work()
-        self.clock, self.edges = clock, self.edges + count
+        if len(batch):
+            self._apply(self._checked(batch), ended=False)
 
     def take(self, batch: EdgeBatch) -> None:
         """`apply`, for a caller that has no snapshots at which memory would be reused."""
@@ -81,7 +88,9 @@ class GraphState:
         self._worker.wait()
 
     def drain(self) -> None:
-        """Apply the edges that the engine holds back."""
+        """Apply the edges that are held back, as if the input had ended."""
+        if self.waiting_edges:
+            self._apply(EdgeBatch(), ended=True)
         self.wait()
         self.engine.drain()
 
@@ -94,6 +103,40 @@ class GraphState:
             self._assign(changes)
         self._update_overlap(final)
         self._release_ids()
+
+    def _apply(self, batch: EdgeBatch, ended: bool) -> None:
+        clock, batch, judged = self.clock.after(batch, ended) if self.clock else (None, batch, None)
+        # Waiting edges get their indexes too, so that the node limit refuses the batch that passes it.
+        ends, fresh, fingerprints = self._intern(batch)
+        self.clock, count = clock, len(judged.times) if judged else len(batch)
+        if judged:
+            batch = batch[:count]
+            batch.columns.update(times=judged.times, clocks=judged.clocks)
+            self._untimely["future"] += judged.future
+        self.edges += count
+        batch, ends = self._in_time_order(batch, ends[: 2 * count])
+        work = partial(self._apply_to_engine, batch, ends, fresh, fingerprints)
+        if count >= _MIN_EDGES_FOR_A_THREAD:
+            self._worker.add(work)
+        else:
+            self.wait()
+            work()
+
+    def _in_time_order(self, batch: EdgeBatch, ends: Array) -> tuple[EdgeBatch, Array]:
+        """Without the events that a later one of their pair has overruled, and with times as the engine takes them."""
+        if "times" not in batch.columns or not len(batch):
+            return batch, ends
+        times, deletes, clock = batch.columns["times"], batch.column("deletes"), self.clock
+        # Formats that have no null give a delete the time 0. A time in the future must not overrule what follows.
+        latest = np.maximum(time.time(), batch.columns["clocks"] + clock.slack) if clock else time.time() + _DAY
+        own_times = np.where(deletes & (times == 0), np.nan, np.minimum(times, latest))
+        self.pair_order = self.pair_order or PairOrder()
+        overruled, uncertain = self.pair_order.overruled(batch.pair_hashes(), own_times, deletes)
+        self._untimely["unordered"] += uncertain
+        if clock:
+            clocks = batch.columns["clocks"]
+            batch.columns.update(times=np.where(deletes, clocks, times) + clock.offset, clocks=clocks + clock.offset)
+        return (batch[~overruled], ends.reshape(-1, 2)[~overruled].ravel()) if overruled.any() else (batch, ends)
 
     def _update_overlap(self, final: bool) -> None:
         if self.overlap:
@@ -117,24 +160,26 @@ class GraphState:
     def _apply_to_engine(self, batch: EdgeBatch, ends: Array, fresh: Array, fingerprints: Array) -> None:
         if len(fresh):
             self.engine.admit(fresh, fingerprints)
-        self.engine.apply(ends, self._columns(batch))
+        if len(ends):
+            self.engine.apply(ends, self._columns(batch))
 
     def _columns(self, batch: EdgeBatch) -> Columns:
         if self.settings.engine == "classic":
             return batch.columns
-        return {**batch.columns, "fingerprints": batch.ends.fingerprints().reshape(-1, 2)}
+        read = {name: column for name, column in batch.columns.items() if name in {*self.settings.columns, "clocks"}}
+        return {**read, "fingerprints": batch.ends.fingerprints().reshape(-1, 2)}
 
-    def _with_needed_columns(self, batch: EdgeBatch) -> EdgeBatch:
+    def _checked(self, batch: EdgeBatch) -> EdgeBatch:
         """The batch with the columns that the settings need."""
         if self.settings.engine == "classic" and batch.columns.get("deletes", np.False_).any():
             raise ScodaError("The classic engine cannot delete an edge. Use --engine sketch.")
-        columns = {name: column for name, column in batch.columns.items() if name in self.settings.columns}
-        if "positions" in self.settings.columns and "positions" not in columns:
-            columns["positions"] = np.arange(self.edges, self.edges + len(batch), dtype=np.uint64)
+        wanted = self.settings.columns | ({"times", "same_record"} if self.settings.engine == "sketch" else set())
+        columns = {name: column for name, column in batch.columns.items() if name in wanted}
+        if "positions" in wanted and "positions" not in columns:
+            first = self.edges + self.waiting_edges
+            columns["positions"] = np.arange(first, first + len(batch), dtype=np.uint64)
         if self.clock and np.isnan(batch.column("times")[~batch.column("deletes")]).any():
             raise ScodaError("--half-life and --forget-after need each edge's time. Name its column with --time.")
-        if self.clock:
-            columns["times"] = batch.column("times")
         return EdgeBatch(batch.ends, columns)
 
 

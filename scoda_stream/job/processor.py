@@ -3,14 +3,16 @@
 import logging
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.id_table import TooManyNodesError
+from scoda_stream.graph.time_warnings import TimeWarnings
 from scoda_stream.job.input.all_topics import Inputs
-from scoda_stream.job.input.source import Source
+from scoda_stream.job.input.source import Batch, Source
 from scoda_stream.job.snapshots import Snapshots
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka.reading import OffsetLostError, reached
@@ -19,6 +21,7 @@ from scoda_stream.store.snapshot_writer import SnapshotWriter
 
 log = logging.getLogger(__name__)
 _PORTION_SECONDS = 0.25  # The longest wait between the snapshots that publish a full pass.
+_QUIET_SECONDS = 2  # With no record for this long, none is awaited to bear out a time.
 _READ_AGAIN = "To read them again with other flags, run `scoda reset` first."
 
 
@@ -47,7 +50,10 @@ class Processor:
         self._timing, self._metrics = timing, metrics
         self._snapshots = Snapshots(state, writer, metrics, timing.snapshot_interval, source.reader.fields)
         self._offsets = dict(source.reading.positions)  # Of what has been applied, not of what has been read.
+        self._read_offsets, self._last_record_at = self._offsets, time.monotonic()
+        self._waiting: deque[tuple[int, Batch]] = deque()  # Each with the count of edges at which it has been applied.
         self._held_since = math.inf
+        self._time_warnings, self._untimely = TimeWarnings(state.untimely), state.untimely
         self._first_counts = state.edges, self._snapshots.rejects.total
         last = writer.last
         if last and (
@@ -85,16 +91,17 @@ class Processor:
                 halt = self._read_batch()
                 if ends and not halt:
                     self._metrics.health.fail_if_stalled()
-                    finished = reached(self._offsets, ends)
+                    finished = reached(self._read_offsets, ends)
                 if not halt and not finished:
                     self._do_what_is_due()
             except (TooManyNodesError, OffsetLostError) as error:
                 halt = error
-        if finished:
+        if finished or (halt and self._state.waiting_edges):
             self._drain()
         self._snapshot_and_wait(final=finished)
         self._writer.await_visible()
         self._source.reader.report(final=True)
+        self._report_times(final=True)
         if halt:
             raise halt
         if finished:
@@ -126,23 +133,51 @@ class Processor:
     def _read_batch(self) -> ScodaError | None:
         """Returns why the input cannot go on, if it cannot."""
         reading, batch = self._source.reading, self._source.poll()
-        if batch.records:
+        if len(batch.edges):
             with self._metrics.batch_seconds.time():
                 self._apply(batch.edges)
-            self._snapshots.rejects.add(batch.rejects)
+        if batch.records:
+            self._last_record_at = time.monotonic()
         # Commit markers count too: an offset left before one would seem lost once it expires.
-        if batch.offsets != self._offsets:
-            self._offsets = batch.offsets
-            self._snapshots.next.note(batch.oldest)
+        if batch.offsets != self._read_offsets:
+            self._read_offsets = batch.offsets
+            self._waiting.append((self._state.edges + self._state.waiting_edges, batch._replace(edges=EdgeBatch())))
+        self._note_applied_batches()
         self._metrics.observe_oddities(self._source.reader.take_counts())
         self._metrics.observe_input(batch.records, reading.lag(), self._inputs.reachable)
         return batch.halt
 
+    def _note_applied_batches(self) -> None:
+        """A batch that waits for the clock is no part of a snapshot, so a restart reads it again."""
+        while self._waiting and self._waiting[0][0] <= self._state.edges:
+            _, batch = self._waiting.popleft()
+            self._offsets = batch.offsets
+            self._snapshots.rejects.add(batch.rejects)
+            self._snapshots.next.note(batch.oldest)
+            if self._state.clock:
+                self._held_since = math.inf
+
+    def _report_times(self, final: bool = False) -> None:
+        untimely = self._state.untimely
+        for kind, count in (untimely - self._untimely).items():
+            self._metrics.values[f"{kind}_edges_total"] += count
+        self._untimely = untimely
+        for warning in self._time_warnings.news(self._state, growth=1 if final else 10):
+            log.warning("%s", warning)
+
+    def _has_held_edges_long_enough(self, now: float) -> bool:
+        state = self._state
+        self._held_since = min(self._held_since, now) if state.reservoir.fill or state.waiting_edges else math.inf
+        is_overdue = now > self._held_since + self._timing.buffer_wait
+        if not state.waiting_edges:
+            return is_overdue
+        return (is_overdue or now > self._last_record_at + _QUIET_SECONDS) and self._source.has_caught_up
+
     def _do_what_is_due(self) -> None:
         now, snapshots, refinement = time.monotonic(), self._snapshots, self._state.refinement
-        self._held_since = min(self._held_since, now) if self._state.reservoir.fill else math.inf
-        if now > self._held_since + self._timing.buffer_wait:
+        if self._has_held_edges_long_enough(now):
             self._drain()
+        self._report_times()
         interval = self._timing.snapshot_interval
         if self._state.has_portions_to_publish:
             snapshots.next.note()
@@ -173,8 +208,9 @@ class Processor:
 
     def _drain(self) -> None:
         self._state.wait()
-        if self._state.reservoir.fill:
+        if self._state.reservoir.fill or self._state.waiting_edges:
             self._state.drain()
+            self._note_applied_batches()
             self._held_since = math.inf
             self._snapshots.next.note()
 

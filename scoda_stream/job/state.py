@@ -1,24 +1,26 @@
 """The graph's state as a job keeps it: with a note of what Kafka has not been told yet."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from scoda_stream.edges.ids import Ids
-from scoda_stream.engines.classic.reservoir import Reservoir
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
 from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.graph.assignments import revised_checksum
 from scoda_stream.graph.extra_memberships import ExtraMemberships
+from scoda_stream.graph.pair_order import PairOrder
 from scoda_stream.graph.state import GraphState
 from scoda_stream.job.reporter import Reporter
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import blocks, grown, marked, zeros
 from scoda_stream.native.threads import in_parallel
 from scoda_stream.settings import Settings
+from scoda_stream.store.checkpoint import Table
 from scoda_stream.store.snapshot_writer import NewAssignments
 
 _ALWAYS_COPIED_BYTES = 32 << 20
@@ -57,8 +59,9 @@ class JobState(GraphState):
         )
 
     @property
-    def tables(self) -> dict[str, "JobState | Reservoir"]:
-        return {"nodes": self, "buffer": self.reservoir}
+    def tables(self) -> Mapping[str, Table]:
+        order = self.pair_order
+        return {"nodes": self, "buffer": self.reservoir, **(order.tables if order and order.is_worth_storing else {})}
 
     @property
     def unsaved(self) -> Array:
@@ -90,6 +93,10 @@ class JobState(GraphState):
         self._reserve_marks()
         self._unpublished[: self.table.size] = self.assignments.labels != NO_LABEL
 
+    def reset_clock(self) -> None:
+        """Take the clock anew from the next records. The graph keeps its age."""
+        self.clock = self.clock and replace(self.clock, starts_anew=True)
+
     def are_nodes(self, ids: Ids) -> Array:
         indexes = self.table.find(ids)
         found = indexes >= 0
@@ -117,7 +124,7 @@ class JobState(GraphState):
 
     def committed(self) -> None:
         """Call when the changes have been committed, or copied for a commit."""
-        for marks in (self.unsaved, self.reservoir.unsaved, self._unpublished[: self.table.size]):
+        for marks in (*(table.unsaved for table in self.tables.values()), self._unpublished[: self.table.size]):
             marks[:] = False
         if not (self.refinement and self.refinement.holds_indexes):
             self._release_unused()
@@ -140,6 +147,9 @@ class JobState(GraphState):
         for part in (self.table, self.engine, self.assignments):
             part.reserve(scalars["indexes"])
         self._stored_overlap, self._stored_events = "overlap_sweeping" in scalars, "stale_profiles" in scalars
+        if "pair_order" in scalars:
+            self.pair_order = PairOrder()
+            self.pair_order.reserve(scalars["pair_order"])
 
     def load(self, indexes: Array, columns: Columns) -> None:
         self.table.place(indexes, Ids(columns["keys"], columns["text"]))
@@ -158,6 +168,8 @@ class JobState(GraphState):
             "indexes": self.table.size,
             "checksum": self.checksum,
             **clock,
+            **({"pair_order": self.pair_order.saved()} if self.pair_order else {}),
+            **{f"{kind}_edges": count for kind, count in self.untimely.items()},
             **({"overlap_sweeping": self.overlap.is_sweeping} if self.overlap else {}),
             **({"stale_profiles": self.reporter.has_stale_profiles} if self.reporter else {}),
             **self.engine.scalars(),
@@ -166,6 +178,9 @@ class JobState(GraphState):
     def resume(self, scalars: Mapping[str, Any]) -> None:
         self.edges, self.checksum = scalars["edges"], scalars["checksum"]
         self.clock = self.clock and self.clock.restored(scalars["clock"])
+        self._untimely.update({kind: scalars.get(f"{kind}_edges", 0) for kind in ("late", "future", "unordered")})
+        if self.pair_order:
+            self.pair_order.resume()
         self._release_unused()
         fingerprints = ((block, self.table.ids(block).fingerprints()) for block in blocks(self.table.size))
         in_parallel([partial(self.table.reindex), partial(self.engine.resume, scalars, fingerprints)])

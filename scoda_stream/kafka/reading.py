@@ -57,6 +57,7 @@ class TopicReader:
         self.partition_of: Callable[[Any], Any] = Message.partition if len(self._names) == 1 else self._number_of
         self.consumer = cluster.consumer(group, **tuning)
         self.positions: dict[int, int] = {}
+        self.paused: set[int] = set()
         self._poll_size = 8
         for name in self._names:
             with cluster.trying_to(f"read the topic {name}"):
@@ -90,11 +91,23 @@ class TopicReader:
 
     def lag(self) -> int:
         """Return the number of offsets not read yet, as of the last fetch."""
-        watermarks = self.consumer.get_watermark_offsets
-        return sum(
-            max(0, watermarks(self._topic_partition(partition), cached=True)[1] - offset)
-            for partition, offset in self.positions.items()
-        )
+        return sum(max(0, self._end_of(partition) - offset) for partition, offset in self.positions.items())
+
+    def lagging(self) -> set[int]:
+        """The partitions that have more to read as of the last fetch, or have not answered a fetch yet."""
+        return {partition for partition, offset in self.positions.items() if not 0 <= self._end_of(partition) <= offset}
+
+    def pause_only(self, partitions: Iterable[int]) -> None:
+        """Stop fetching these partitions, and go on with all others."""
+        wanted = set(partitions)
+        if more := wanted - self.paused:
+            self.consumer.pause(list(map(self._topic_partition, more)))
+        if fewer := self.paused - wanted:
+            self.consumer.resume(list(map(self._topic_partition, fewer)))
+        self.paused = wanted
+
+    def name_of(self, partition: int) -> str:
+        return f"{self._names[partition // PARTITION_STRIDE]}[{partition % PARTITION_STRIDE}]"
 
     def until(self, ends: Mapping[int, int]) -> Iterator[list[Message]]:
         """Yield lists of records until every partition has reached `ends`. Some records may lie beyond `ends`."""
@@ -118,6 +131,10 @@ class TopicReader:
         for record in records:
             parts[record.offset() >= ends[self.partition_of(record)]].append(record)
         return parts
+
+    def _end_of(self, partition: int) -> int:
+        """Negative before the first fetch."""
+        return self.consumer.get_watermark_offsets(self._topic_partition(partition), cached=True)[1]
 
     def _number_of(self, record: Any) -> int:
         number: int = self._firsts[record.topic()] + record.partition()

@@ -8,7 +8,7 @@ import numpy as np
 from scoda_stream.edges.batch import COLUMN_DEFAULTS, EdgeBatch
 from scoda_stream.edges.ids import Ids, render
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.values import check_weights
+from scoda_stream.edges.values import NO_TIME, check_weights
 from scoda_stream.limits import MAX_FRAME_BYTES, MAX_ID_BYTES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.keys import MIN_INTEGER
@@ -75,6 +75,8 @@ def _check_weights_and_times(columns: dict[str, Array]) -> None:
         check_weights(columns["weights"])
     if "times" in columns and np.isinf(columns["times"]).any():
         raise BadRecordError("time", "a time must be finite, or NaN for the record's own, got infinity")
+    if "times" in columns:
+        columns["times"][columns["times"] == NO_TIME] = np.nan
 
 
 def _text_ids(lengths: Array, text: bytes) -> Ids:

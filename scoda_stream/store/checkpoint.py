@@ -30,13 +30,14 @@ from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, SweepPosition, TableLog
 
 CHUNK_BYTES = 512 << 10
-VERSION = 2
+VERSION = 3
 _HEADER = struct.Struct("<3sBI")  # Magic, version, CRC-32 of the rest.
 _MAGIC = b"SCC"
 # A chunk is written in the oldest format that has all of its columns, so that older releases read what they can.
-_COLUMN_SINCE = dict.fromkeys(
-    ("masses", "extra_counts", "extra_labels", "origins", "judged_sizes", "reported_sizes"), 2
-)
+_COLUMN_SINCE = {
+    **dict.fromkeys(("masses", "extra_counts", "extra_labels", "origins", "judged_sizes", "reported_sizes"), 2),
+    "pair_times": 3,
+}
 _CHUNK_COST = 64  # What a chunk costs to restore, however small it is, in rows.
 
 

@@ -17,7 +17,7 @@ from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import Message, TopicReader
 from scoda_stream.store.job_topics import Job
 
-VERSION = 2  # Only a job with several input topics needs it. Others write format 1, which every release reads.
+VERSION = 3
 KEY = b"manifest"
 SweepPosition = tuple[int, int]  # How many times the checkpoint's sweep has been through a table, and its next row.
 
@@ -100,9 +100,12 @@ class _Envelope(msgspec.Struct):
 
 def encode(manifest: Manifest) -> bytes:
     body = msgspec.json.encode(manifest)
-    return msgspec.json.encode(
-        _Envelope(VERSION if manifest.summary.more_inputs else 1, zlib.crc32(body), msgspec.Raw(body))
-    )
+    return msgspec.json.encode(_Envelope(_oldest_format(manifest.summary), zlib.crc32(body), msgspec.Raw(body)))
+
+
+def _oldest_format(summary: Summary) -> int:
+    """The oldest that holds it, so that older releases read what they can."""
+    return 3 if summary.scalars.get("clock", {}).get("offset") else 2 if summary.more_inputs else 1
 
 
 def decode(value: bytes, job: Job) -> Manifest:

@@ -12,6 +12,7 @@ def labels(batches, settings):
     state = GraphState(settings)
     for batch in batches:
         state.apply(batch)
+    state.drain()
     state.settle()
     return {u: c for block in state.assignments.rows() for u, c in zip(*(ids.strings() for ids in block), strict=True)}
 

@@ -14,6 +14,7 @@ class _Form(NamedTuple):
     fits: Callable[[Array], Array]
     scale: int = 1  # By how much the number was divided, when it was taken for milliseconds.
     asks: bool = True
+    meaning: str = "a date"
 
 
 def _is_year(numbers: Array) -> Array:
@@ -31,11 +32,16 @@ def _is_day(numbers: Array) -> Array:
     return fits
 
 
+_LAST_DAY = 25_567  # The start of 2040.
+# Numbers that count days from some start. As seconds they all fall within about seven hours.
+_DAY_NUMBERS = _Form(
+    "days", lambda numbers: (numbers % 1 == 0) & (numbers >= 0) & (numbers < _LAST_DAY), meaning="a day's number"
+)
 _FORMS = [
     _Form("%Y", _is_year),
     _Form("excel", lambda numbers: (numbers >= 29_221) & (numbers < 54_789)),  # From 1980 to 2049.
     # From 2000 to 2039, as Debezium writes dates. A few hours in seconds look the same, so this is only a warning.
-    _Form("days", lambda numbers: (numbers % 1 == 0) & (numbers >= 10_957) & (numbers < 25_567), asks=False),
+    _Form("days", lambda numbers: (numbers % 1 == 0) & (numbers >= 10_957) & (numbers < _LAST_DAY), asks=False),
     _Form("%Y%m", _is_month),
     _Form("%Y%m%d", _is_day),
     _Form("%Y%m%d%H%M", lambda numbers: _is_day(numbers // 10**4) & (numbers % 10**4 < 2400), 1000),
@@ -46,8 +52,11 @@ _FORMS = [
 class OddTimes:
     """Keeps the forms that every time so far fits."""
 
-    def __init__(self) -> None:
-        self._forms, self._first = _FORMS, np.empty(0)
+    def __init__(self, duration: float = 0) -> None:
+        """`duration` is the longer of the half-life and --forget-after, or 0."""
+        # Read as seconds, day numbers would then never be old enough for it to have an effect.
+        self._forms = [_FORMS[0], _DAY_NUMBERS, *_FORMS[1:]] if duration > _LAST_DAY else _FORMS
+        self._first = np.empty(0)
 
     @property
     def in_doubt(self) -> bool:
@@ -62,8 +71,8 @@ class OddTimes:
     def findings(self) -> Iterator[Finding]:
         if self._forms and len(self._first):
             form = self._forms[0]
-            problem = f"the time '{_as_written(self._first, form)[0]:.14g}' could be a date or an epoch number"
-            way_out = f"Pass --time-format {form.time_format} for a date, or --time-format s for seconds since 1970"
+            problem = f"the time '{_as_written(self._first, form)[0]:.14g}' could be {form.meaning} or an epoch number"
+            way_out = f"Pass --time-format {form.time_format} for {form.meaning}, or --time-format s for seconds"
             yield Finding(
                 "times", f"{problem}, as could all the others", way_out, ["--time-format", form.time_format], form.asks
             )

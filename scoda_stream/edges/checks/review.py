@@ -27,8 +27,9 @@ _COUNTED = {
 class Review:
     """Give it every batch, before the ids get their prefixes."""
 
-    def __init__(self, fields: Fields) -> None:
-        self._fields, self._spellings, self.times = fields, Spellings(fields), OddTimes()
+    def __init__(self, fields: Fields, duration: float = 0) -> None:
+        """`duration` is as `OddTimes` takes it."""
+        self._fields, self._spellings, self.times = fields, Spellings(fields), OddTimes(duration)
         self._shared_ids: SharedIds | None = None
         self._removal: Finding | None = None
         self._doubt: Finding | None = None

@@ -32,6 +32,7 @@ class Sketch:
         self._forgetting = Forgetting(settings.forget_after) if settings.forget_after else None
         self.lists = lists or Lists(settings.sample, self._priority, settings.threads)
         self.removals = 0
+        self.late_edges = 0  # How many were too old to count.
 
     @property
     def moves(self) -> int:
@@ -60,6 +61,7 @@ class Sketch:
                 self.removals += self.lists.forget(self._forgetting.is_old(self._forgetting.seen[: self.lists.size]))
             ticks = self._forgetting.ticks(columns["times"][run])
             recent = np.flatnonzero(~self._forgetting.is_old(ticks))
+            self.late_edges += len(ticks) - len(recent)
             part, rest = _rows(ends, columns, run.start + recent)
             self._forgetting.note(part, np.where(rest.get("deletes", False), NEVER, ticks[recent]), self.lists.changed)
             self.offer(part, rest)

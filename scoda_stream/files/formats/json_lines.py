@@ -83,7 +83,7 @@ def _parts(lines: Lines, fields: Fields, reading: Reading) -> Iterator[Part]:
             reading.bad_rows.handle(lines.place(first + position), error, getattr(error, "way_out", MEND_LINE_HINT))
         lines.edgeless.slow_rows += len(values) - values.count(b"") - int(np.count_nonzero(counts))
         lines.edgeless.found_edges(len(edges))
-        ends = counts.cumsum()
+        edges, ends = edges.with_records(counts, decoder.frames) if fields.time else edges, counts.cumsum()
         yield Part(edges, lambda edge, at=first, ends=ends: f"line {at + ends.searchsorted(edge, side='right')}")  # type: ignore[misc]
 
 

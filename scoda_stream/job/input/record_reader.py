@@ -46,9 +46,10 @@ class RecordReader:
         deletes: bool,
         registry: Callable[[str, int | UUID], Schema | None] | None,
         several_topics: bool = False,
+        duration: float = 0,
     ) -> None:
         self.fields, self._deletes, self._registry = fields, deletes, registry
-        self.review = Review(fields)
+        self.review = Review(fields, duration)
         self.review.expect_delete_fields()
         self._decoders: dict[tuple[Fields, str], Decoder] = {}
         self._by_topic = several_topics and registry is not None  # A schema's id depends on the topic's context.

@@ -22,7 +22,7 @@ from scoda_stream.job.state import JobState
 from scoda_stream.native.sampling import CORRECTION, STEPS_PER_UNIT
 from scoda_stream.settings import Settings
 
-TODAY = 1.8e9
+TODAY = 1.7e9
 NODES = 6000
 
 
@@ -54,10 +54,12 @@ events = st.lists(
 @given(events=events)
 def test_while_no_list_is_full_the_sample_s_weights_are_exact(settings, events):
     state, expected = GraphState(Settings(**settings)), defaultdict(float)
-    if state.clock:  # Sets the clock, so that no time below is an outlier.
-        state.apply(batch([(0, 0)] * 4, times=[TODAY] * 4))
+    if state.clock:  # Sets the clock, so that no time below is far ahead.
+        state.apply(batch([(0, 0)], times=[TODAY]))
+        state.drain()
     for u, v, weight, time, kind in events:
-        state.apply(batch([(u, v)], weights=[weight], times=[TODAY + time], deletes=[kind == 0]))
+        state.apply(batch([(u, v)], weights=[weight], times=[TODAY + time if kind else np.nan], deletes=[kind == 0]))
+        state.drain()
         decayed = 2 ** (time / settings.get("half_life", np.inf))
         for pair in {(u, v), (v, u)} - {(u, u)}:
             if kind == 0:

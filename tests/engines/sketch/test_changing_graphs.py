@@ -17,7 +17,7 @@ from scoda_stream.graph.state import GraphState
 from scoda_stream.scoring.drift import regrouping
 from scoda_stream.settings import Settings
 
-YEAR, TODAY = 365 * 86400, 1.8e9
+YEAR, TODAY = 365 * 86400, 1.7e9
 pairs = st.tuples(st.integers(0, 11), st.integers(0, 11))
 
 
@@ -58,7 +58,7 @@ def first_choices(events, stars=6000, **settings):
     state = GraphState(Settings(sample=1, weighted=True, **settings))
     ends = Ids.of(np.column_stack([hubs, hubs + leaves]).ravel())
     state.apply(EdgeBatch(ends, {"weights": weights.astype(float), "times": times.astype(float)}))
-    state.wait()
+    state.drain()
     chosen = state.engine.lists.neighbours[state.table.find(Ids.of(hubs[:stars])), 0]
     return np.bincount(np.array(state.table.ids(chosen).strings(), np.int64) % 10)[1:]
 
@@ -71,7 +71,7 @@ def first_choices(events, stars=6000, **settings):
         ([(1, 1, 0), *[(2, 1, 0)] * 3, (3, 2, 0), (3, 4, 0)], {}, [1, 3, 6]),
         ([(1, 1, TODAY), (2, 1, TODAY + 60), (3, 3, TODAY + 60)], {"half_life": 60}, [1, 2, 6]),
         ([(1, 1, TODAY + 120), (2, 1, TODAY)], {"half_life": 60}, [4, 1]),  # A late event counts by its own time.
-        ([(1, 1, 0), (2, 1, TODAY + 30 * YEAR), (1, 1, TODAY + 30 * YEAR + 1)], {"half_life": 1}, [2, 1]),
+        ([(1, 1, 0), (2, 1, 50 * YEAR), (1, 1, 50 * YEAR + 1)], {"half_life": 1}, [2, 1]),
     ],
 )
 def test_a_pair_is_sampled_in_proportion_to_its_decayed_total_weight(events, settings, shares):
