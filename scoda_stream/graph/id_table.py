@@ -89,16 +89,23 @@ class IdTable:
         self._mostly_new = 4 * len(fresh) > len(ids)
         return indexes, fresh
 
+    def check_room(self, ids: Ids) -> None:
+        """Raise what `intern` would, and add nothing."""
+        room = self._counts[_LIMIT] - len(self)
+        if len(ids) > room and len(np.unique(ids[self.find(ids) < 0].fingerprints())) > room:
+            raise self._too_many()
+
+    def _too_many(self) -> TooManyNodesError:
+        limit = self._counts[_LIMIT]
+        return TooManyNodesError(f"The graph has more than {limit:,} nodes. Raise --max-nodes if the memory allows it.")
+
     def _add(self, ids: Ids) -> tuple[Array, Array]:
         indexes, fresh = np.empty(len(ids), np.int32), np.empty(len(ids), np.int32)
         self._counts[_FRESH] = done = 0
         while (done := self._resolve(ids, indexes, fresh, done)) < len(ids):
             if len(self) >= self._counts[_LIMIT]:
                 self.release(fresh[: self._counts[_FRESH]])
-                raise TooManyNodesError(
-                    f"The graph has more than {self._counts[_LIMIT]:,} nodes. "
-                    "Raise --max-nodes if the memory allows it."
-                )
+                raise self._too_many()
             self._make_room()
         return indexes, fresh[: self._counts[_FRESH]]
 

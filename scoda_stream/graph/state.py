@@ -106,17 +106,16 @@ class GraphState:
 
     def _apply(self, batch: EdgeBatch, ended: bool) -> None:
         clock, batch, judged = self.clock.after(batch, ended) if self.clock else (None, batch, None)
-        # Waiting edges get their indexes too, so that the node limit refuses the batch that passes it.
-        ends, fresh, fingerprints = self._intern(batch)
-        self.clock, count = clock, len(judged.times) if judged else len(batch)
         if judged:
-            batch = batch[:count]
+            self.table.check_room(batch.ends)  # So that the node limit refuses this batch, though it may have to wait.
+            batch = batch[: len(judged.times)]
             batch.columns.update(times=judged.times, clocks=judged.clocks)
-            self._untimely["future"] += judged.future
-        self.edges += count
-        batch, ends = self._in_time_order(batch, ends[: 2 * count])
+        ends, fresh, fingerprints = self._intern(batch)
+        self.clock, self.edges = clock, self.edges + len(batch)
+        self._untimely["future"] += judged.future if judged else 0
+        batch, ends = self._in_time_order(batch, ends)
         work = partial(self._apply_to_engine, batch, ends, fresh, fingerprints)
-        if count >= _MIN_EDGES_FOR_A_THREAD:
+        if len(batch) >= _MIN_EDGES_FOR_A_THREAD:
             self._worker.add(work)
         else:
             self.wait()
