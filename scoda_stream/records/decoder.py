@@ -1,5 +1,6 @@
 """Decodes a batch of records, in any mix of formats, to edges and rejects."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -32,9 +33,10 @@ from scoda_stream.records.schemas.envelopes import (
 from scoda_stream.records.schemas.record_keys import parse_key, scan_keys
 from scoda_stream.records.schemas.registry_protocol import Document, Registry
 
+log = logging.getLogger(__name__)
 RecordBytes = Sequence[bytes | None]
 _NO_POSITIONS = np.empty(0, np.int64)
-_MAX_SHAPES = 32
+_MAX_SHAPES, _MAX_WARNINGS = 32, 32
 _LESSONS_A_BATCH = 6  # How many of a batch's records may be studied in the hope of a new shape.
 
 
@@ -66,6 +68,7 @@ class Decoder:
         self._key_readers = Readers(key_registry or registry)
         self._shapes: dict[object, Shape] = {}  # The last to have been useful comes last.
         self._watching_actions = bool(review and review.watches_actions)
+        self._warnings: set[str] = set()
         self.frames: list[int] = []  # The positions of the packed frames in the last batch.
         self.slow_records = 0  # How many records so far were decoded one by one.
 
@@ -177,7 +180,7 @@ class Decoder:
         self.slow_records += 1
         try:
             if value is None:
-                return events_of_tombstone(parse_key(key() or b"?", self._key_readers), self._fields)
+                return events_of_tombstone(parse_key(key() or b"?", self._key_readers), self._fields, self._warn)
             events = self._events(document := self._readers.read(value), key)
             if self._review and any(b"0" in event[:2] for event in events):
                 self._review.counts["unset_ends"] += count_unset_ends(document, self._fields)
@@ -187,11 +190,18 @@ class Decoder:
         return events
 
     def _events(self, document: Document, key: Callable[[], bytes | None]) -> list[Event]:
-        events = events_of(document, self._fields, lambda: parse_key(key(), self._key_readers, self._fields.key_format))
+        events = events_of(
+            document, self._fields, lambda: parse_key(key(), self._key_readers, self._fields.key_format), self._warn
+        )
         if self._review and (self._review.watches_actions or self._review.unseen_delete_fields):
             for row in rows_of(document, self._fields):
                 _show_to_review(row, self._fields, self._review, adds=not any(event.delete for event in events))
         return events
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self._warnings and len(self._warnings) < _MAX_WARNINGS:
+            self._warnings.add(warning)
+            log.warning("%s", warning)
 
     def _check_deletes(self, deletes: bool | np.bool_) -> None:
         if deletes and not self._allow_deletes:

@@ -66,6 +66,12 @@ def test_what_a_change_does(schema, op, before, after, expected):
         ("d", row("", ""), b'{"id": 3}'),
         ("d", row(None, None), b'{"id": 3}'),
         ("d", row(5, 0, state="new"), b'{"id": 3, "a": 5}'),
+        # With message.key.columns, the key is made of placeholders too.
+        ("d", row(0, 0), b'{"a": 0, "b": 0}'),
+        ("d", row(0, 0), b'{"a": 0}'),
+        ("d", row(0, 0), b'{"id": 3, "a": 0, "b": 0}'),
+        ("d", row(None, None), b'{"a": null, "b": null}'),
+        ("d", row(None, None, id=0), b'{"a": null, "b": null}'),
     ],
 )
 def test_a_made_up_old_row_is_never_applied(schema, op, before, key):
@@ -73,6 +79,61 @@ def test_a_made_up_old_row_is_never_applied(schema, op, before, key):
 
     assert edges == []
     assert "ALTER TABLE pay REPLICA IDENTITY FULL" in error
+
+
+@pytest.mark.parametrize(
+    ("source", "target"), [("A", "B"), ("after.a", "after.b"), ("@key.a", "@key.b"), ("@key.a", "b")]
+)
+def test_placeholders_are_found_however_the_ends_are_named(source, target):
+    values, keys = [change("d", row(1, 2)), change("d", row(0, 0))], [b'{"a": 1, "b": 2}', b'{"a": 0, "b": 0}']
+
+    edges, [error] = outcome(values, keys, source=source, target=target)
+
+    assert (edges, "REPLICA IDENTITY FULL" in error) == ([("-", "1", "2")], True)
+
+
+@either_converter
+@pytest.mark.parametrize(
+    ("op", "before", "after", "key", "expected"),
+    [
+        ("u", None, row(1, 9), {"a": 1, "b": 9}, []),
+        ("u", row(1, None), row(1, 9), {"a": 1}, [("1", "9")]),
+        ("d", row(5, 0), None, {"a": 5, "b": 0}, [("-", "5", "0")]),
+        ("d", row(5, 0, id=0), None, {"id": 0}, [("-", "5", "0")]),
+        ("d", row(0, 0, id=0), None, {"a": 0, "b": 0}, [("-", "0", "0")]),
+    ],
+)
+def test_a_change_that_rests_on_the_key_is_applied_with_one_warning(schema, op, before, after, key, expected, caplog):
+    assert outcome([change(op, before, after, schema)] * 2, [json.dumps(key).encode()] * 2, **ENDS) == (
+        expected * 2,
+        [],
+    )
+
+    [warning] = caplog.messages
+    assert ("message.key.columns" in warning, "ALTER TABLE pay REPLICA IDENTITY FULL" in warning) == (True, True)
+
+
+def test_whole_old_rows_get_no_warning(caplog):
+    values = [change("u", row(1, 2), row(1, 0)), change("d", row(1, 0)), change("d", row(3, 4)), None]
+    keys = [b'{"id": 3}', b'{"id": 3}', b'{"a": 3, "b": 4}', b'{"a": 3, "b": 4}']
+
+    edges, errors = outcome(values, keys, **ENDS, on_tombstone="delete")
+
+    assert (len(edges), errors, caplog.messages) == (5, [], [])
+
+
+def test_a_tombstone_whose_key_may_be_made_up_gets_a_warning(caplog):
+    assert outcome([None], [b'{"a": 0, "b": 0}'], **ENDS, on_tombstone="delete") == ([("-", "0", "0")], [])
+    assert "message.key.columns" in caplog.text
+
+
+def test_ends_that_may_be_null_are_no_primary_key():
+    nullable = {"fields": [{"field": "after", "fields": [{"field": "a"}, {"field": "b", "optional": True}]}]}
+    values = [change("u", None, row(1, 9), nullable), change("u", None, row(1, None), None)]
+
+    edges, errors = outcome(values, [b'{"a": 1, "b": 9}', b'{"a": 1, "b": null}'], **ENDS)
+
+    assert (edges, ["REPLICA IDENTITY FULL" in error for error in errors]) == ([], [True, True])
 
 
 def test_a_new_weight_replaces_the_old():
@@ -166,12 +227,14 @@ def test_each_database_gets_its_own_advice(connector, advice):
     assert (advice in error, "REPLICA" in error) == (True, False)
 
 
-def test_mongodb_s_documents():
-    def mongo(op, before=None, after=None, **updated):
-        sides = {side: row and json.dumps(row) for side, row in (("before", before), ("after", after))}
-        update = {"updatedFields": json.dumps(updated), "removedFields": None} if updated else None
-        return wrap({**sides, "updateDescription": update, "source": {"connector": "mongodb"}, "op": op}, None)
+def mongo(op, before=None, after=None, removed=None, truncated=None, **updated):
+    sides = {side: row and json.dumps(row) for side, row in (("before", before), ("after", after))}
+    update = {"updatedFields": json.dumps(updated), "removedFields": removed, "truncatedArrays": truncated}
+    update = update if updated or removed or truncated else None
+    return wrap({**sides, "updateDescription": update, "source": {"connector": "mongodb"}, "op": op}, None)
 
+
+def test_mongodb_s_documents():
     old = {"a": {"$oid": "65f0"}, "b": {"$numberLong": "7"}, "w": {"$numberDecimal": "1.5"}, "t": {"$date": 5000}}
     values = [mongo("c", None, old), mongo("u", None, old, memo="x"), mongo("u", None, old, w=1.5), mongo("d", old)]
     values += [mongo("u", None, old, b=7), mongo("d")]
@@ -179,4 +242,40 @@ def test_mongodb_s_documents():
     edges, errors = outcome(values, **ENDS, weight="w", time="t")
 
     assert edges == [("65f0", "7", 1.5, 5), ("-", "65f0", "7")] * 2
-    assert ["changeStreamPreAndPostImages" in error for error in errors] == [True, True]
+    assert ["changeStreamPreAndPostImages" in error and "post_image" in error for error in errors] == [True, True]
+
+
+@pytest.mark.parametrize("looked_up", [None, {"a": 8, "b": 9}], ids=["since deleted", "since changed"])
+@pytest.mark.parametrize(
+    ("before", "update", "removed", "added"),
+    [
+        ({"b": 2}, {"b": 3}, "2", "3"),
+        ({"b": 2}, {"memo": "seen"}, "", ""),
+        ({"b": 2}, {"removed": ["b"]}, "2", ""),
+        ({}, {"b": 3}, "", "3"),
+        ({"b": [2, 3]}, {"b.0": 4, "b.2": 5}, "23", "435"),
+        ({"b": [2, 3]}, {"truncated": [{"field": "b", "size": 1}]}, "23", "2"),
+        ({"b": 2, "x": {"y": [{"z": 1}]}, "x.y": 1}, {"x.y.0.z": 2, "x.y": 2}, "", ""),
+    ],
+)
+def test_a_mongodb_update_is_read_from_the_old_document(before, update, removed, added, looked_up, caplog):
+    expected = [*(("-", "1", end) for end in removed), *(("1", end) for end in added)]
+
+    assert outcome([mongo("u", {"a": 1, **before}, looked_up, **update)], **ENDS) == (expected, [])
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize("update", [{}, {"no.such": 1}], ids=["undescribed", "unfitting"])
+def test_a_mongodb_update_that_cannot_be_worked_out_still_removes_the_old_edge(update, caplog):
+    old, new = {"a": 1, "b": 2}, {"a": 1, "b": 3}
+
+    assert outcome([mongo("u", old, new, **update)], **ENDS) == ([("-", "1", "2"), ("1", "3")], [])
+    assert not caplog.messages
+    assert outcome([mongo("u", old, None, **update)], **ENDS) == ([("-", "1", "2")], [])
+    assert "post_image" in caplog.text
+
+
+def test_mongodb_s_documents_with_neither_end_are_answered_with_their_fields():
+    errors = outcome([mongo("u", {"x": 1}, None, x=2), mongo("d", {"x": 2})], **ENDS)[1]
+
+    assert ["among the fields 'x'" in error for error in errors] == [True, True]

@@ -23,6 +23,7 @@ ends = st.sampled_from([1, 2, 2, "x", "x", 0, "", None, "AQ==", "00-00", [1, 3]]
 amounts, moments = st.sampled_from(["BOI=", "AQ==", "AA==", "/w==", "12.5", 3]), st.sampled_from([19800, 17 * 10**14])
 table_rows = st.builds(row, ends, ends, amount=amounts, at=moments, state=st.sampled_from(["new", "gone"]))
 sides = table_rows | table_rows | table_rows | st.sampled_from([None, {"a": 1, "b": 2}, 5])
+row_keys = st.sampled_from([b'{"id": 3}', b'{"a": 0, "b": 0}', b'{"a": 0}'])
 
 
 @pytest.mark.parametrize("schema", [ENVELOPE, None], ids=["wrapped", "bare"])
@@ -35,8 +36,8 @@ sides = table_rows | table_rows | table_rows | st.sampled_from([None, {"a": 1, "
     ],
 )
 @examples(60)
-@given(st.lists(st.tuples(st.sampled_from("ccruuuddt"), sides, sides), min_size=1, max_size=8))
-def test_change_events(schema, fields, changes):
+@given(st.lists(st.tuples(st.sampled_from("ccruuuddt"), sides, sides), min_size=1, max_size=8), row_keys)
+def test_change_events(schema, fields, changes, key):
     first = change(
         "c", None, row(1, 2, amount="12.5" if schema is None else "BOI=", at=17 * 10**14, state="new"), schema
     )
@@ -45,7 +46,7 @@ def test_change_events(schema, fields, changes):
         for value in (first, *(change(*each, schema) for each in changes))
     ]
 
-    assert assert_paths_agree(fields, values, [b'{"id": 3}'] * len(values)) >= 1
+    assert assert_paths_agree(fields, values, [key] * len(values)) >= 1
 
 
 def test_inserts_updates_and_deletes_all_stay_on_the_fast_path():

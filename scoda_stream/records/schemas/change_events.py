@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,20 +15,38 @@ from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.records.events import events_in, source_and_target_paths
 from scoda_stream.records.paths import look_up
-from scoda_stream.records.schemas.debezium_placeholders import ends_are_placeholders, key_columns, missing_old_row_error
+from scoda_stream.records.schemas.debezium_placeholders import (
+    Ends,
+    column_of,
+    judge_ends,
+    key_columns,
+    missing_old_row_error,
+    trusted_key_warning,
+)
 from scoda_stream.records.schemas.logical_types import convert_logical_types, field_schemas
 from scoda_stream.records.schemas.mongodb import updated_paths
 
 _BASE64 = re.compile(r"(?:[A-Za-z0-9+/]{4})*[A-Za-z0-9+/](?:[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]|[AQgw]==)")
 # As days this is past the year 9999, and as seconds it is early in 1970. A smaller time is probably a date in days.
 MAX_EPOCH_DAYS = 3_000_000
+_NO_NEW_DOCUMENT = (
+    "A MongoDB update came without its new document, so its old edge was removed and none was added. That is right "
+    "only if the document has been deleted since. Set capture.mode=change_streams_update_full_with_pre_image and "
+    "capture.mode.full.update.type=post_image on the connector."
+)
+Warn = Callable[[str], None]
 
 
 class ChangeEvent:
-    """One Debezium change event. `schemas` has the schemas of its "before" and "after" rows, if they are known."""
+    """One Debezium change event. `schemas` has the schemas of its "before" and "after" rows, if they are known.
 
-    def __init__(self, change: dict[str, Any], schemas: dict[str, Any], fields: Fields, key: Callable[[], Any]) -> None:
-        self._change, self._schemas, self._key = change, schemas, key
+    `warn` is told if the change is read on an assumption that the record cannot confirm.
+    """
+
+    def __init__(
+        self, change: dict[str, Any], schemas: dict[str, Any], fields: Fields, key: Callable[[], Any], warn: Warn
+    ) -> None:
+        self._change, self._schemas, self._key, self._warn = change, schemas, key, warn
         self._rows = {
             side: convert_logical_types(change.get(side) or {}, schemas.get(side)) for side in ("before", "after")
         }
@@ -52,17 +71,27 @@ class ChangeEvent:
         """Treat an update as deleting the old edge and adding the new one, unless the edge is unchanged."""
         new = [] if self._lacks_an_end("after") else self._events("after")
         if not self._rows["before"]:
-            # Debezium sends a change of the primary key as a delete and an insert, so ends that are in the key cannot
-            # have changed.
-            if not set(self._end_columns("after")) <= key_columns(self._key):
-                raise missing_old_row_error(self._change)
+            self._check_ends_are_the_key()
             return [*self._events("after", delete=True), *new] if self._fields.weight or self._fields.time else []
         if self._lacks_an_end("before"):
+            ends = {column_of(self._rows["after"], path) for path in (self._end_paths("after") if new else ())}
+            if ends & key_columns(self._key):
+                self._warn(trusted_key_warning(self._change))  # The null may be a placeholder.
             return new
         if new and self._edges_are_unchanged(new):
             return []
         self._check_old_row()
         return [*self._events("before", delete=True), *new]
+
+    def _check_ends_are_the_key(self) -> None:
+        """Debezium sends a change of the primary key as a delete and an insert, so ends that are in it are the same."""
+        row, columns, keys = self._rows["after"], field_schemas(self._schemas.get("after")), key_columns(self._key)
+        for path in self._end_paths("after"):
+            column = column_of(row, path)
+            may_be_null = row.get(column, ABSENT) is None or columns.get(column, {}).get("optional")
+            if may_be_null or not (is_key_path(path) or column in keys):  # No column of a primary key may be null.
+                raise missing_old_row_error(self._change)
+        self._warn(trusted_key_warning(self._change))
 
     def _edges_are_unchanged(self, new: list[Event]) -> bool:
         """Whether the old row held the same edge. Deleting it then would lose what repeats of that edge have added."""
@@ -90,18 +119,20 @@ class ChangeEvent:
 
     def _check_old_row(self) -> None:
         before, columns = self._change.get("before"), field_schemas(self._schemas.get("before"))
-        if not before or ends_are_placeholders(before, columns, self._end_columns("before"), self._key):
+        ends = judge_ends(before, columns, self._end_paths("before"), self._key) if before else Ends.FILLED_IN
+        if ends is Ends.FILLED_IN:
             raise missing_old_row_error(self._change)
+        if ends is Ends.REAL_IF_PRIMARY_KEY:
+            self._warn(trusted_key_warning(self._change))
 
     def _lacks_an_end(self, side: str) -> bool:
         return any(look_up(self._rows[side], path) is None for path in self._end_columns(side))
 
     def _end_columns(self, side: str) -> list[str]:
-        return [
-            path
-            for path in source_and_target_paths(self._rows[side], self._fields, self._record_key())
-            if not is_key_path(path)
-        ]
+        return [path for path in self._end_paths(side) if not is_key_path(path)]
+
+    def _end_paths(self, side: str) -> tuple[str, str]:
+        return source_and_target_paths(self._rows[side], self._fields, self._record_key())
 
     def _record_key(self) -> Any:
         return self._key() if self._fields.uses_key else ABSENT
@@ -113,6 +144,9 @@ class MongoChange(ChangeEvent):
     def _update(self) -> list[Event]:
         if self._rows["before"] and self._rows["after"]:
             return super()._update()
+        if self._rows["before"]:
+            self._warn(_NO_NEW_DOCUMENT)
+            return [] if self._lacks_an_end("before") else self._events("before", delete=True)
         changed = updated_paths(self._change)
         if changed is None or not self._rows["after"] or _overlap(changed, self._end_columns("after")):
             raise missing_old_row_error(self._change)
@@ -122,6 +156,15 @@ class MongoChange(ChangeEvent):
     def _check_old_row(self) -> None:
         if not self._rows["before"]:
             raise missing_old_row_error(self._change)
+
+    def _lacks_an_end(self, side: str) -> bool:
+        """A field that an update sets or unsets is absent from one document, where a row would hold a null."""
+        try:
+            return super()._lacks_an_end(side)
+        except BadRecordError:
+            with suppress(BadRecordError):  # If neither has the ends, the flags are probably wrong.
+                return bool(self._end_paths("before" if side == "after" else "after"))
+            raise
 
 
 def _overlap(paths: list[str], others: list[str]) -> bool:

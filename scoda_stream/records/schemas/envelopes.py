@@ -17,10 +17,12 @@ from scoda_stream.records.paths import look_up
 from scoda_stream.records.schemas.change_events import (
     ChangeEvent,
     MongoChange,
+    Warn,
     refuse_base64_weight,
     refuse_encoded_values,
     relative_to_row,
 )
+from scoda_stream.records.schemas.debezium_placeholders import PLACEHOLDER_TEXT, trusted_key_warning
 from scoda_stream.records.schemas.logical_types import ImplicitInteger, convert_logical_types, field_schemas
 from scoda_stream.records.schemas.mongodb import is_mongodb_change, with_parsed_documents
 from scoda_stream.records.schemas.registry_protocol import Document
@@ -31,16 +33,19 @@ FLATTENED_MARKS = frozenset(
 _HEARTBEAT_FIELDS = {"ts_ms", "ts_us", "ts_ns"}
 
 
-def events_of(document: Document, fields: Fields, key: Callable[[], Any]) -> list[Event]:
-    """Return the record's events in order. `key` returns its parsed key, and is called only if that is needed."""
+def events_of(document: Document, fields: Fields, key: Callable[[], Any], warn: Warn = lambda _: None) -> list[Event]:
+    """Return the record's events in order. `key` returns its parsed key, and is called only if that is needed.
+
+    `warn` is told of what had to be assumed.
+    """
     value, schema = document
     if is_array_of_events(value, fields):
         events: list[Event] = []
         for item in value:
-            events += _events_of_one(item, schema.get("items") if isinstance(schema, dict) else None, fields, key)
+            events += _events_of_one(item, schema.get("items") if isinstance(schema, dict) else None, fields, key, warn)
             check_edge_count(len(events))
         return events
-    return _events_of_one(value, schema, fields, key)
+    return _events_of_one(value, schema, fields, key, warn)
 
 
 def rows_of(document: Document, fields: Fields) -> list[Any]:
@@ -63,13 +68,13 @@ def is_array_of_events(value: Any, fields: Fields) -> bool:
     return not any(re.match(r"\d+\.", path) for path in fields.paths.values())
 
 
-def _events_of_one(value: Any, schema: Any, fields: Fields, key: Callable[[], Any]) -> list[Event]:
+def _events_of_one(value: Any, schema: Any, fields: Fields, key: Callable[[], Any], warn: Warn) -> list[Event]:
     if is_mongodb_change(value) and is_change_event(change := with_parsed_documents(value)):
-        return MongoChange(change, {}, fields, key).events()
+        return MongoChange(change, {}, fields, key, warn).events()
     if is_change_event(value):
-        return ChangeEvent(value, field_schemas(schema), fields, key).events()
+        return ChangeEvent(value, field_schemas(schema), fields, key, warn).events()
     if isinstance(value, dict) and as_word(value.get("__deleted")) == "true":  # From ExtractNewRecordState.
-        return ChangeEvent({"op": "d", "before": value}, {"before": schema}, fields, key).events()
+        return ChangeEvent({"op": "d", "before": value}, {"before": schema}, fields, key, warn).events()
     if (value is None and schema is not None) or (
         isinstance(value, dict) and value and value.keys() <= _HEARTBEAT_FIELDS
     ):
@@ -86,7 +91,7 @@ def _events_of_one(value: Any, schema: Any, fields: Fields, key: Callable[[], An
     return events_in([value] if isinstance(value, str | int) else value, fields, key())
 
 
-def events_of_tombstone(key: Any, fields: Fields) -> list[Event]:
+def events_of_tombstone(key: Any, fields: Fields, warn: Warn) -> list[Event]:
     """The delete of the edge whose two ends the key names, as a row would name them or as `@key.` paths do."""
     ends = [path and path.removeprefix(f"{KEY}.") for path in (fields.source, fields.target)]
     in_key = replace(
@@ -94,9 +99,12 @@ def events_of_tombstone(key: Any, fields: Fields) -> list[Event]:
     )
     try:
         row = parse(key.encode()) if isinstance(key, str) else key
-        return events_in(row, relative_to_row(replace(in_key, source=ends[0], target=ends[1]), row), delete=True)
+        events = events_in(row, relative_to_row(replace(in_key, source=ends[0], target=ends[1]), row), delete=True)
     except ScodaError as error:
         raise BadRecordError("delete", f"the tombstone's key names no edge: {error}") from None
+    if any(all(PLACEHOLDER_TEXT.fullmatch(end.decode()) for end in event[:2]) for event in events):
+        warn(trusted_key_warning({}))
+    return events
 
 
 def count_unset_ends(document: Document, fields: Fields) -> int:

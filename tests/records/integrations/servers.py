@@ -136,7 +136,9 @@ def mongodb(folder):
     ):
         client.admin.command("replSetInitiate", {"_id": "one", "members": [{"_id": 0, "host": f"127.0.0.1:{port}"}]})
         eventually(lambda: client.admin.command("hello")["isWritablePrimary"])
-        yield f"mongodb://127.0.0.1:{port}/?replicaSet=one", client
+        # The first client has learnt, before there was a replica set, that there are no transactions.
+        with pymongo.MongoClient(url := f"mongodb://127.0.0.1:{port}/?replicaSet=one") as member:
+            yield url, member
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pytest
 from commands import eventually, export, read, rows, scoda
 from confluent_kafka import KafkaException
+from framing import outcome
 from servers import CONFIGS, debezium, postgres
 
 from scoda_stream.edges.fields import Fields
@@ -22,7 +23,13 @@ TABLES = """
     CREATE TABLE keyed_only_uuids (LIKE payments INCLUDING ALL);
     CREATE TABLE dated (LIKE payments INCLUDING ALL);
     CREATE TABLE follows (payer int, payee int, note text, PRIMARY KEY (payer, payee));
+    CREATE TABLE by_ends (LIKE keyed_only INCLUDING ALL);
+    CREATE TABLE by_payer (LIKE keyed_only INCLUDING ALL);
+    CREATE TABLE by_nullable_ends (id int PRIMARY KEY, payer bigint, payee bigint);
+    CREATE TABLE by_ends_whole (LIKE keyed_only INCLUDING ALL);
+    ALTER TABLE by_ends_whole REPLICA IDENTITY FULL;
 """
+REKEYED = {"by_payer": "payer", **dict.fromkeys(["by_ends", "by_nullable_ends", "by_ends_whole"], "payer,payee")}
 ACCOUNTS = [str(uuid.UUID(int=random.Random(seed).getrandbits(128))) for seed in range(120)]
 WITH_SCHEMAS, WITHOUT_SCHEMAS = PREFIX, f"{PREFIX}-bare"
 either_converter = pytest.mark.parametrize("prefix", [WITH_SCHEMAS, WITHOUT_SCHEMAS], ids=["wrapped", "bare"])
@@ -38,6 +45,7 @@ def database(bootstrap, tmp_path_factory):
     draw = random.Random(0)
     pairs = list({frozenset(pair): pair for pair in (draw.sample(ACCOUNTS, 2) for _ in range(400))}.values())
     tables = {"table.include.list": "public[.].*"}
+    tables["message.key.columns"] = ";".join(f"public.{table}:{columns}" for table, columns in REKEYED.items())
     bare = {"name": "bare", "slot.name": "bare", "publication.name": "bare", "topic.prefix": WITHOUT_SCHEMAS}
     for side in ("key", "value"):
         bare[f"{side}.converter"] = "org.apache.kafka.connect.json.JsonConverter"
@@ -68,6 +76,12 @@ def change_payments(server, inserted, moved):
 
 def change_the_rest(server):
     a, b, c, d = ACCOUNTS[:4]
+    for table in REKEYED:
+        server.sql(f"""
+            INSERT INTO {table} VALUES (1, 1, 2), (2, 3, 4);
+            UPDATE {table} SET payee = 9 WHERE id = 1;
+            DELETE FROM {table} WHERE id = 2;
+        """)
     server.sql(pay("dated", a, b, 12.5, "2024-01-01"))
     server.sql("".join(pay("dated", *ACCOUNTS[at : at + 2], 0.01, "2024-02-10") for at in range(2, 14, 2)))
     server.sql(f"""
@@ -100,7 +114,8 @@ def await_records(bootstrap, prefix, server):
 
     for table, last in (("payments", f"the last change {prefix}"), ("follows", "the last change")):
         eventually(lambda table=table, last=last: any(last.encode() in value for value in values(table)))
-    for table, count in (("typed", 2), ("dated", 7), ("keyed_only", 6), ("keyed_only_uuids", 3)):
+    counts = dict.fromkeys(REKEYED, 5) | {"by_ends_whole": 7}
+    for table, count in (("typed", 2), ("dated", 7), ("keyed_only", 6), ("keyed_only_uuids", 3), *counts.items()):
         eventually(lambda table=table, count=count: len(values(table)) == count)
 
 
@@ -184,3 +199,28 @@ def test_a_table_keyed_by_its_two_ends_needs_no_replica_identity(bootstrap, topi
     expected = rows(scoda("detect", "-", input="1 2\n2 4\n8 9\n").stdout)
 
     assert run(bootstrap, f"{prefix}.public.follows", topic) == (expected, [])
+
+
+def changes_in(bootstrap, topic):
+    records = read(bootstrap, topic)
+    keys = [record.key() for record in records]
+    return outcome([record.value() for record in records], keys, source="payer", target="payee")
+
+
+@either_converter
+@pytest.mark.parametrize("table", ["by_ends", "by_payer", "by_nullable_ends"])
+def test_a_key_that_is_not_the_primary_key_hides_no_change(bootstrap, database, prefix, table, caplog):
+    edges, errors = changes_in(bootstrap, f"{prefix}.public.{table}")
+
+    update_looks_sound = table == "by_ends" or (table, prefix) == ("by_nullable_ends", WITHOUT_SCHEMAS)
+    assert edges == [("1", "2"), ("3", "4")]
+    assert (len(errors), len(caplog.messages)) == ((1, 1) if update_looks_sound else (2, 0))
+    assert all(f"ALTER TABLE {table} REPLICA IDENTITY FULL" in said for said in [*errors, *caplog.messages])
+
+
+@either_converter
+def test_with_whole_old_rows_any_key_will_do(bootstrap, database, prefix, caplog):
+    edges, errors = changes_in(bootstrap, f"{prefix}.public.by_ends_whole")
+
+    assert edges == [("1", "2"), ("3", "4"), ("-", "1", "2"), ("1", "9"), ("-", "3", "4")]
+    assert (errors, caplog.messages) == ([], [])

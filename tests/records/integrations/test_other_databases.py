@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import pytest
 from bson import Decimal128, Int64
 from commands import create, eventually, export, read, scoda
+from framing import outcome
 from servers import connect, mariadb, mongodb
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
@@ -60,6 +61,8 @@ def test_mongodb(bootstrap, topic, tmp_path):
 
     with mongodb(tmp_path) as (url, client):
         full = client.bank.create_collection("full", changeStreamPreAndPostImages={"enabled": True})
+        behind = client.bank.create_collection("behind", changeStreamPreAndPostImages={"enabled": True})
+        create(bootstrap, f"{topic}.bank.behind")
         for collection in (full, client.bank.plain):
             create(bootstrap, f"{topic}.bank.{collection.name}")
             collection.insert_many([payment(1, 1, "a"), payment(2, 2, "b")])
@@ -77,8 +80,23 @@ def test_mongodb(bootstrap, topic, tmp_path):
                 collection.update_one({"_id": 2}, {"$set": {"payee": "d"}})
                 collection.delete_one({"_id": 3})
                 collection.insert_one(payment(4, 4, "e", "last"))
+            # In one transaction, so that Debezium looks each document up only after its last change.
+            with client.start_session() as session, session.start_transaction():
+                behind.insert_many([payment(1, 1, "a"), payment(2, 2, ["a"])], session=session)
+                behind.update_one({"_id": 1}, {"$set": {"payee": "b"}}, session=session)
+                behind.delete_one({"_id": 1}, session=session)
+                for update in ({"$set": {"amount": 3}}, {"$push": {"payee": "b"}}, {"$unset": {"payee": ""}}):
+                    behind.update_one({"_id": 2}, update, session=session)
+                behind.update_one({"_id": 2}, {"$set": {"payee": "c", "memo": "last"}}, session=session)
 
             assert result(bootstrap, f"{topic}.bank.full") == (set("1a2d4e"), [])
             nodes, errors = result(bootstrap, f"{topic}.bank.plain")
             assert nodes == set("1a2b3c4e")
             assert ["changeStreamPreAndPostImages" in error for error in errors] == [True, True]
+
+            eventually(lambda: len(read(bootstrap, f"{topic}.bank.behind")) == 9)
+            values = [record.value() for record in read(bootstrap, f"{topic}.bank.behind")]
+            edges, errors = outcome(values, source="payer", target="payee", weight="amount")
+            history = " ".join("{}{}={:g}".format(*edge) if edge[0] != "-" else "".join(edge) for edge in edges)
+            assert history == "1a=12.5 2a=12.5 -1a 1b=12.5 -1b -2a 2a=3 -2a 2a=3 2b=3 -2a -2b 2c=3"
+            assert errors == []
