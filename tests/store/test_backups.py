@@ -1,15 +1,8 @@
 """A job's topics, copied with their keys, values and partitions, but not their offsets or ids."""
 
-import os
-import subprocess
-
 import pytest
-from commands import as_text, create, eventually, export, published, random_edges, read, scoda, send
-from confluent_kafka import ConsumerGroupTopicPartitions, KafkaException, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient
-
-from scoda_stream.local.broker import LocalBroker
-from scoda_stream.local.jars import BROKER, class_path
+from commands import as_text, create, export, published, random_edges, scoda, send
+from copies import restore_from_backup, set_offsets
 
 PARTS = [as_text(random_edges(300, 200 + 100 * number, number)) for number in range(3)]
 FLAGS = ["-e", "--repeats", "count", "--profiles"]  # An edge that is read twice would change the result.
@@ -17,19 +10,6 @@ FLAGS = ["-e", "--repeats", "count", "--profiles"]  # An edge that is read twice
 
 def run(bootstrap, topic, *more, check=True):
     return scoda("run", "-b", bootstrap, "-t", topic, *FLAGS, *more, check=check)
-
-
-def restore_from_backup(bootstrap, topic, keep=lambda records: records):
-    admin, records = AdminClient({"bootstrap.servers": bootstrap}), read(bootstrap, topic)
-    partitions = len(admin.list_topics(topic, timeout=10).topics[topic].partitions)
-    admin.delete_topics([topic])[topic].result()
-    eventually(lambda: topic not in admin.list_topics(timeout=10).topics)
-    create(bootstrap, topic, partitions, {"cleanup.policy": "compact"} if topic.endswith(("state", "ies")) else {})
-    producer = Producer({"bootstrap.servers": bootstrap, "enable.idempotence": True, "log_level": 0})
-    producer.list_topics(topic, timeout=10)
-    for record in keep(records):
-        producer.produce(topic, record.value(), record.key(), partition=record.partition())
-    assert producer.flush(60) == 0
 
 
 @pytest.fixture
@@ -70,60 +50,47 @@ def test_the_state_topic_alone_and_a_copied_input(bootstrap, topic, expected):
     assert export(bootstrap, topic) == expected
 
 
-@pytest.mark.slow
-@pytest.mark.timeout(900)
-def test_a_job_moves_to_another_cluster_through_mirrormaker(bootstrap, topic, expected, tmp_path):
-    names = [topic, *(f"{topic}-{part}" for part in ("state", "communities", "profiles", "events"))]
-    before = export(bootstrap, topic)
-    with LocalBroker() as other:
-        settings = {
-            "clusters": "a, b",
-            "a.bootstrap.servers": bootstrap,
-            "b.bootstrap.servers": other.bootstrap,
-            "a->b.enabled": "true",
-            "a->b.topics": ", ".join(names),
-            "a->b.groups": "none",
-            "b->a.emit.heartbeats.enabled": "false",
-            "replication.policy.class": "org.apache.kafka.connect.mirror.IdentityReplicationPolicy",
-            "replication.factor": 1,
-            **{
-                f"{kind}.replication.factor": 1
-                for kind in ("checkpoints.topic", "heartbeats.topic", "offset-syncs.topic")
-            },
-            **{f"{kind}.storage.replication.factor": 1 for kind in ("offset", "status", "config")},
-        }
-        (file := tmp_path / "mirror.properties").write_text(
-            "".join(f"{key}={value}\n" for key, value in settings.items())
-        )
-        jars = os.pathsep.join(map(str, class_path("org.apache.kafka:connect-mirror:4.1.1", *BROKER[1:])))
+def test_offsets_set_by_hand_are_refused_if_past_the_checkpoint_and_otherwise_warned_of(bootstrap, topic, expected):
+    restore_from_backup(bootstrap, topic)
+    set_offsets(bootstrap, f"scoda-{topic}", topic, {0: 900})
 
-        def has_all(name):
-            try:
-                return len(read(other.bootstrap, name)) >= len(read(bootstrap, name))
-            except KafkaException:
-                return False
+    refused = run(bootstrap, topic, "--on-copied-input", "group", check=False)
 
-        with (tmp_path / "mirror.log").open("w") as log:
-            words = [
-                "java",
-                "-Xmx512m",
-                "-XX:TieredStopAtLevel=1",
-                "-cp",
-                jars,
-                "org.apache.kafka.connect.mirror.MirrorMaker",
-                file,
-            ]
-            with subprocess.Popen(words, stdout=log, stderr=log) as mirror:
-                try:
-                    eventually(lambda: all(map(has_all, names)), 240)
-                finally:
-                    mirror.kill()
-        admin = AdminClient({"bootstrap.servers": other.bootstrap})
-        offsets = ConsumerGroupTopicPartitions(f"scoda-{topic}", [TopicPartition(topic, 0, 600)])
-        (request,) = admin.alter_consumer_group_offsets([offsets]).values()
-        request.result()
+    assert (refused.returncode, "edges may be skipped" in refused.stderr) == (1, True)
+    set_offsets(bootstrap, f"scoda-{topic}", topic, {0: 600})
+    assert "cannot be checked" in run(bootstrap, topic, "--on-copied-input", "group").stderr
+    assert export(bootstrap, topic) == expected
 
-        assert export(other.bootstrap, topic) == before
-        run(other.bootstrap, topic, "--on-copied-input", "group")
-        assert export(other.bootstrap, topic) == expected
-        assert "There are no new records" in run(other.bootstrap, topic).stderr
+
+def test_a_partition_that_the_checkpoint_had_not_read_is_read_wherever_the_group_is(bootstrap, topic):
+    create(bootstrap, topic, 2)
+    send(bootstrap, topic, PARTS[0], partition=0)
+    run(bootstrap, topic)
+    send(bootstrap, topic, PARTS[1], partition=1)
+    restore_from_backup(bootstrap, topic)
+    set_offsets(bootstrap, f"scoda-{topic}", topic, {0: 300, 1: 300})
+
+    assert "600 edges" in run(bootstrap, topic, "--on-copied-input", "group").stderr
+
+
+def test_renamed_copies_carry_on_and_the_old_name_does_not_start_over(bootstrap, topic, expected):
+    copy = f"a.{topic}"
+    restore_from_backup(bootstrap, topic, to=copy)
+    restore_from_backup(bootstrap, f"{topic}-state", to=f"{copy}-state")
+    scoda("reset", "-b", bootstrap, "-t", topic, "--yes")
+
+    assert f"pass --name {copy}" in run(bootstrap, copy, "--name", topic, check=False).stderr
+    assert "--on-copied-input" in run(bootstrap, copy, check=False).stderr
+    run(bootstrap, copy, "--on-copied-input", "same-offsets")
+    assert export(bootstrap, copy) == expected
+    assert "There are no new records" in run(bootstrap, copy).stderr
+
+
+def test_a_job_whose_group_came_without_its_state_says_that_it_starts_over(bootstrap, topic):
+    create(bootstrap, copy := f"a.{topic}")
+    send(bootstrap, copy, PARTS[0])
+    set_offsets(bootstrap, f"scoda-{topic}", copy, {0: 200})
+
+    stderr = run(bootstrap, copy, "--name", topic).stderr
+
+    assert ("starts over" in stderr, "300 edges" in stderr) == (True, True)

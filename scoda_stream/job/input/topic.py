@@ -8,8 +8,9 @@ from typing import Any
 
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
+from scoda_stream.job.input.copied_offsets import start_in_copy
 from scoda_stream.job.input.tombstones import compaction_warning
-from scoda_stream.kafka import groups, topics
+from scoda_stream.kafka import groups, mirrors, topics
 from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.kafka.reading import OffsetLostError, TopicReader
 from scoda_stream.store.manifest import Input
@@ -35,7 +36,8 @@ class InputTopic:
         self._asked = time.monotonic()
         self.reachable = True
         self.gaps = 0
-        self.is_a_copy = False  # Whether the offsets were stored for another topic of this name.
+        self.is_a_copy = False  # Whether the offsets were stored for another topic, of which this is a copy.
+        self.may_be_a_copy = recovery.copied != "fail"
 
     def offsets(self, at: str, partitions: Iterable[int] | None = None) -> dict[int, int]:
         chosen = range(self.topic.partitions) if partitions is None else partitions
@@ -45,16 +47,19 @@ class InputTopic:
         """The stored offsets if they are of this very topic, and otherwise what `recovery` says."""
         if not stored or (stored.topic_id and stored.topic_id == self.topic.id):
             return stored.offsets if stored else {}
-        if self._recovery.copied != "fail":
+        if self.may_be_a_copy:
             offsets = self._group_offsets(group, stored) if self._recovery.copied == "group" else stored.offsets
             log.info(
-                "Taking %s for a copy of the job's input, and reading on from the offsets %s.", stored.topic, offsets
+                "Taking %s for a copy of the job's input, and reading on from the offsets %s.", self.topic.name, offsets
             )
             self.is_a_copy = True
             return offsets
-        if stored.topic_id and self.topic.id:
+        if stored.topic != self.topic.name or (stored.topic_id and self.topic.id):
+            what = (
+                "was deleted and made anew, or copied" if stored.topic == self.topic.name else f"is not {stored.topic}"
+            )
             self.lose_input(
-                f"The topic {self.topic.name} was deleted and made anew, or copied, so the job's offsets mean nothing",
+                f"The topic {self.topic.name} {what}, so the job's offsets mean nothing",
                 "If it is a copy, pass --on-copied-input=group or same-offsets; see docs/operating.md. ",
             )
             return {}
@@ -65,15 +70,37 @@ class InputTopic:
             log.warning("%s", warning)
 
     def _group_offsets(self, group: str, stored: Input) -> dict[int, int]:
-        committed = groups.committed_offsets(self._cluster, group, self.topic.name, range(self.topic.partitions))
+        """Partitions that had not been read are left out, so they are read from their start wherever the group is."""
+        name, read = self.topic.name, {number: offset for number, offset in stored.offsets.items() if offset}
+        committed = groups.committed_offsets(self._cluster, group, name, range(self.topic.partitions))
         if committed is None:
             raise UnavailableError(f"The offsets of the group {group} cannot be read yet.")
-        if lacking := sorted(number for number, offset in stored.offsets.items() if offset and number not in committed):
+        in_group = {number: entry.offset for number, entry in committed.items()}
+        translations = mirrors.translations(self._cluster, group, name, stored.topic)
+        starts = {
+            number: start
+            for number, offset in sorted(read.items())
+            if (start := start_in_copy(offset, in_group.get(number), translations.get(number, ())))
+        }
+        if lacking := sorted(read.keys() - starts.keys()):
             raise ScodaError(
-                f"The group {group} has no offsets for {self.topic.name}{lacking}. Have MirrorMaker sync them, or set "
-                "them with kafka-consumer-groups.sh --reset-offsets."
+                f"The group {group} has no offsets for {name}{lacking}. Have MirrorMaker translate them and allow this "
+                "user Read on its topic <alias>.checkpoints.internal, or set them with kafka-consumer-groups.sh "
+                "--reset-offsets."
             )
-        return {number: entry.offset for number, entry in committed.items()}
+        if ahead := {number: start.offset for number, start in starts.items() if start.verdict == "ahead"}:
+            self.skip_ahead(
+                f"The offsets {ahead} of the group {group} in {name} seem to be ahead of what was restored, which had "
+                f"read the original up to {read}",
+                "Restore a newer copy",
+            )
+        if unchecked := [number for number, start in starts.items() if start.verdict == "unchecked"]:
+            log.warning(
+                "The offsets of the group %s in %s%s cannot be checked: no topic <alias>.checkpoints.internal that "
+                "this user may read has them. If they are newer than what was restored, the edges between are skipped.",
+                *(group, name, unchecked),
+            )
+        return {number: start.offset for number, start in starts.items()}
 
     def open(self, stored: Mapping[int, int], partitions: Iterable[int] | None = None) -> TopicReader:
         return TopicReader(self._cluster, self.topic.name, self.starts(stored, partitions), self._group)
@@ -122,6 +149,15 @@ class InputTopic:
         added, self.topic = self.offsets("start", range(self.topic.partitions, found.partitions)), found
         log.info("%s now has %d partitions.", found.name, found.partitions)
         return added
+
+    def skip_ahead(self, what: str, best_way: str) -> None:
+        if not self._recovery.skip_lost:
+            raise ScodaError(
+                f"{what}, so edges may be skipped. {best_way}, or set earlier offsets with kafka-consumer-groups.sh "
+                "--reset-offsets. To go on from the group's offsets all the same, pass --on-lost-input=continue."
+            )
+        self.gaps += 1
+        log.warning("%s. Going on from the group's offsets.", what)
 
     def lose_input(self, what: str, other_way: str = "") -> None:
         if not self._recovery.skip_lost:

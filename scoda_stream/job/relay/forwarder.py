@@ -2,13 +2,15 @@
 
 import uuid
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.input.relay_header import check_relay_settings, settings_header
 from scoda_stream.job.relay import positions
-from scoda_stream.kafka import groups, topics
+from scoda_stream.kafka import groups, mirrors, topics
+from scoda_stream.kafka.access_errors import RefusedError
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.membership import PartitionAssignment
 from scoda_stream.kafka.reading import TopicReader
@@ -35,6 +37,7 @@ class Forwarder:
         self._cluster, self._source, self._job, self._settings = cluster, source, job, settings
         self.group = groups.group_for_role(cluster, Job(target).group, f"relay-{source}")
         self._identity = f"{Job(target).group}-relay-{uuid.uuid4().hex}"
+        self.target = target
         self._target = topics.ensure(cluster, target, 1)
         self._rejected = RejectedTopic(cluster, job)
 
@@ -59,7 +62,22 @@ class Forwarder:
         return groups.committed_offsets(self._cluster, self.group, self._source, partitions)
 
     def recover(self, source: topics.Topic, partitions: Sequence[int]) -> positions.Recovered:
-        return positions.recover(self._cluster, source, partitions, self._target, self.group)
+        recovered = positions.recover(self._cluster, source, partitions, self._target, self.group)
+        if not recovered.found:
+            self._refuse_to_overlook_a_copy(source, partitions)
+        return recovered
+
+    def _refuse_to_overlook_a_copy(self, source: topics.Topic, partitions: Sequence[int]) -> None:
+        for name in mirrors.copies_beside(self._cluster, self.target, source.name):
+            found = {}
+            with suppress(RefusedError):
+                if copy := topics.describe(self._cluster, name):
+                    found = positions.recover(self._cluster, source, partitions, copy, self.group).found
+            if any(each.topic != source.name for each in found.values()):
+                raise ScodaError(
+                    f"The relay would start over in {self.target}, though {name} is a copy of its output. To carry on, "
+                    f"pass --to {name} and --on-copied-input. To start over, use another --to."
+                )
 
     def commit(
         self,
@@ -71,13 +89,16 @@ class Forwarder:
     ) -> None:
         # By pair, so that a pair's events keep their order whichever relay has its input partition next.
         frames = {place: as_frames(part) for place, part in edges.partition_by_pair(self._target.partitions)}
-        out, position = self._out, positions.position_header(source, offsets)
+        # Every partition gets the position, if only in an empty frame, so that its copy shows how far it has come.
+        frames = {place: frames.get(place) or [pack(edges[:0])] for place in range(self._target.partitions)}
+        out = self._out
+        inner, last = ([*self._headers, positions.position_header(source, offsets, more)] for more in (True, False))
 
         def write() -> None:
             out.send_offsets({self._source: offsets}, assignment.group_metadata, source.id)
-            for place, values in (frames or {0: [pack(edges)]}).items():  # An empty frame still carries the position.
-                for value in values:
-                    out.send(self._target.name, value, partition=place, headers=[*self._headers, position])
+            for place, values in frames.items():
+                for count, value in enumerate(values, 1):
+                    out.send(self.target, value, partition=place, headers=inner if count < len(values) else last)
             self._rejected.send(out, rejects)
 
         out.run(write)

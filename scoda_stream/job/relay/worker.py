@@ -15,6 +15,7 @@ from scoda_stream.job.input.record_reader import Records
 from scoda_stream.job.input.source import Source
 from scoda_stream.job.input.topic import InputTopic, Recovery
 from scoda_stream.job.relay.forwarder import Forwarder
+from scoda_stream.job.relay.resuming import resume
 from scoda_stream.job.relay.thinning import Thinner, can_thin
 from scoda_stream.job.waiting import Waiter
 from scoda_stream.job.warmup import warm_up
@@ -26,7 +27,6 @@ from scoda_stream.monitoring.metrics import RelayMetrics
 from scoda_stream.native.threads import in_background
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_topics import Job
-from scoda_stream.store.manifest import Input
 from scoda_stream.store.rejects import PendingRejects, log_committed
 
 log = logging.getLogger(__name__)
@@ -85,34 +85,6 @@ class Relay:
         current = {number: offset for number, (offset, note) in committed.items() if note in ("", topic.topic.id)}
         return reached(starts | current, ends) and (len(current) == len(ends) or not any(starts.values()))
 
-    def _stored_offsets(self, topic: InputTopic, partitions: list[int]) -> tuple[dict[int, int], bool] | None:
-        """Where to read on, and whether that is what the group holds. None means that this must be asked again."""
-        if (committed := self._out.committed(partitions)) is None:
-            return None
-        by_topic_id: dict[str, dict[int, int]] = {}
-        for number, (offset, topic_id) in committed.items():
-            by_topic_id.setdefault(topic_id or topic.topic.id, {})[number] = offset
-        in_group = len(by_topic_id.get(topic.topic.id, ())) == len(partitions)
-        if missing := [number for number in partitions if number not in committed]:
-            offsets, topic_id, uncertain = self._out.recover(topic.topic, missing)
-            by_topic_id.setdefault(topic_id, {}).update(offsets)
-            if offsets:
-                log.info(
-                    "The group has no offsets for %s%s. Found them in %s.", self.topic, sorted(offsets), self.target
-                )
-            if uncertain and not self._is_new_to_the_group(topic, uncertain):
-                topic.lose_input(
-                    f"The relays' group has no offsets for {self.topic}{uncertain}, and {self.target} no longer shows "
-                    "how far that was relayed, so edges may be forwarded twice"
-                )
-        stored = (topic.resumed(Input(self.topic, *entry), self._out.group) for entry in by_topic_id.items())
-        return {number: offset for offsets in stored for number, offset in offsets.items()}, in_group
-
-    def _is_new_to_the_group(self, topic: InputTopic, partitions: list[int]) -> bool:
-        """Whether these partitions were never relayed: they are empty, or the group has older offsets for others."""
-        others = self._out.committed(range(topic.topic.partitions)) or {}
-        return not any(topic.offsets("end", partitions).values()) or any(not note for _, note in others.values())
-
     def _relay_assignment(self, assignment: PartitionAssignment | None, ends: Mapping[int, int] | None) -> None:
         """After any failure, what was not committed is dropped, and read again from the group's offsets."""
         try:
@@ -131,7 +103,7 @@ class Relay:
         self, topic: InputTopic, assignment: PartitionAssignment, ends: Mapping[int, int] | None
     ) -> None:
         self._out.begin()
-        if (found := self._stored_offsets(topic, sorted(assignment.partitions))) is None:
+        if (found := resume(topic, self._out, sorted(assignment.partitions))) is None:
             return
         stored, in_group = found
         ends = ends and {partition: ends.get(partition, 0) for partition in assignment.partitions}
