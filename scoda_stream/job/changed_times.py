@@ -7,13 +7,13 @@ So the job's last records are read again, with the old flags and with the new, a
 import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
 from statistics import median
 
 import numpy as np
 
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
+from scoda_stream.graph.time_warnings import as_date
 from scoda_stream.job.input.record_reader import Records
 from scoda_stream.job.input.source import Source
 from scoda_stream.kafka import topics
@@ -96,7 +96,7 @@ class ClockGuard:
 
     def _refusal(self, clock: float, history: str) -> ScodaError:
         return ScodaError(
-            f"The job {self.job.name} {history}, and its clock stands at {_as_date(clock)}. With "
+            f"The job {self.job.name} {history}, and its clock stands at {as_date(clock)}. With "
             f"{_time_flags(self.records.fields)} the clock could move, and nodes would be forgotten or edges ignored. "
             "Use the earlier flags, or add --reset-clock once to take the clock anew from the next records."
         )
@@ -104,10 +104,3 @@ class ClockGuard:
 
 def _time_flags(fields: Fields) -> str:
     return shlex.join(Fields(time=fields.time, time_format=fields.time_format).as_flags()) or "no --time"
-
-
-def _as_date(seconds: float) -> str:
-    try:
-        return f"{datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds):%Y-%m-%d %H:%M:%S} UTC"
-    except OverflowError:
-        return f"{seconds:g} s after 1970"

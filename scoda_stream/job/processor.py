@@ -62,6 +62,7 @@ class Processor:
             or writer.has_strays
             or writer.was_copied
             or inputs.have_moved
+            or (state.clock and state.clock.starts_anew)
         ):
             self._snapshots.next.note()
         if state.reporter and writer.report_topics and not writer.report_topics.hold(last, state.settings):

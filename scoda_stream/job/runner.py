@@ -225,8 +225,8 @@ class JobRunner:
         state.resume(last.summary.scalars)
         if writer.was_copied and state.computed_checksum() != state.checksum:
             raise DamagedError(self.job, f"does not add up to snapshot {last.snapshot}")
+        writer.find_strays(state.are_nodes)
         if writer.must_republish:
-            writer.find_strays(state.are_nodes)
             state.republish()
         if self._resets_clock(last):
             state.reset_clock()

@@ -12,8 +12,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from scoda_stream.edges.rejects import REASONS
 from scoda_stream.engines.sharded.remote import Usage
 from scoda_stream.graph.state import GraphState
+from scoda_stream.graph.witnesses import UNSET
 from scoda_stream.monitoring.health import STANDING_BY, Health
-from scoda_stream.store.clock import UNSET_CLOCK
 from scoda_stream.store.manifest import Manifest
 
 # A name that ends in _total is a counter.
@@ -191,7 +191,7 @@ class Metrics(InputMetrics):
             buffer_edges=state.reservoir.fill,
             buffer_fill_ratio=state.reservoir.fill / max(1, state.reservoir.capacity),
             state_bytes=state.nbytes,
-            clock_seconds=state.clock.now if state.clock and state.clock.now > UNSET_CLOCK else 0,
+            clock_seconds=state.clock.now if state.clock and state.clock.now > UNSET else 0,
         )
         self.changed_at, self._shards = changed_at, state.shards.usage if state.shards else []
         if refinement := state.refinement:

@@ -54,7 +54,7 @@ def test_options_are_switched_on_and_off_for_an_existing_job(bootstrap, topic):
 
     run("--max-size", 3)
     assert max(Counter(published(bootstrap, topic).values()).values()) == 3
-    assert [kind for kind, _ in run("--profiles")] == ["born"] * 3
+    assert run("--profiles") == []  # They are made of nodes that were there before.
     assert set(table(bootstrap, f"{topic}-profiles")) == set(published(bootstrap, topic).values())
 
     scoda("reset", *place, "--yes")
