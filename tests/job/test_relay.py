@@ -48,3 +48,14 @@ def test_settings_that_disagree_are_caught_on_both_sides(bootstrap, topic):
         assert refusal.returncode == 1
         assert "--seed 7" in refusal.stderr
         assert "--seed 0" in refusal.stderr
+
+
+def test_a_relay_that_has_lost_its_time_flag_is_refused(bootstrap, topic):
+    relay = ["relay", "-b", bootstrap, "-t", topic, "--to", f"{topic}-thin", "-e", "--forget-after", "30d"]
+    create(bootstrap, topic)
+    send(bootstrap, topic, [b'{"src": 1, "dst": 2, "t": 1600000000, "at": 1600000000}'])
+    scoda(*relay, "--time", "t")
+    refusal = scoda(*relay, check=False)
+
+    assert (refusal.returncode, "was relayed with --time" in refusal.stderr) == (1, True)
+    scoda(*relay, "--time", "at")

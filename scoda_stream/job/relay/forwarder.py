@@ -7,7 +7,12 @@ from contextlib import suppress
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
-from scoda_stream.job.input.relay_header import check_relay_settings, settings_header
+from scoda_stream.job.input.relay_header import (
+    check_relay_settings,
+    check_source_of_times,
+    settings_header,
+    time_header,
+)
 from scoda_stream.job.relay import positions
 from scoda_stream.kafka import groups, mirrors, topics
 from scoda_stream.kafka.access_errors import RefusedError
@@ -33,7 +38,8 @@ class Forwarder:
     def __init__(
         self, cluster: Cluster, source: str, target: str, job: Job, settings: Settings, fields: Fields
     ) -> None:
-        self._headers = [settings_header(settings), already_read.header_for(fields)]
+        self._headers = [settings_header(settings), already_read.header_for(fields), time_header(fields)]
+        self._fields = fields
         self._cluster, self._source, self._job, self._settings = cluster, source, job, settings
         self.group = groups.group_for_role(cluster, Job(target).group, f"relay-{source}")
         self._identity = f"{Job(target).group}-relay-{uuid.uuid4().hex}"
@@ -52,6 +58,8 @@ class Forwarder:
         with TopicReader(self._cluster, self._target.name, {0: max(starts[0], ends[0] - 8)}, self.group) as reading:
             for records in reading.until(ends):
                 check_relay_settings(self._settings, records)
+                if self._settings.timed:
+                    check_source_of_times(self._fields, records)
 
     def begin(self) -> None:
         """Abort whatever this process has left open."""
