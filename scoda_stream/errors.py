@@ -10,7 +10,7 @@ from typing import ParamSpec, TypeVar
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`"""
-_FLAG_VALUE = r"""'[^']*'|\d+\b|\w+=\w+|%[%\w]+|(?:skip|sketch|classic|ignore|count|excel|days|s|fine|coarse)\b"""
+_FLAG_VALUE = r"""'[^']*'|\d+\b|\w+=\w+|%[%\w]+|(?:skip|sketch|classic|ignore|count|excel|days|s|auto|fine|coarse)\b"""
 _FLAG_OR_QUOTED = re.compile(rf"{_QUOTED}|--(?P<name>[a-z][a-z-]+)(?: (?P<value>{_FLAG_VALUE}))?")
 
 

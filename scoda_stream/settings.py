@@ -74,7 +74,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         self._choose("engine", "sketch", "classic")
-        self._choose("refine", None, "fine", "coarse")
+        self._choose("refine", None, "auto", "fine", "coarse")
         self._choose("repeats", None, "ignore", "count")
         self._count("threads", 1, 64)
         self._count("sample", 1, MAX_SAMPLE)
@@ -156,11 +156,12 @@ class Settings:
         if self.engine == "classic":
             return 40
         if self.scheduler:  # The lists are on other machines. Local shards use this one's memory.
-            return 60 + 200 * bool(self.refine) + 100 * self.overlap + 50 * self.profiles
+            return 60 + 200 * bool(self.refine) + 100 * self.overlap + 80 * self.profiles
         weighted = self.repeats == "count" or bool(self.half_life)
         slot = 8 + 4 * bool(self.half_life) + 4 * weighted
         refinement = 100 + (48 if weighted else 24) * self.sample if self.refine else 0
-        return 56 + slot * self.sample + refinement + 50 * self.overlap + 50 * self.profiles + 14 * (self.shards or 0)
+        refinement += 40 * (self.refine == "auto")
+        return 56 + slot * self.sample + refinement + 50 * self.overlap + 80 * self.profiles + 14 * (self.shards or 0)
 
     def _refuse_ignored_settings(self) -> None:
         """A setting that would be ignored is more likely a misunderstanding."""
@@ -176,6 +177,8 @@ class Settings:
                 "--buffer or in `scoda produce`. Drop --weight here, or use --engine sketch."
             )
         self._needs("--refine", self.refine is not None, "resolution", "overlap", "max_size")
+        if self.refine == "auto" and self.resolution != Settings.resolution:
+            raise ScodaError("--resolution has no meaning with --refine auto, which finds every scale. Leave it out.")
         self._needs("--engine sketch (the classic engine keeps no edges)", sketch, "profiles")
         self._needs("--profiles", self.profiles, "profile_min_size")
         if self.profiles and self.max_size and self.max_size < self.profile_min_size:

@@ -16,7 +16,7 @@ import threading
 import time
 
 from scoda_stream.cli.main import main
-from scoda_stream.engines.refine.full_pass import FullPass
+from scoda_stream.engines.refine.search import Search
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka import cluster
 from scoda_stream.kafka.transactions import Transactions
@@ -50,7 +50,7 @@ def await_more_edges():
 
 
 def interrupt_pass(action):
-    move = FullPass._move
+    move = Search.move
 
     def interrupted(*arguments):
         move(*arguments)
@@ -60,7 +60,7 @@ def interrupt_pass(action):
                 os.kill(os.getpid(), signal.SIGKILL)
             time.sleep(600)
 
-    FullPass._move = interrupted
+    Search.move = interrupted
 
 
 def hang_in_send_offsets():

@@ -36,9 +36,12 @@ def command(
     output: Path | None,
 ) -> None:
     """Print the community of each node of FILE (- for stdin), with no broker."""
+    import msgspec
+
     from scoda_stream.files.output import check_objects_path, write_objects, write_rows, writer_for
     from scoda_stream.files.reader import EdgeFile
     from scoda_stream.graph.profiles import all_profiles
+    from scoda_stream.graph.remarks import remark, try_auto
     from scoda_stream.graph.state import GraphState
     from scoda_stream.graph.time_warnings import TimeWarnings
     from scoda_stream.native.threads import read_ahead
@@ -59,17 +62,17 @@ def command(
     assignments = state.assignments
     write_rows(assignments.memberships(), output)
     if profiles:
-        write_objects(all_profiles(state), profiles)
+        found = (msgspec.to_builtins(profile) for profile in all_profiles(state))
+        write_objects(({name: value for name, value in each.items() if value is not None} for each in found), profiles)
     file_options.log_detected(edges)
     for warning in TimeWarnings().news(state):
         log.warning("%s", warning)
     late = state.untimely["late"]
     log.info(
-        "%s edges%s, %s nodes, %s communities, the largest of %s nodes; D = %d.",
+        "%s edges%s, %s nodes, %s communities, the largest of %s nodes%s.",
         *(f"{state.edges:,}", f" ({late:,} too late to count)" if late else ""),
         *(f"{count:,}" for count in (assignments.nodes, assignments.communities, assignments.largest)),
-        state.engine.threshold,
+        remark(settings.refine, state.engine.scalars(), ";"),
     )
-    # Count pairs as well as single nodes, because plain SCoDA breaks a sparse graph into both.
-    if not settings.refine and 2 * assignments.sizes[assignments.sizes <= 2].sum() > assignments.nodes:
-        log.info("Most nodes are alone or in pairs. For larger communities, try --refine fine or --refine coarse.")
+    if not settings.refine:
+        log.info("%s", try_auto(settings))

@@ -149,10 +149,10 @@ settings = bundle(
     click.Option(["--sample"], type=int, default=Settings.sample, metavar="K", help="sketch: edges kept a node."),
     click.Option(
         ["--refine"],
-        type=click.Choice(["fine", "coarse"]),
-        help="sketch: find small rings (fine) or broad groups (coarse).",
+        type=click.Choice(["auto", "fine", "coarse"]),
+        help="auto finds communities of every size. fine finds only small ones, and coarse only broad ones.",
     ),
-    click.Option(["--resolution"], default=Settings.resolution, help="With --refine: higher gives smaller ones."),
+    click.Option(["--resolution"], default=Settings.resolution, help="With fine or coarse: higher gives smaller ones."),
     click.Option(["--max-size"], type=int, metavar="N", help="With --refine: no community has more nodes."),
     click.Option(["--overlap"], is_flag=True, help="With --refine: also list the other communities a node is tied to."),
     click.Option(

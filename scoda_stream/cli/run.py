@@ -63,8 +63,8 @@ def command(
     )
     from prometheus_client import CollectorRegistry
 
-    from scoda_stream.job.processor import Timing
     from scoda_stream.job.runner import JobRunner
+    from scoda_stream.job.schedule import Timing
     from scoda_stream.monitoring.metrics import Metrics
     from scoda_stream.monitoring.server import serving_metrics
     from scoda_stream.store.job_topics import Job

@@ -15,9 +15,10 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.in_memory import EdgeConverter, Rules
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.errors import ScodaError, flags_as_arguments, naming_arguments
-from scoda_stream.graph.profiles import Profile, measure_profiles
+from scoda_stream.graph.profiles import Profile, whole_profiles
 from scoda_stream.graph.state import GraphState
 from scoda_stream.graph.time_warnings import TimeWarnings
+from scoda_stream.native.memory import grown, zeros
 from scoda_stream.settings import Settings, seconds
 from scoda_stream.workers.pool import open_shards
 
@@ -83,6 +84,7 @@ class Detector:
         self._converter = EdgeConverter(duration=self._state.settings.duration)
         self._warnings = TimeWarnings()
         self._up_to_date = True
+        self._snapshot, self._born = 0, zeros(0, np.int32)  # The snapshot in which each index came to name a community.
 
     def close(self) -> None:
         """End the shards, if there are any. That also happens when the detector is dropped or the program ends."""
@@ -191,13 +193,12 @@ class Detector:
 
     @naming_arguments
     def profile(self, community: Hashable) -> Profile:
-        """The community's cohesion, central members, links and neighbours. An unknown community is a `KeyError`."""
+        """The community's evidence, cohesion, central members and more. An unknown community is a `KeyError`."""
         state = self._updated_state()
         label = state.table.find(self._converter.ids([community]))
         if label[0] < 0 or not state.assignments.sizes[label[0]]:
             raise KeyError(community)
-        [block] = measure_profiles(state, label)
-        return next(block.profiles(self._converter.nodes))
+        return next(whole_profiles(state, label, self._born[label], self._converter.nodes))
 
     def _apply(self, batch: EdgeBatch) -> None:
         self._state.take(batch)
@@ -210,8 +211,15 @@ class Detector:
             self._state.drain()
             self._state.settle()
             self._up_to_date = True
+            self._note_births()
             self._warn()
         return self._state
+
+    def _note_births(self) -> None:
+        exists = self._state.assignments.sizes > 0
+        self._snapshot, self._born = self._snapshot + 1, grown(self._born, len(exists))
+        changed = np.flatnonzero(exists != (self._born[: len(exists)] > 0))
+        self._born[changed] = self._snapshot * exists[changed]
 
     def _warn(self) -> None:
         for warning in self._warnings.news(self._state):

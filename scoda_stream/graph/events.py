@@ -16,6 +16,7 @@ from scoda_stream.native.memory import grown, zeros
 
 CALM_SNAPSHOTS = 3  # A community is judged after this many snapshots with no change of members,
 LONGEST_WAIT = 12  # or after this many in any case.
+_SPLIT_RATIO = 10  # What comes out of a community this many times its size is born, not split.
 _FROM_BEFORE = -1  # As an origin: the node is from before `start_over`.
 
 
@@ -39,10 +40,10 @@ class Events(NamedTuple):
 
 
 class EventFinder:
-    """Only communities of `min_size` nodes or more have events. A smaller one is as good as gone."""
+    """Only the communities that are flagged in `counts` have events. Any other is as good as gone."""
 
-    def __init__(self, assignments: Assignments, min_size: int) -> None:
-        self._assignments, self._min_size = assignments, min_size
+    def __init__(self, assignments: Assignments) -> None:
+        self._assignments = assignments
         # Stored, for each index: as a node, its label when it was last judged, plus 1; as a community, its size then,
         # and its size at its last event, which is 0 if it is not known to be alive.
         self._stored = {name: zeros(0, np.int32) for name in ("origins", "judged_sizes", "reported_sizes")}
@@ -68,6 +69,11 @@ class EventFinder:
         self._waited[communities] = np.maximum(self._waited[communities], 1)
         self._calm[communities] = 0
 
+    def note_standing(self, counts: Array) -> None:
+        """A community can come to count, or cease to, with no change of members."""
+        differs = np.flatnonzero(counts != (self.reported_sizes > 0))
+        self.note(differs[self._waited[differs] == 0])
+
     def dump(self, indexes: Array) -> Columns:
         self._reserve()
         return {name: column[indexes] for name, column in self._stored.items()}
@@ -79,13 +85,13 @@ class EventFinder:
 
     def resume(self) -> None:
         """Find the communities that were waiting to be judged."""
-        size, labels, alive = self._reserve(), self._assignments.labels, self._assignments.sizes >= self._min_size
-        origins, judged, reported = (column[:size] for column in self._stored.values())
+        size, labels = self._reserve(), self._assignments.labels
+        origins, judged, _ = (column[:size] for column in self._stored.values())
         moved = origins - 1 != labels
         waiting = np.concatenate([labels[moved], origins[moved] - 1])
         self.is_starting_over = bool((origins == _FROM_BEFORE).any())
         self.note(waiting[waiting > NO_LABEL])
-        self.note(np.flatnonzero((judged != self._assignments.sizes) | (alive != (reported > 0))))
+        self.note(np.flatnonzero(judged != self._assignments.sizes))
 
     def start_over(self, remembers_nodes: bool) -> None:
         """Forget the communities, because other settings are about to form others, or nobody was keeping track.
@@ -98,33 +104,34 @@ class EventFinder:
         origins[:], judged_sizes[:], reported[:] = np.where(is_old, _FROM_BEFORE, 0), 0, 0
         self.is_starting_over = True
 
-    def adopt(self) -> None:
+    def adopt(self, counts: Array) -> None:
         """End `start_over`. A community of mostly old nodes becomes known with no event, and any other will be born."""
         size, labels, sizes = self._reserve(), self._assignments.labels, self._assignments.sizes
         origins, judged_sizes, reported = (column[:size] for column in self._stored.values())
         present = labels != NO_LABEL
         is_old = 2 * np.bincount(labels[present & (origins == _FROM_BEFORE)], minlength=size) > sizes
         origins[:] = np.where(present & is_old[labels], labels + 1, 0)
-        judged_sizes[:], reported[:] = sizes * is_old, sizes * (is_old & (sizes >= self._min_size))
+        judged_sizes[:], reported[:] = sizes * is_old, sizes * (is_old & counts)
         self._waited[:] = 0
         self.resume()
 
-    def judge(self, labels_are_final: bool, everything: bool, unsaved: Array) -> Events:
+    def judge(self, counts: Array, labels_are_final: bool, everything: bool, unsaved: Array) -> Events:
         """The events of this snapshot. Flags in `unsaved` the indexes whose stored state changes."""
         size, labels, sizes = self._reserve(), self._assignments.labels, self._assignments.sizes
         origins, judged_sizes, reported = (column[:size] for column in self._stored.values())
+        self.note_standing(counts)
         moved = np.flatnonzero(origins - 1 != labels)
         old, new = origins[moved] - 1, labels[moved]
-        merges, splits = self._merges_and_splits(old, new)
+        merges, splits = self._merges_and_splits(counts, old, new)
         judged = self._due(size, 1 if labels_are_final else CALM_SNAPSHOTS, everything)
         pairs = np.concatenate([merges, splits])
         while (half_judged := judged[pairs[:, 0]] != judged[pairs[:, 1]]).any():  # Both sides are one event.
             judged[pairs[half_judged].ravel()] = True
         communities = np.flatnonzero(judged).astype(np.int32)
-        events = self._events(communities, merges[judged[merges[:, 0]]], splits[judged[splits[:, 0]]])
+        events = self._events(counts, communities, merges[judged[merges[:, 0]]], splits[judged[splits[:, 0]]])
 
         reported[events.communities], reported[events.others] = events.sizes, sizes[events.others]
-        reported[communities[sizes[communities] < self._min_size]] = 0
+        reported[communities[~counts[communities]]] = 0
         judged_sizes[communities], self._waited[communities] = sizes[communities], 0
         # The name of a community that is gone may be given to another, so no node may still count as coming from it.
         done = (new == NO_LABEL) | judged[new] | ((old != NO_LABEL) & judged[old] & (sizes[old] == 0))
@@ -145,30 +152,31 @@ class EventFinder:
         self._calm[waiting] += 1
         return due
 
-    def _merges_and_splits(self, old: Array, new: Array) -> tuple[Array, Array]:
+    def _merges_and_splits(self, counts: Array, old: Array, new: Array) -> tuple[Array, Array]:
         """Rows of (community, other), sorted, from the old and new labels of the nodes that have moved.
 
         A community has merged into the one that took most of its members, if it is gone. A new community has split
         from the one that most of its members came from, if that is still there.
         """
         sizes, reported = self._assignments.sizes, self.reported_sizes
-        counted = (old != NO_LABEL) & (new != NO_LABEL) & (reported[old] > 0) & (sizes[new] >= self._min_size)
-        pairs, counts = np.unique(old[counted].astype(np.int64) << 32 | new[counted], return_counts=True)
+        counted = (old != NO_LABEL) & (new != NO_LABEL) & (reported[old] > 0) & counts[new]
+        pairs, shared = np.unique(old[counted].astype(np.int64) << 32 | new[counted], return_counts=True)
         source, target = pairs >> 32, pairs & 0xFFFFFFFF
-        survives = sizes[source] >= self._min_size
-        merged = ~survives & (2 * counts > self._stored["judged_sizes"][source])
+        survives = counts[source]
+        merged = ~survives & (2 * shared > self._stored["judged_sizes"][source])
         # Nodes that left before it was last judged still count as coming from it, so two may each seem to have most.
-        by_count = np.lexsort((-counts, source))
+        by_count = np.lexsort((-shared, source))
         merged[by_count[1:][np.diff(source[by_count]) == 0]] = False
-        split = survives & (reported[target] == 0) & (2 * counts > sizes[target]) & ~np.isin(target, target[merged])
+        split = survives & (reported[target] == 0) & (2 * shared > sizes[target]) & ~np.isin(target, target[merged])
+        split &= self._stored["judged_sizes"][source] < _SPLIT_RATIO * sizes[target].astype(np.int64)
         merges = np.column_stack([target[merged], source[merged]])
         return merges[merges[:, 0].argsort(kind="stable")], np.column_stack([source[split], target[split]])
 
-    def _events(self, communities: Array, merges: Array, splits: Array) -> Events:
+    def _events(self, counts: Array, communities: Array, merges: Array, splits: Array) -> Events:
         sizes, reported = self._assignments.sizes, self.reported_sizes
         single = communities[~np.isin(communities, np.concatenate([merges, splits]))]
         now, before = sizes[single].astype(np.int64), reported[single].astype(np.int64)
-        alive = now >= self._min_size
+        alive = counts[single]
         kinds = np.select(
             [alive & (before == 0), before == 0, ~alive, now >= 2 * before, 2 * now <= before],
             [Kind.born, 0, Kind.dissolved, Kind.grew, Kind.shrank],

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,10 @@ class Profile:
 
     `central` has up to 10 members, by their weight inside. `links` has up to 100 sampled edges between members, each
     with its weight. `neighbours` has up to 10 other communities, each with the weight of the edges to it.
+
+    `evidence` is in bits for each member, and at 0 or below chance explains the community. `parent` is the largest
+    community of the same broad group, and None except with `refine="auto"`. `born` is the snapshot in which it
+    appeared. A `Detector` counts its reads after a change as snapshots.
     """
 
     community: Any
@@ -34,6 +38,9 @@ class Profile:
     central: list[Any]
     links: list[tuple[Any, Any, float]]
     neighbours: list[tuple[Any, float]]
+    evidence: float | None = None
+    parent: Any = None
+    born: int | None = None
 
 
 class ProfileBlock(NamedTuple):
@@ -42,6 +49,7 @@ class ProfileBlock(NamedTuple):
     ids: Ids
     sizes: Array
     cohesion: Array
+    evidence: Array
     counts: Array  # Of each community's central members, links and neighbours: shape (3, communities).
     link_weights: Array
     neighbour_weights: Array
@@ -56,7 +64,7 @@ class ProfileBlock(NamedTuple):
         links = list(zip(sources, targets, self.link_weights.tolist(), strict=True))
         neighbours = list(zip(adjacent, self.neighbour_weights.tolist(), strict=True))
         lists = _split(central, self.counts[0]), _split(links, self.counts[1]), _split(neighbours, self.counts[2])
-        return map(Profile, communities, self.sizes.tolist(), self.cohesion.tolist(), *lists)
+        return map(Profile, communities, self.sizes.tolist(), self.cohesion.tolist(), *lists, self.evidence.tolist())
 
 
 def measure_profiles(state: GraphState, communities: Array) -> Iterator[ProfileBlock]:
@@ -66,17 +74,29 @@ def measure_profiles(state: GraphState, communities: Array) -> Iterator[ProfileB
     if not len(communities):
         return
     lists, assignments = state.engine.lists, state.assignments
-    measurer = Measurer(lists, assignments.labels, assignments.sizes, communities)
+    measurer = Measurer(lists, state.engine.degrees(), assignments.labels, assignments.sizes, communities)
     for block in measurer.blocks():
         yield _block(state, communities[block], measurer.measure(block))
 
 
+def whole_profiles(
+    state: GraphState, communities: Array, born: Array, convert: Callable[[Ids], list[Any]] = Ids.strings
+) -> Iterator[Profile]:
+    """With `parent` and `born`, which are not measured, and with exact evidence."""
+    if isinstance(state.engine, Sketch):
+        state.engine.degrees().catch_up()
+    parents = state.parents_of(communities)
+    names = convert(state.table.ids(parents)) if state.settings.refine == "auto" else [None] * len(parents)
+    measured = itertools.chain.from_iterable(block.profiles(convert) for block in measure_profiles(state, communities))
+    for profile, parent, snapshot in zip(measured, names, born.tolist(), strict=True):
+        yield replace(profile, parent=parent, born=snapshot)
+
+
 def all_profiles(state: GraphState) -> Iterator[Profile]:
-    """Those of the communities that are large enough, largest first."""
+    """Those of the communities that are large enough, largest first, in a result that has had one snapshot."""
     sizes = state.assignments.sizes
     communities = np.flatnonzero(sizes >= state.settings.profile_min_size).astype(np.int32)
-    for block in measure_profiles(state, communities[np.argsort(-sizes[communities], kind="stable")]):
-        yield from block.profiles()
+    return whole_profiles(state, communities[np.argsort(-sizes[communities], kind="stable")], np.ones_like(communities))
 
 
 def _block(state: GraphState, communities: Array, measures: Measures) -> ProfileBlock:
@@ -90,6 +110,7 @@ def _block(state: GraphState, communities: Array, measures: Measures) -> Profile
         state.table.ids(np.concatenate(indexes)).compact(),
         state.assignments.sizes[communities],
         measures.cohesion.round(4),
+        measures.evidence.round(3) + 0.0,  # Not -0.0.
         np.array([used.sum(axis=1) for used in (central, links, neighbours)]),
         _rounded_exp(measures.link_weights[links] - log_decay),
         _rounded_exp(measures.neighbour_weights[neighbours] - log_decay),

@@ -11,7 +11,7 @@ import numpy as np
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.engines.classic.engine import Classic
 from scoda_stream.engines.classic.reservoir import Reservoir
-from scoda_stream.engines.contract import Changes, Columns, Engine
+from scoda_stream.engines.contract import NO_LABEL, Changes, Columns, Engine
 from scoda_stream.engines.refine.engine import Refined
 from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.engines.sketch.engine import Sketch
@@ -54,6 +54,17 @@ class GraphState:
         overlap = self.overlap.nbytes + self.assignments.extra.nbytes if self.overlap else 0
         order = self.pair_order.nbytes if self.pair_order else 0
         return self.table.nbytes + self.engine.nbytes + 8 * self.table.size + overlap + order
+
+    @property
+    def has_final_labels(self) -> bool:
+        return self.refinement is None or self.refinement.is_final
+
+    def parents_of(self, communities: Array) -> Array:
+        """`NO_LABEL` except with `auto`. A community is its own parent until a full pass has placed it."""
+        if not self.refinement or self.settings.refine != "auto":
+            return np.full(len(communities), NO_LABEL, np.int32)
+        parents = self.refinement.refiner.parents_of(communities)
+        return np.where((parents != NO_LABEL) & (self.assignments.sizes[parents] > 0), parents, communities)
 
     @property
     def waiting_edges(self) -> int:

@@ -5,7 +5,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
@@ -13,6 +12,7 @@ from scoda_stream.graph.id_table import TooManyNodesError
 from scoda_stream.graph.time_warnings import TimeWarnings
 from scoda_stream.job.input.all_topics import Inputs
 from scoda_stream.job.input.source import Batch, Source
+from scoda_stream.job.schedule import Held, JobSchedule, Status, Step, Timing
 from scoda_stream.job.snapshots import Snapshots
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka.reading import OffsetLostError, reached
@@ -20,20 +20,7 @@ from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.store.snapshot_writer import SnapshotWriter
 
 log = logging.getLogger(__name__)
-_PORTION_SECONDS = 0.25  # The longest wait between the snapshots that publish a full pass.
-_QUIET_SECONDS = 2  # With no record for this long, none is awaited to bear out a time.
 _READ_AGAIN = "To read them again with other flags, run `scoda reset` first."
-
-
-@dataclass(frozen=True)
-class Timing:
-    snapshot_interval: float = 5
-    buffer_wait: float = 10
-    transaction_timeout: float = 600
-
-    def __post_init__(self) -> None:
-        if self.transaction_timeout < 1:
-            raise ScodaError(f"--transaction-timeout takes 1s or more, got {self.transaction_timeout:g}s.")
 
 
 class Processor:
@@ -50,9 +37,8 @@ class Processor:
         self._timing, self._metrics = timing, metrics
         self._snapshots = Snapshots(state, writer, metrics, timing.snapshot_interval, source.reader.fields)
         self._offsets = dict(source.reading.positions)  # Of what has been applied, not of what has been read.
-        self._read_offsets, self._last_record_at = self._offsets, time.monotonic()
+        self._read_offsets, self._schedule = self._offsets, JobSchedule(timing, time.monotonic())
         self._waiting: deque[tuple[int, Batch]] = deque()  # Each with the count of edges at which it has been applied.
-        self._held_since = math.inf
         self._time_warnings, self._untimely = TimeWarnings(state.untimely), state.untimely
         self._first_counts = state.edges, self._snapshots.rejects.total
         last = writer.last
@@ -138,7 +124,7 @@ class Processor:
             with self._metrics.batch_seconds.time():
                 self._apply(batch.edges)
         if batch.records:
-            self._last_record_at = time.monotonic()
+            self._schedule.records_read(time.monotonic())
         # Commit markers count too: an offset left before one would seem lost once it expires.
         if batch.offsets != self._read_offsets:
             self._read_offsets = batch.offsets
@@ -156,7 +142,7 @@ class Processor:
             self._snapshots.rejects.add(batch.rejects)
             self._snapshots.next.note(batch.oldest)
             if self._state.clock:
-                self._held_since = math.inf
+                self._schedule.held_edges_applied()
 
     def _report_times(self, final: bool = False) -> None:
         untimely = self._state.untimely
@@ -166,38 +152,26 @@ class Processor:
         for warning in self._time_warnings.news(self._state, growth=1 if final else 10):
             log.warning("%s", warning)
 
-    def _has_held_edges_long_enough(self, now: float) -> bool:
-        state = self._state
-        self._held_since = min(self._held_since, now) if state.reservoir.fill or state.waiting_edges else math.inf
-        is_overdue = now > self._held_since + self._timing.buffer_wait
-        if not state.waiting_edges:
-            return is_overdue
-        return (is_overdue or now > self._last_record_at + _QUIET_SECONDS) and self._source.has_caught_up
-
     def _do_what_is_due(self) -> None:
-        now, snapshots, refinement = time.monotonic(), self._snapshots, self._state.refinement
-        if self._has_held_edges_long_enough(now):
-            self._drain()
+        state = self._state
+        for step in self._schedule.due(time.monotonic(), self._status()):
+            if step is Step.DRAIN:
+                self._drain()
+            elif step is Step.SNAPSHOT:
+                self._snapshots.next.note()
+                self._snapshot(final=False, overlap=True)
+            elif state.refinement:
+                state.refinement.start_pass_if_due(state.assignments.labels, self._timing.snapshot_interval)
         self._report_times()
-        interval = self._timing.snapshot_interval
-        if self._state.has_portions_to_publish:
-            snapshots.next.note()
-            # The sweep for extra memberships is in no hurry: while edges arrive, it goes along with their snapshots.
-            if (refinement and refinement.has_moves_to_publish) or snapshots.next.oldest_record == math.inf:
-                interval = min(interval, _PORTION_SECONDS)
-        elif not snapshots.has_changes and now > snapshots.taken_at + interval and self._reporter_is_behind():
-            snapshots.next.note()
-        if (not snapshots.is_committing() and now > snapshots.taken_at + interval) or snapshots.is_urgent:
-            self._snapshot(final=False, overlap=True)
-        if refinement and not snapshots.has_changes:
-            refinement.start_pass_if_due(self._state.assignments.labels, self._timing.snapshot_interval)
         self._source.reading.add(self._inputs.watch())
-        self._metrics.observe_state(self._state, snapshots.uncommitted_since)
+        self._metrics.observe_state(state, self._snapshots.uncommitted_since)
 
-    def _reporter_is_behind(self) -> bool:
-        """Until a full pass has made the labels final, the snapshot that publishes it is still to come."""
-        reporter, refinement = self._state.reporter, self._state.refinement
-        return bool(reporter and (not refinement or refinement.is_final) and reporter.wants_a_quiet_snapshot)
+    def _status(self) -> Status:
+        snapshots, held = self._snapshots, Held.FOR_A_SHUFFLE if self._state.reservoir.fill else Held.NONE
+        if self._state.waiting_edges:
+            held = Held.FOR_NEW_RECORDS if self._source.has_caught_up else Held.FOR_THE_BACKLOG
+        changes = snapshots.has_changes, snapshots.next.oldest_record < math.inf
+        return Status(held, self._state.work, *changes, snapshots.is_committing(), snapshots.is_urgent)
 
     def _apply(self, edges: EdgeBatch) -> None:
         try:
@@ -212,7 +186,7 @@ class Processor:
         if self._state.reservoir.fill or self._state.waiting_edges:
             self._state.drain()
             self._note_applied_batches()
-            self._held_since = math.inf
+            self._schedule.held_edges_applied()
             self._snapshots.next.note()
 
     def _snapshot_and_wait(self, final: bool) -> None:
@@ -227,4 +201,5 @@ class Processor:
             self._metrics.health.progress("taking a snapshot", allow=self._timing.transaction_timeout)
             positions = self._inputs.positions(self._offsets)
             self._snapshots.take(positions, self._source.reading.consumer.consumer_group_metadata(), final, overlap)
+            self._schedule.snapshot_taken(time.monotonic())
             self._metrics.health.progress("running")

@@ -1,20 +1,26 @@
 """`--profiles`: choosing which profiles a snapshot publishes, and gathering them with its events."""
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from scoda_stream.edges.ids import Ids
-from scoda_stream.engines.contract import NO_LABEL, Changes
+from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
+from scoda_stream.engines.refine.schedule import Phase
 from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.graph.events import EventFinder, Kind
 from scoda_stream.graph.profiles import measure_profiles
 from scoda_stream.graph.state import GraphState
+from scoda_stream.job.community_facts import CommunityFacts
 from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.memory import grown, zeros
 from scoda_stream.native.rows import Places, row_of
+from scoda_stream.records.encoder import json_escaped
 from scoda_stream.store.profile_encoder import EncodedMeasures, encode_measures
 from scoda_stream.store.reports import StoredEvent, encode_profile
 
@@ -22,7 +28,19 @@ from scoda_stream.store.reports import StoredEvent, encode_profile
 SMALL = 128  # Its size has changed, and is at most this. A larger one's last profile is kept, and gets the new size.
 CHANGED_SHARE, LEAST_CHANGES = 1 / 4, 8  # It has had a change for this share of its members, and this many in all.
 ALLOWANCE = 20_000  # It has changed at all, and fits in this many members a snapshot, the most changed first.
+# A community of most of the nodes is the background of the others, and owes its little evidence to them.
+_BACKGROUND_BITS = 1.0
 _REST_FACTOR = 20  # After the rest were measured in a quiet snapshot, that is not done for this many times as long.
+
+
+class _Profiles(NamedTuple):
+    """Some profiles that are not records yet. `parents` has the empty id for none."""
+
+    communities: Ids
+    sizes: Array
+    parents: Ids
+    born: Array
+    measures: Callable[[], Iterable[tuple[bytes, int]]]  # Each one's fields, and the snapshot that they date from.
 
 
 @dataclass
@@ -31,62 +49,83 @@ class SnapshotReports:
 
     snapshot: int
     count: int
-    blocks: list[EncodedMeasures] = field(default_factory=list)
-    ready: list[tuple[bytes, bytes | None]] = field(default_factory=list)
+    deleted: list[bytes] = field(default_factory=list)
+    blocks: list[_Profiles] = field(default_factory=list)
     event_ids: Ids = field(default_factory=lambda: Ids.of([]))  # Each event's community, and then all the others.
-    event_rows: Array = field(default_factory=lambda: np.empty((0, 3), np.int64))  # Kind, size, number of others.
+    event_rows: Array = field(default_factory=lambda: np.empty((0, 4), np.int64))  # Kind, size, others, born.
+    event_evidence: Array = field(default_factory=lambda: np.empty(0))
     time: float = field(default_factory=time.time)
 
     def profiles(self) -> Iterator[tuple[bytes, bytes | None]]:
-        yield from self.ready
-        for block in self.blocks:
-            for key, size, fields in zip(
-                block.communities.encoded(), block.sizes.tolist(), block.fields(), strict=True
-            ):
-                yield key, encode_profile(size, fields, self.snapshot, self.snapshot)
+        yield from ((key, None) for key in self.deleted)
+        for communities, sizes, parents, born, measures in self.blocks:
+            rows = sizes.tolist(), json_escaped(parents).encoded(), born.tolist(), measures()
+            for key, size, parent, since, (fields, measured) in zip(communities.encoded(), *rows, strict=True):
+                yield key, encode_profile(size, fields, parent, since, self.snapshot, measured)
 
     def events(self) -> Iterator[StoredEvent]:
-        names, at = self.event_ids.strings(), len(self.event_rows)
-        for community, (kind, size, count) in zip(names, self.event_rows.tolist(), strict=False):
-            yield StoredEvent(Kind(kind).name, community, names[at : at + count], size, self.snapshot, self.time)
+        names, at, when = self.event_ids.strings(), len(self.event_rows), (self.snapshot, self.time)
+        rows = zip(names, self.event_rows.tolist(), self.event_evidence.tolist(), strict=False)
+        for community, (kind, size, count, born), evidence in rows:
+            yield StoredEvent(Kind(kind).name, community, names[at : at + count], size, *when, evidence, born)
             at += count
 
 
 class Reporter:
     def __init__(self, state: GraphState) -> None:
         assert isinstance(state.engine, Sketch)
-        self._state, self._lists, self._min_size = state, state.engine.lists, state.settings.profile_min_size
-        self.events = EventFinder(state.assignments, self._min_size)
+        self._state, self._engine, self._min_size = state, state.engine, state.settings.profile_min_size
+        self.events, self._facts = EventFinder(state.assignments), CommunityFacts()
         # For each community: the changes since it was measured, and the size in its published profile, or 0.
         self._changes, self._published_sizes = zeros(0, np.uint32), zeros(0, np.int32)
         self._large: dict[int, tuple[bytes, int]] = {}  # The measured fields, and the snapshot that they date from.
         self._leftovers: set[bytes] = set()  # Profiles in the topic that this state knows nothing of.
         self._saw_changes, self._rest_until = False, 0.0
-        self._saved_the_start_over = False
+        self._has_stale_profiles = self._saved_the_start_over = False
 
     @property
     def nbytes(self) -> int:
-        return self.events.nbytes + 8 * len(self._changes)
+        return self.events.nbytes + self._facts.nbytes + 8 * len(self._changes)
 
     @property
     def has_stale_profiles(self) -> bool:
-        return bool(self._changes.any())
+        return self._has_stale_profiles
 
     @property
     def wants_a_quiet_snapshot(self) -> bool:
         return self.events.is_waiting or (time.monotonic() > self._rest_until and self.has_stale_profiles)
 
-    def resume(self, stale: bool) -> None:
-        """Go on from a snapshot that published profiles. It does not say which ones were `stale`, only if any were."""
+    def dump(self, indexes: Array) -> Columns:
+        self._arrays()
+        return {**self.events.dump(indexes), **self._facts.dump(indexes)}
+
+    def load(self, indexes: Array, columns: Columns) -> None:
+        self.events.load(indexes, columns)
+        self._facts.load(indexes, columns)
+
+    def resume(self, stale: bool, has_facts: bool) -> None:
+        """Go on from a snapshot. It does not say which profiles were `stale`, only if any were.
+
+        Without `has_facts` it is that of an earlier release, or had no profiles, and all are published again.
+        """
         sizes, changes, published = self._arrays()
         published[:] = np.where(sizes >= self._min_size, sizes, 0)
-        changes[:] = stale & (published > 0)
+        changes[:], self._has_stale_profiles = stale & (published > 0), stale or not has_facts
         self.events.resume()
+        if has_facts:
+            self.events.note_standing(self._communities_that_count())
+        if (refinement := self._state.refinement) and self._state.settings.refine == "auto":
+            profiled = np.flatnonzero(published)
+            refinement.refiner.set_parents(profiled, self._facts.parents_of(profiled))
+            if not has_facts:  # Only a full pass finds the parents.
+                refinement.schedule.lists_changed(0.0, -math.inf)
 
     def measure_large_communities(self, snapshot: int) -> None:
         """After a restore, so that the first snapshots need not measure each one that gains or loses a member."""
-        sizes = self._state.assignments.sizes
-        self._measure(np.flatnonzero(sizes >= max(SMALL + 1, self._min_size)).astype(np.int32), snapshot)
+        self._engine.degrees()
+        large = np.flatnonzero(self._state.assignments.sizes >= max(SMALL + 1, self._min_size)).astype(np.int32)
+        for _ in self._measure(large, snapshot):
+            pass
 
     def republish(self, in_topic: set[bytes]) -> None:
         """Have the next snapshot publish every profile, and delete the others that the topic holds."""
@@ -97,7 +136,7 @@ class Reporter:
         """Call after the assignments have taken the changes, which gave back the labels that they `replaced`."""
         moved, counts = changes.labels != replaced, self._arrays()[1]
         labels = self._state.assignments.labels
-        rows = self._lists.fetch(changes.indexes[moved])
+        rows = self._engine.lists.fetch(changes.indexes[moved])
         _count_changes(rows.neighbours, rows.places, labels, changes.indexes, replaced, changes.rewritten, counts)
         communities = np.concatenate([changes.labels[moved], replaced[moved]])
         self.events.note(communities[communities != NO_LABEL])
@@ -105,81 +144,115 @@ class Reporter:
 
     def take(self, snapshot: int, last: bool, unsaved: Array) -> SnapshotReports:
         """What this snapshot publishes. The `last` one of a run, and one in which nothing changed, catch up on all."""
-        refinement, began = self._state.refinement, time.monotonic()
-        final = refinement is None or (refinement.is_final and not refinement.holds_indexes)
+        began, final = time.monotonic(), self._state.has_final_labels
         quiet, self._saw_changes = final and not self._saw_changes, False
-        catch_up = last or (quiet and began > self._rest_until)
-        reports = self._profiles(snapshot, catch_up)
+        if catch_up := last or (quiet and began > self._rest_until):
+            self._engine.degrees().catch_up()
+        reports = self._profiles(snapshot, catch_up, unsaved)
         if catch_up:
             self._rest_until = began + _REST_FACTOR * (time.monotonic() - began)
-        if self.events.is_starting_over and not self._finish_starting_over(unsaved):
-            return reports
-        events = self.events.judge(final, last or quiet, unsaved)
-        reports.event_ids = self._state.table.ids(np.concatenate([events.communities, events.others])).compact()
-        reports.event_rows = np.column_stack([events.kinds, events.sizes, events.other_counts])
+        if self._are_labels_ready():
+            self._add_events(reports, final, last or quiet, unsaved)
+        elif self.events.is_starting_over and not self._saved_the_start_over:
+            unsaved[:] = self._saved_the_start_over = True
+        self._has_stale_profiles = bool(self._changes.any())
         return reports
 
-    def _finish_starting_over(self, unsaved: Array) -> bool:
-        """Returns whether that could be done: the communities must be those of the present settings."""
-        refinement = self._state.refinement
-        is_regrouped = refinement is None or (
-            (refinement.is_final or refinement.last_pass.time > 0) and not refinement.has_moves_to_publish
+    def _are_labels_ready(self) -> bool:
+        """Before the first full pass, and halfway through any, there are communities that will not last."""
+        if not (refinement := self._state.refinement):
+            return True
+        return refinement.is_final or (
+            refinement.schedule.has_passed and refinement.schedule.phase is not Phase.PUBLISHING
         )
-        if is_regrouped:
-            self.events.adopt()
-        if is_regrouped or not self._saved_the_start_over:
-            unsaved[:] = self._saved_the_start_over = True
-        return is_regrouped
+
+    def _communities_that_count(self) -> Array:
+        sizes = self._arrays()[0]
+        counts: Array = (sizes >= self._min_size) & self._facts.has_evidence
+        if len(sizes) and 2 * sizes[largest := sizes.argmax()] > self._state.assignments.nodes:
+            counts[largest] &= (
+                bool(self.events.reported_sizes[largest]) or self._facts.evidence[largest] >= _BACKGROUND_BITS
+            )
+        return counts
+
+    def _add_events(self, reports: SnapshotReports, final: bool, everything: bool, unsaved: Array) -> None:
+        counts, facts = self._communities_that_count(), self._facts
+        if self.events.is_starting_over:
+            self.events.adopt(counts)
+            unsaved[:] = True
+        was_reported = self.events.reported_sizes > 0
+        events = self.events.judge(counts, final, everything, unsaved)
+        reports.event_ids = self._state.table.ids(np.concatenate([events.communities, events.others])).compact()
+        numbers = events.kinds, events.sizes, events.other_counts, facts.born[events.communities]
+        reports.event_rows, reports.event_evidence = (
+            np.column_stack(numbers),
+            facts.evidence[events.communities].astype(float).round(3),
+        )
+        has_ended = (was_reported | (self._published_sizes[: len(counts)] == 0)) & (self.events.reported_sizes == 0)
+        facts.note_gone(np.flatnonzero(has_ended & (facts.born > 0)), unsaved)
 
     def _arrays(self) -> tuple[Array, Array, Array]:
         sizes = self._state.assignments.sizes
+        self._facts.reserve(len(sizes))
         self._changes, self._published_sizes = (
             grown(self._changes, len(sizes)),
             grown(self._published_sizes, len(sizes)),
         )
         return sizes, self._changes[: len(sizes)], self._published_sizes[: len(sizes)]
 
-    def _profiles(self, snapshot: int, catch_up: bool) -> SnapshotReports:
+    def _profiles(self, snapshot: int, catch_up: bool, unsaved: Array) -> SnapshotReports:
         sizes, changes, published = self._arrays()
-        table, alive = self._state.table, sizes >= self._min_size
-        reports = SnapshotReports(snapshot, int(np.count_nonzero(alive)))
-        gone = np.flatnonzero((published > 0) > alive)
-        deleted = table.ids(gone).encoded()
+        table, is_profiled = self._state.table, sizes >= self._min_size
+        profiled, gone = np.flatnonzero(is_profiled).astype(np.int32), np.flatnonzero((published > 0) > is_profiled)
+        reports = SnapshotReports(snapshot, len(profiled), table.ids(gone).encoded())
         if self._leftovers:
-            deleted += self._leftovers.difference(table.ids(np.flatnonzero(alive)).encoded())
-        reports.ready += [(key, None) for key in deleted]
+            reports.deleted += self._leftovers.difference(table.ids(profiled).encoded())
         published[gone], self._leftovers = 0, set()
-        changes *= alive
+        changes *= is_profiled
+        published[self._facts.note_profiled(profiled, self._state.parents_of(profiled), snapshot, unsaved)] = 0
 
-        candidates = np.flatnonzero(alive & ((changes > 0) | (sizes != published))).astype(np.int32)
-        resized = sizes[candidates] != published[candidates]
-        measured = np.ones(len(candidates), np.bool_) if catch_up else self._worth_measuring(candidates, resized)
-        only_resized = candidates[resized > measured]
-        for label, key in zip(only_resized.tolist(), table.ids(only_resized).encoded(), strict=True):
-            fields, measured_in = self._large[label]
-            reports.ready.append((key, encode_profile(int(sizes[label]), fields, snapshot, measured_in)))
-        reports.blocks = self._measure(candidates[measured], snapshot)
+        candidates = profiled[(changes[profiled] > 0) | (sizes[profiled] != published[profiled])]
+        outdated = sizes[candidates] != published[candidates]
+        measured = np.ones(len(candidates), np.bool_) if catch_up else self._worth_measuring(candidates, outdated)
+        if len(not_measured := candidates[outdated > measured]):
+            kept = [self._large[label] for label in not_measured.tolist()]
+            reports.blocks.append(self._to_publish(not_measured, lambda: kept))
+        for communities, block, evidence in self._measure(candidates[measured], snapshot):
+            self._facts.note_evidence(communities, evidence, unsaved)
+            reports.blocks.append(self._to_publish(communities, partial(_dated, block, snapshot)))
         published[candidates], changes[candidates[measured]] = sizes[candidates], 0
-        self._large = {label: kept for label, kept in self._large.items() if sizes[label] > SMALL and alive[label]}
+        self._large = {
+            label: kept for label, kept in self._large.items() if sizes[label] > SMALL and is_profiled[label]
+        }
         return reports
 
-    def _worth_measuring(self, candidates: Array, resized: Array) -> Array:
+    def _to_publish(self, communities: Array, measures: Callable[[], Iterable[tuple[bytes, int]]]) -> _Profiles:
+        table, sizes = self._state.table, self._state.assignments.sizes[communities]
+        parents = table.ids_or_empty(self._facts.parents_of(communities)).compact()
+        return _Profiles(table.ids(communities).compact(), sizes, parents, self._facts.born[communities], measures)
+
+    def _worth_measuring(self, candidates: Array, outdated: Array) -> Array:
         sizes, changes, _ = (array[candidates] for array in self._arrays())
         has_profile_kept = (sizes > SMALL) & np.isin(candidates, np.fromiter(self._large, np.int32))
-        measured: Array = (resized > has_profile_kept) | (changes >= np.maximum(CHANGED_SHARE * sizes, LEAST_CHANGES))
+        measured: Array = (outdated > has_profile_kept) | (changes >= np.maximum(CHANGED_SHARE * sizes, LEAST_CHANGES))
         rest = np.flatnonzero(~measured & (sizes <= ALLOWANCE))
         rest = rest[np.argsort(-(changes[rest] / sizes[rest]), kind="stable")]
         measured[rest[sizes[rest].cumsum() <= ALLOWANCE]] = True
         return measured
 
-    def _measure(self, communities: Array, snapshot: int) -> list[EncodedMeasures]:
-        blocks, first = [encode_measures(block) for block in measure_profiles(self._state, communities)], 0
-        for block in blocks:
-            for place, fields in enumerate(block.fields()) if (block.sizes > SMALL).any() else ():
+    def _measure(self, communities: Array, snapshot: int) -> Iterator[tuple[Array, EncodedMeasures, Array]]:
+        """A block at a time: the communities, their fields and their evidence."""
+        for block in measure_profiles(self._state, communities):
+            own, communities = communities[: len(block.sizes)], communities[len(block.sizes) :]
+            encoded = encode_measures(block)
+            for place, fields in enumerate(encoded.fields()) if (block.sizes > SMALL).any() else ():
                 if block.sizes[place] > SMALL:
-                    self._large[int(communities[first + place])] = fields, snapshot
-            first += len(block.sizes)
-        return blocks
+                    self._large[int(own[place])] = fields, snapshot
+            yield own, encoded, block.evidence
+
+
+def _dated(block: EncodedMeasures, snapshot: int) -> Iterator[tuple[bytes, int]]:
+    return ((fields, snapshot) for fields in block.fields())
 
 
 @kernel

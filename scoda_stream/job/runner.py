@@ -15,6 +15,7 @@ from scoda_stream.engines.classic.engine import Classic
 from scoda_stream.engines.sharded.remote import ShardLostError, Shards
 from scoda_stream.engines.threshold import FALLBACK
 from scoda_stream.errors import ScodaError
+from scoda_stream.graph.remarks import try_auto
 from scoda_stream.graph.state import measure_threshold
 from scoda_stream.job.changed_settings import describe_changes, remakes_communities
 from scoda_stream.job.changed_times import ClockGuard
@@ -23,7 +24,8 @@ from scoda_stream.job.input.all_topics import Inputs
 from scoda_stream.job.input.record_reader import Records
 from scoda_stream.job.input.source import Source
 from scoda_stream.job.input.topic import Recovery
-from scoda_stream.job.processor import Processor, Timing
+from scoda_stream.job.processor import Processor
+from scoda_stream.job.schedule import Timing
 from scoda_stream.job.standby import StandbyComparison
 from scoda_stream.job.state import JobState
 from scoda_stream.job.waiting import Waiter, require_topics
@@ -73,6 +75,8 @@ class JobRunner:
         if self.settings.engine == "classic" and self.settings.buffer is None:
             self.settings = replace(self.settings, buffer=DEFAULT_BUFFER)
         self.cluster.connect()
+        if not self.settings.refine:
+            log.info("%s", try_auto(self.settings))
         losses = Counter[float]()  # Of shards, by the snapshot that they followed.
         while not self.stop.is_set():
             try:

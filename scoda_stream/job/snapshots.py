@@ -11,6 +11,7 @@ from functools import partial
 import msgspec
 
 from scoda_stream.edges.fields import Fields
+from scoda_stream.graph.remarks import remark
 from scoda_stream.job.state import JobState
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.native.threads import in_background
@@ -51,7 +52,6 @@ class Snapshots:
         self._state, self._writer, self._metrics, self._interval = state, writer, metrics, interval
         self.rejects = PendingRejects(writer.last.summary.rejected if writer.last else 0, metrics.rejects)
         self.next = Uncommitted()
-        self.taken_at = time.monotonic()
         self._commit: _Commit | None = None
 
     @property
@@ -110,7 +110,7 @@ class Snapshots:
         else:
             self._run(partial(self._writer.commit, state, contents), commit)
         state.committed()
-        self.next, self.taken_at = Uncommitted(), time.monotonic()
+        self.next = Uncommitted()
 
     def _run(self, write: Callable[[], Manifest], commit: _Commit) -> Manifest:
         manifest = write()
@@ -119,9 +119,9 @@ class Snapshots:
         self._metrics.values["transaction_timeout_used_ratio"] = self._writer.timeout_used
         log_committed(commit.rejects)
         log.info(
-            "Snapshot %d: %s edges, %s nodes, %s communities, D = %d.",
+            "Snapshot %d: %s edges, %s nodes, %s communities%s.",
             manifest.snapshot,
             *(f"{count:,}" for count in (summary.scalars["edges"], summary.nodes, summary.communities)),
-            summary.scalars["threshold"],
+            remark(summary.settings["refine"], summary.scalars, ","),
         )
         return manifest

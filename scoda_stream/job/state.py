@@ -16,6 +16,7 @@ from scoda_stream.graph.extra_memberships import ExtraMemberships
 from scoda_stream.graph.pair_order import PairOrder
 from scoda_stream.graph.state import GraphState
 from scoda_stream.job.reporter import Reporter
+from scoda_stream.job.schedule import Work
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import blocks, grown, marked, zeros
 from scoda_stream.native.threads import in_parallel
@@ -42,20 +43,23 @@ class JobState(GraphState):
         return super().nbytes + (self.reporter.nbytes if self.reporter else 0)
 
     @property
-    def has_portions_to_publish(self) -> bool:
-        """Whether a full pass has left work that the next snapshots should do, with or without new edges."""
-        return bool(self.refinement and self.refinement.has_moves_to_publish) or bool(
-            self.overlap and self.overlap.is_sweeping
-        )
+    def work(self) -> Work:
+        """What the next snapshots should publish, with or without new edges."""
+        if self.refinement and self.refinement.has_moves_to_publish:
+            return Work.MOVES
+        if self.overlap and self.overlap.is_sweeping:
+            return Work.SWEEP
+        # Until a full pass has made the labels final, the snapshot that publishes it is still to come.
+        is_behind = self.reporter and self.has_final_labels and self.reporter.wants_a_quiet_snapshot
+        return Work.REPORTS if is_behind else Work.NONE
 
     @property
     def is_final(self) -> bool:
         """Whether a last snapshot with no new edges would have nothing to add."""
-        if self.refinement and self.table.size and (self.refinement.holds_indexes or not self.refinement.is_final):
-            return False
-        reporter = self.reporter
-        return not self.has_portions_to_publish and not (
-            reporter and (reporter.events.is_waiting or reporter.has_stale_profiles)
+        return (
+            self.has_final_labels
+            and self.work is Work.NONE
+            and not (self.reporter and self.reporter.has_stale_profiles)
         )
 
     @property
@@ -140,7 +144,7 @@ class JobState(GraphState):
         columns = {"keys": ids.keys, "text": ids.text, "labels": labels, **self.engine.dump(indexes)}
         if self.overlap:
             columns["extra_counts"], columns["extra_labels"] = self.assignments.extra.of(indexes)
-        return {**columns, **self.reporter.events.dump(indexes)} if self.reporter else columns
+        return {**columns, **self.reporter.dump(indexes)} if self.reporter else columns
 
     def reserve(self, scalars: Mapping[str, Any]) -> None:
         """Before a restore, so that the arrays need not be copied as they grow."""
@@ -159,7 +163,7 @@ class JobState(GraphState):
             counts = columns.get("extra_counts", np.zeros(len(indexes), np.uint8))
             self.assignments.extra.update(indexes, counts, columns.get("extra_labels", indexes[:0]))
         if self.reporter and self._stored_events:
-            self.reporter.events.load(indexes, columns)
+            self.reporter.load(indexes, columns)
 
     def scalars(self) -> dict[str, Any]:
         clock = {"clock": self.clock.saved()} if self.clock else {}
@@ -171,7 +175,7 @@ class JobState(GraphState):
             **({"pair_order": self.pair_order.saved()} if self.pair_order else {}),
             **{f"{kind}_edges": count for kind, count in self.untimely.items()},
             **({"overlap_sweeping": self.overlap.is_sweeping} if self.overlap else {}),
-            **({"stale_profiles": self.reporter.has_stale_profiles} if self.reporter else {}),
+            **({"stale_profiles": self.reporter.has_stale_profiles, "community_facts": True} if self.reporter else {}),
             **self.engine.scalars(),
         }
 
@@ -191,7 +195,9 @@ class JobState(GraphState):
         elif self._stored_overlap:
             self._drop_extra_memberships()
         if self.reporter:
-            self.reporter.resume(scalars.get("stale_profiles", False))
+            self.reporter.resume(scalars.get("stale_profiles", False), "community_facts" in scalars)
+            if self._stored_events and "community_facts" not in scalars:  # An earlier release reported every fragment.
+                self.reporter.events.start_over(remembers_nodes=True)
             self.unsaved[:] |= not self._stored_events  # Rows may have columns from when profiles were last on.
 
     def _reserve_marks(self) -> None:

@@ -35,7 +35,7 @@ def warm_up(settings: Settings, shards: Shards | None = None) -> None:
         state.committed()
     restored.resume(state.scalars())
     if state.refinement:
-        state.refinement.warm_up(state.assignments.labels)
+        state.refinement.refiner.warm_up(state.assignments.labels)
     as_json(path[:1])
     del state, restored
     gc.collect()

@@ -14,8 +14,8 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
 from scoda_stream.edges.shuffle import shuffled
 from scoda_stream.files.escapes import tsv_cell
-from scoda_stream.job.processor import Timing
 from scoda_stream.job.runner import JobRunner
+from scoda_stream.job.schedule import Timing
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.producer import BatchProducer
 from scoda_stream.local.payments import FORGET_AFTER_SECONDS, HALF_LIFE_SECONDS, TICK_SECONDS, payments

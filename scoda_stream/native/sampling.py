@@ -16,6 +16,7 @@ STEPS_PER_UNIT = 1 << 20  # Priorities are whole numbers of these to a unit of t
 # A held weight is divided by this power of its chance. 1 would be unbiased, but then a light edge that got into a hub's
 # list by luck weighs as much as the hub's real ties, and communities follow that noise. 0 would undervalue hubs.
 CORRECTION = 0.7
+_LEAST_LOG_COUNT = -30.0  # So that no edge rounds to nothing.
 _SPARE_BITS = 29  # How many more bits of precision a float64 has than a float32.
 
 
@@ -51,6 +52,34 @@ def log_cutoff(priorities: Array, neighbours: Array, node: Word) -> Word:
     """The priority that an event must beat to enter the node's list: infinite until the list is full."""
     last = neighbours.shape[1] - 1
     return math.inf if neighbours[node, last] < 0 else priorities[node, last] / STEPS_PER_UNIT
+
+
+@inline
+def edge_count(log_weight: Word, log_mean: Word, other_log_mean: Word) -> Word:
+    """How much of an edge a tie is as evidence: its weight over the smaller mean weight of its ends, up to 1.
+
+    Raw weights would make one large payment look like proof.
+    """
+    return math.exp(min(0.0, max(_LEAST_LOG_COUNT, log_weight - min(log_mean, other_log_mean))))
+
+
+@inline
+def log_slot_weight(priorities: Array, neighbours: Array, masses: Array | None, row: Word, slot: Word) -> Word:
+    """As far as the slot's own list knows."""
+    if masses is None:
+        return 0.0
+    return log_sample_weight(log_held(priorities, masses, row, slot), log_cutoff(priorities, neighbours, row))
+
+
+@inline
+def slot_count(
+    priorities: Array, neighbours: Array, masses: Array | None, row: Word, slot: Word, node: Word, log_means: Array
+) -> Word:
+    """The `edge_count` of a slot in the node's list."""
+    if masses is None:
+        return 1.0
+    log_weight = log_slot_weight(priorities, neighbours, masses, row, slot)
+    return edge_count(log_weight, log_means[node], log_means[neighbours[row, slot]])
 
 
 @inline

@@ -36,7 +36,7 @@ _MAGIC = b"SCC"
 # A chunk is written in the oldest format that has all of its columns, so that older releases read what they can.
 _COLUMN_SINCE = {
     **dict.fromkeys(("masses", "extra_counts", "extra_labels", "origins", "judged_sizes", "reported_sizes"), 2),
-    "pair_times": 3,
+    **dict.fromkeys(("pair_times", "born", "parents", "evidence", "has_evidence"), 3),
 }
 _CHUNK_COST = 64  # What a chunk costs to restore, however small it is, in rows.
 

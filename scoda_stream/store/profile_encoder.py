@@ -7,20 +7,18 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from scoda_stream.edges.ids import Ids, joined
+from scoda_stream.edges.ids import joined
 from scoda_stream.graph.profiles import ProfileBlock
 from scoda_stream.native.jit import Array, Word, inline, kernel
 from scoda_stream.native.keys import MAX_DIGITS, spell
 from scoda_stream.records.encoder import json_escaped
 
-_FIELD_STARTS = joined([b'"cohesion":', b',"central":[', b'],"links":[', b'],"neighbours":['])
+_FIELD_STARTS = joined([b'"cohesion":', b',"central":[', b'],"links":[', b'],"neighbours":[', b'],"evidence":'])
 
 
 class EncodedMeasures(NamedTuple):
-    """For each community, the fields of its profile from `cohesion` to `neighbours`, back to back in `text`."""
+    """For each community, the fields of its profile from `cohesion` to `evidence`, back to back in `text`."""
 
-    communities: Ids
-    sizes: Array
     text: Array
     ends: Array
 
@@ -32,14 +30,15 @@ class EncodedMeasures(NamedTuple):
 def encode_measures(block: ProfileBlock) -> EncodedMeasures:
     count, ids = len(block.sizes), json_escaped(block.ids)
     values, places = np.unique(
-        np.concatenate([block.cohesion, block.link_weights, block.neighbour_weights]), return_inverse=True
+        np.concatenate([block.cohesion, block.link_weights, block.neighbour_weights, block.evidence]),
+        return_inverse=True,
     )
     numbers, number_ends = joined(msgspec.json.encode(values.tolist())[1:-1].split(b","))
     longest_number = int(np.diff(number_ends, prepend=0).max())
-    room = len(ids) * (MAX_DIGITS + 3) + ids.text_bytes() + len(places) * (longest_number + 3) + 64 * count
+    room = len(ids) * (MAX_DIGITS + 3) + ids.text_bytes() + len(places) * (longest_number + 3) + 80 * count
     out, ends = np.empty(room, np.uint8), np.empty(count, np.int64)
     _write(ids.keys, ids.text, block.counts, places, numbers, number_ends, *_FIELD_STARTS, out, ends)
-    return EncodedMeasures(block.ids[:count].compact(), block.sizes, out[: ends[-1]].copy(), ends)
+    return EncodedMeasures(out[: ends[-1]].copy(), ends)
 
 
 @inline
@@ -94,6 +93,5 @@ def _write(
             at = _put_id(keys[sources + 2 * all_links + neighbour], text, out, at + 1)
             at = _put_piece(numbers, number_ends, places[count + all_links + neighbour], out, at)
             out[at], out[at + 1], at, neighbour = ord("]"), ord(","), at + 2, neighbour + 1
-        at -= counts[2, row] > 0
-        out[at], at = ord("]"), at + 1
-        ends[row] = at
+        at = _put_piece(starts, start_ends, 4, out, at - (counts[2, row] > 0))
+        ends[row] = at = _put_piece(numbers, number_ends, places[len(places) - count + row], out, at)

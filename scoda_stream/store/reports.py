@@ -18,8 +18,11 @@ from scoda_stream.store.manifest import Manifest, ReportEnds
 MAX_VALUE_BYTES = 900_000  # Brokers refuse a record of over 1 MB by default.
 
 
-class StoredProfile(msgspec.Struct, gc=False):
-    """`size` is that in `snapshot`. The rest was measured in the snapshot `measured`."""
+class StoredProfile(msgspec.Struct, gc=False, omit_defaults=True):
+    """`size`, `parent` and `born` are those in `snapshot`. The rest was measured in the snapshot `measured`.
+
+    Earlier releases wrote none of the last three.
+    """
 
     size: int
     cohesion: float
@@ -28,6 +31,9 @@ class StoredProfile(msgspec.Struct, gc=False):
     neighbours: list[tuple[str, float]]
     snapshot: int
     measured: int
+    evidence: float | None = None
+    parent: str | None = None
+    born: int | None = None
 
 
 class StoredEvent(msgspec.Struct, gc=False):
@@ -37,6 +43,8 @@ class StoredEvent(msgspec.Struct, gc=False):
     size: int
     snapshot: int
     time: float
+    evidence: float | None = None  # Earlier releases wrote neither.
+    born: int | None = None
 
 
 class Reports(Protocol):
@@ -52,9 +60,13 @@ class Reports(Protocol):
     def events(self) -> Iterable[StoredEvent]: ...
 
 
-def encode_profile(size: int, fields: bytes, snapshot: int, measured: int) -> bytes:
-    """`fields` come from `profile_encoder`. With ids of a kilobyte, a profile has to do with fewer links."""
-    value = b'{"size":%d,%s,"snapshot":%d,"measured":%d}' % (size, fields, snapshot, measured)
+def encode_profile(size: int, fields: bytes, parent: bytes, born: int, snapshot: int, measured: int) -> bytes:
+    """`fields` come from `profile_encoder`, and `parent` is escaped for JSON, or empty for none.
+
+    With ids of a kilobyte, a profile has to do with fewer links.
+    """
+    fields += b',"parent":"%s"' % parent if parent else b""
+    value = b'{"size":%d,%s,"born":%d,"snapshot":%d,"measured":%d}' % (size, fields, born, snapshot, measured)
     while len(value) > MAX_VALUE_BYTES:
         profile = msgspec.json.decode(value, type=StoredProfile)
         value = msgspec.json.encode(msgspec.structs.replace(profile, links=profile.links[: len(profile.links) // 2]))

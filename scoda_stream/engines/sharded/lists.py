@@ -28,7 +28,7 @@ _MOST_UNCOUNTED_EDGES = 1 << 19  # For each shard.
 
 class ShardedLists(ListStore):
     def __init__(self, settings: Settings, shards: Shards) -> None:
-        super().__init__(settings.sample)
+        super().__init__(settings.sample, Priority.from_settings(settings).weighted)
         self._shares = [Share(number, len(shards)) for number in range(len(shards))]
         made_from = settings.sample, Priority.from_settings(settings), settings.threads
         self.remote = shards.create(_ShardLists, [(*made_from, share) for share in self._shares])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
+from scoda_stream.engines.sketch.degrees import Degrees
 from scoda_stream.engines.sketch.forgetting import NEVER, Forgetting
 from scoda_stream.engines.sketch.lists import Lists
 from scoda_stream.engines.sketch.priority import Priority, ranks_of
@@ -32,6 +33,7 @@ class Sketch:
         self._forgetting = Forgetting(settings.forget_after) if settings.forget_after else None
         self.lists = lists or Lists(settings.sample, self._priority, settings.threads)
         self.removals = 0
+        self._degrees: Degrees | None = None
         self.late_edges = 0  # How many were too old to count.
 
     @property
@@ -44,7 +46,13 @@ class Sketch:
 
     @property
     def nbytes(self) -> int:
-        return self.lists.nbytes + 8 * self.lists.size * bool(self._forgetting)
+        degrees = self._degrees.nbytes if self._degrees else 0
+        return self.lists.nbytes + 8 * self.lists.size * bool(self._forgetting) + degrees
+
+    def degrees(self) -> Degrees:
+        """As of `take_changed`. They are kept from the first call on."""
+        self._degrees = self._degrees or Degrees(self.lists)
+        return self._degrees
 
     def admit(self, indexes: Array, fingerprints: Array) -> None:
         self.lists.admit(indexes, ranks_of(fingerprints, self._settings.seed))
@@ -95,6 +103,8 @@ class Sketch:
         changed, wanted = self.lists.take_changed(), self._settings.threshold
         self.lists.threshold = wanted if isinstance(wanted, int) else capped_threshold(self.lists.histogram, wanted)
         self.removals = 0
+        if self._degrees:
+            self._degrees.update(changed)
         return changed, self.lists.present()
 
     def dump(self, indexes: Array) -> Columns:
@@ -115,11 +125,14 @@ class Sketch:
 
     def resume(self, scalars: Mapping[str, Any], fingerprints: Iterator[tuple[slice, Array]]) -> None:
         ranks = ((block, ranks_of(values, self._settings.seed)) for block, values in fingerprints)
-        # Labels that came from refinement are no base for an update: threshold 0 has them all read again.
-        self.lists.resume(ranks, 0 if scalars.get("refined") else scalars["threshold"])
+        self.lists.resume(ranks, scalars["threshold"] if self._goes_on_from_scoda_labels(scalars) else 0)
         self.lists.moves = scalars["moves"]
         if self._forgetting:
             self._forgetting.now = scalars["tick"]
+
+    def _goes_on_from_scoda_labels(self, scalars: Mapping[str, Any]) -> bool:
+        """Labels that came from refinement are no base for an update: threshold 0 has them all read again."""
+        return not scalars.get("refined")
 
     def _offer_weightless(self, ends: Array, columns: Columns) -> Array:
         """An edge of weight 0 is never sampled, but makes its ends known: it stands for two self-loops."""

@@ -23,7 +23,7 @@ class Lists(ListStore):
     fetch_limit = MAX_NODES
 
     def __init__(self, sample: int, priority: Priority, threads: int = 1, share: Share | None = None) -> None:
-        super().__init__(sample)
+        super().__init__(sample, priority.weighted)
         self._priority, self._threads, self._share = priority, threads, share
         columns: dict[str, DTypeLike] = {"priorities": priority.dtype, "neighbours": np.int32}
         if priority.weighted:
@@ -125,6 +125,9 @@ class Lists(ListStore):
         return self._reader().labels(indexes)
 
     def fetch(self, *indexes: Array) -> Rows:
+        return self.rows
+
+    def fetch_with_neighbours(self, indexes: Array, wanted: Array) -> Rows:
         return self.rows
 
     def occupied(self) -> Array:

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL
+from scoda_stream.engines.sketch.degrees import Degrees
 from scoda_stream.engines.sketch.store import ListStore
+from scoda_stream.native.description_length import evidence
 from scoda_stream.native.intrinsics import items_equal, prefetch, trailing_zeros
 from scoda_stream.native.jit import Array, Word, allocating_kernel, inline, u64
 from scoda_stream.native.memory import zeros
 from scoda_stream.native.rows import Places, row_of
-from scoda_stream.native.sampling import log_cutoff, log_held, log_sample_weight
+from scoda_stream.native.sampling import log_held, log_slot_weight, slot_count
 
 MOST_CENTRAL, MOST_LINKS, MOST_NEIGHBOURS = 10, 100, 10
 # Of a community with too many edges to show, so many members are shown, and each brings in so many others at most.
@@ -24,6 +26,7 @@ class Measures(NamedTuple):
     """A row for each community, filled up with `NO_LABEL`. Weights are logarithms, since they can be of any size."""
 
     cohesion: Array
+    evidence: Array
     central: Array
     links: Array  # Of shape (communities, MOST_LINKS, 2).
     link_weights: Array
@@ -34,8 +37,8 @@ class Measures(NamedTuple):
 class Measurer:
     """Finds the members of `communities` in one scan of the labels, and then measures them a block at a time."""
 
-    def __init__(self, lists: ListStore, labels: Array, sizes: Array, communities: Array) -> None:
-        self._lists, self._labels = lists, labels
+    def __init__(self, lists: ListStore, degrees: Degrees, labels: Array, sizes: Array, communities: Array) -> None:
+        self._lists, self._degrees, self._labels, self._nodes = lists, degrees, labels, int(sizes.sum())
         self._communities, self._starts = communities, np.concatenate([[0], sizes[communities].cumsum(dtype=np.int64)])
         self._members = _members_of(labels, communities, self._starts, zeros(len(labels), np.int32))
         self._sums = zeros(len(labels), np.float64), zeros(len(labels), np.float64)
@@ -53,6 +56,7 @@ class Measurer:
         count, starts = len(communities), self._starts[block.start : block.stop + 1]
         out = Measures(
             np.zeros(count),
+            np.zeros(count),
             np.full((count, MOST_CENTRAL), NO_LABEL, np.int32),
             np.full((count, MOST_LINKS, 2), NO_LABEL, np.int32),
             np.zeros((count, MOST_LINKS)),
@@ -60,8 +64,14 @@ class Measurer:
             np.zeros((count, MOST_NEIGHBOURS)),
         )
         members = self._members[starts[0] : starts[-1]]
-        rows = self._lists.fetch(members)
-        _measure(*rows, self._lists.ranks, self._labels, starts - starts[0], members, *self._sums, out)
+        rows, starts, ends = self._lists.fetch(members), starts - starts[0], np.zeros((2, count))
+        nodes = self._lists.ranks, self._labels, self._degrees.log_means
+        _measure(*rows, *nodes, starts, members, *self._sums, out, ends)
+        # The members' lists show every edge inside, but not one that only an outsider has kept.
+        inside, seen_outside = ends
+        outside = np.maximum(seen_outside, np.add.reduceat(self._degrees.of(members), starts[:-1]) - inside)
+        sizes = np.diff(starts).astype(np.int32)
+        out.evidence[:] = evidence(sizes, inside + outside, outside, self._nodes, self._degrees.total)
         return out
 
 
@@ -77,13 +87,6 @@ def _members_of(labels: Array, communities: Array, starts: Array, places: Array)
             members[cursors[places[label]]] = u
             cursors[places[label]] += 1
     return members
-
-
-@inline
-def _log_weight(priorities: Array, neighbours: Array, masses: Array | None, row: Word, slot: Word) -> Word:
-    if masses is None:
-        return 0.0
-    return log_sample_weight(log_held(priorities, masses, row, slot), log_cutoff(priorities, neighbours, row))
 
 
 @inline
@@ -160,19 +163,24 @@ def _measure(
     places: Places,
     ranks: Array,
     labels: Array,
+    log_means: Array,
     starts: Array,
     members: Array,
     inside_of: Array,
     between: Array,
     out: Measures,
+    ends: Array,
 ) -> None:
-    """`inside_of` (by node) and `between` (by label) are all zero before and after."""
+    """`inside_of` (by node) and `between` (by label) are all zero before and after.
+
+    `ends` gets each community's count of edge ends inside it, and of those in its lists that lead out.
+    """
     for row in range(len(starts) - 1):
         group, scale = members[starts[row] : starts[row + 1]], -math.inf if masses is not None else 0.0
         for u in group[: len(group) if masses is not None else 0]:
             for slot in range(len(width)):
                 if neighbours[row_of(places, u), slot] >= 0:
-                    scale = max(scale, _log_weight(priorities, neighbours, masses, row_of(places, u), slot))
+                    scale = max(scale, log_slot_weight(priorities, neighbours, masses, row_of(places, u), slot))
         inside = total = 0.0
         edges, adjacent = 0, [np.int32(0)][:0]
         for place, u in enumerate(group):
@@ -184,12 +192,16 @@ def _measure(
                 if v < 0:
                     continue
                 weight = (
-                    1.0 if masses is None else math.exp(_log_weight(priorities, neighbours, masses, own, slot) - scale)
+                    1.0
+                    if masses is None
+                    else math.exp(log_slot_weight(priorities, neighbours, masses, own, slot) - scale)
                 )
-                total += weight
+                total, count = total + weight, slot_count(priorities, neighbours, masses, own, slot, u, log_means)
+                ends[1, row] += count * (labels[v] != labels[u])
                 if labels[v] == labels[u]:
                     one_sided = items_equal(neighbours, width, row_of(places, v), u) == u64(0)
                     inside += weight
+                    ends[0, row] += count * (1 + one_sided)
                     inside_of[u] += weight
                     inside_of[v] += weight * one_sided
                     if one_sided or u < v:

@@ -26,8 +26,8 @@ class Rows(NamedTuple):
 class ListStore(ABC):
     """For each node, its k edges of lowest priority."""
 
-    def __init__(self, sample: int) -> None:
-        self.width = (0,) * sample
+    def __init__(self, sample: int, is_weighted: bool) -> None:
+        self.width, self.is_weighted = (0,) * sample, is_weighted
         self.size = self.threshold = 0  # The threshold is the one that labels were last read with.
         self.moves = 0  # How many edges have changed a list. Exact after `take_changed`.
         self.histogram = np.zeros(sample + 1, np.int64)  # Of filled slots, as of `take_changed`; [0] is not kept.
@@ -68,6 +68,18 @@ class ListStore(ABC):
         if self.flags[~present].any():
             present |= self.listed()
         return present
+
+    def neighbours_of(self, indexes: Array) -> Array:
+        """The nodes in these nodes' lists, some of them several times."""
+        rows = self.fetch(indexes)
+        found: Array = rows.neighbours[rows.places[indexes] if isinstance(rows.places, np.ndarray) else indexes]
+        listed: Array = found[found != slots.EMPTY]
+        return listed
+
+    def fetch_with_neighbours(self, indexes: Array, wanted: Array) -> Rows:
+        """As `fetch`, with the lists of those of their neighbours that are flagged."""
+        neighbours = self.neighbours_of(indexes)
+        return self.fetch(indexes, neighbours[wanted[neighbours]])
 
     def forget(self, old: Array) -> int:
         """Remove these nodes with all their edges. Return how many were still there."""

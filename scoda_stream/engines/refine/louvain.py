@@ -1,7 +1,7 @@
-"""Raising modularity on a graph: the steps of Louvain and Leiden, and their kernels.
+"""The steps of Louvain and Leiden on a graph, for either objective, and their kernels.
 
 Blondel, Guillaume, Lambiotte and Lefebvre (2008); Traag, Waltman and van Eck (2019). Nodes are visited in
-the order of their numbers, so the caller decides what is random. `penalty` is the resolution over the graph's strength.
+the order of their numbers, so the caller decides what is random.
 """
 
 from typing import NamedTuple
@@ -9,8 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from scoda_stream.engines.refine.graph import Edges, Graph, Nodes
+from scoda_stream.native.description_length import Part
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, Word, allocating_kernel, i64, inline, kernel, u64
+from scoda_stream.native.objectives import Objective, joined, parted
+
+
+class Sums(NamedTuple):
+    """Of each group: its nodes that have an edge, their strengths, and the weight that leads out of it."""
+
+    sizes: Array
+    volumes: Array
+    outsides: Array
 
 
 class _Moving(NamedTuple):
@@ -24,7 +34,7 @@ class _Moving(NamedTuple):
     spares: Array  # Its height.
 
 
-def move(graph: Graph, groups: Array, penalty: float, max_size: int, inertia: float, price: float) -> None:
+def move(graph: Graph, groups: Array, objective: Objective, max_size: int, inertia: float, price: float) -> None:
     """Move nodes to the neighbouring group, or a new one, that gains most, until none gains.
 
     No node joins a group that would then hold more than `max_size` of the sample's nodes.
@@ -36,15 +46,23 @@ def move(graph: Graph, groups: Array, penalty: float, max_size: int, inertia: fl
     nodes, members, spare = graph.nodes, _members(graph.nodes, groups), np.empty(len(groups), np.int32)
     spares = np.array([_list_empty(members, spare)])
     state = _Moving(groups, nodes.strengths != 0, _totals(nodes, groups), members, spare, spares)
-    rest = nodes, state, *_scratch(graph, len(groups)), penalty, max_size, inertia, price
+    rest = nodes, state, *_scratch(graph, len(groups)), objective, max_size, inertia, price
     while sum(_sweep(edges, numbers, *rest) for edges, numbers in graph.portions(state.waiting)):
         pass
+
+
+def sums_of(graph: Graph, groups: Array) -> Sums:
+    outsides = np.zeros(len(groups))
+    for edges, numbers in graph.portions():
+        _add_outsides(edges, numbers, groups, outsides)
+    return Sums(_members(graph.nodes, groups), _totals(graph.nodes, groups), outsides)
 
 
 def subdivide(graph: Graph, groups: Array, penalty: float, start: float) -> Array:
     """Parts of groups, grown from single nodes: the pieces in which a group can be taken apart.
 
-    `start`, from 0 to 1, says where among the nodes to begin, so that another round can find other parts.
+    `start`, from 0 to 1, says where among the nodes to begin, so that another round can find other parts. `penalty` is
+    that of `Modularity`.
     """
     strengths, scratch = graph.nodes.strengths, _scratch(graph, len(groups))
     parts, totals, alone = np.arange(len(groups), dtype=np.int32), strengths.copy(), np.ones(len(groups), np.bool_)
@@ -117,6 +135,22 @@ def _totals(nodes: Nodes, groups: Array) -> Array:
 
 
 @kernel
+def _add_outsides(edges: Edges, numbers: Array | None, groups: Array, outsides: Array) -> None:
+    for row in range(len(edges.starts) - 1):
+        home, outside = groups[_node(numbers, row)], 0.0
+        for edge in range(u64(edges.starts[row]), u64(edges.starts[row + 1])):
+            prefetch(groups, edges.targets[min(edge + u64(32), u64(len(edges.targets) - 1))])
+            weight = edges.weights[edge] if len(edges.weights) else 1.0
+            outside += weight * (groups[u64(edges.targets[edge])] != home)
+        outsides[home] += outside
+
+
+@inline
+def _part(state: _Moving, objective: Objective, group: Word) -> Part:
+    return Part(float(state.members[group]), state.totals[group], objective.outside_of(group))
+
+
+@kernel
 def _list_empty(members: Array, spare: Array) -> int:
     spares = 0
     for group in range(len(members)):
@@ -132,7 +166,7 @@ def _sweep(
     state: _Moving,
     links: Array,
     adjacent: Array,
-    penalty: float,
+    objective: Objective,
     max_size: int,
     inertia: float,
     price: float,
@@ -146,18 +180,32 @@ def _sweep(
             continue
         waiting[u] = False
         count, home, strength = _sum_links(edges, row, groups, links, adjacent, 0), groups[u], nodes.strengths[u]
-        cost, size = penalty * strength, _size(nodes, u)
-        totals[home] -= strength
-        best, most = home, float(links[home] * (1 + inertia) - cost * totals[home] + (price + 1e-9) * strength)
+        size, at_home, loose, nearest = _size(nodes, u), float(links[home]), 0.0, 0.0
+        for place in range(count):
+            loose += links[u64(adjacent[place])]
+            nearest = max(nearest, links[u64(adjacent[place])] * (adjacent[place] != home))
+        if size == 1 and objective.is_content(at_home, nearest, loose):
+            for place in range(count):
+                links[u64(adjacent[place])] = 0
+            continue
+        whole_home, mover = _part(state, objective, home), Part(float(size), strength, loose)
+        rest = parted(whole_home, mover, at_home)
+        apart, totals[home] = objective.apart(whole_home, rest, mover), rest.volume
+        most = objective.gain(apart, rest, mover, at_home * (1 + inertia)) + (price + 1e-9) * strength
+        best, to_best = home, at_home
         if most < 0 and spares and members[home] > size:
-            best, most = spare[spares - 1], 0.0
+            best, most, to_best = spare[spares - 1], 0.0, 0.0
         for place in range(count):
             group = u64(adjacent[place])
-            attraction = links[group] * (1 - inertia)
-            if attraction > most and attraction - cost * totals[group] > most and members[group] <= max_size - size:
-                best, most = adjacent[place], attraction - cost * totals[group]
-            links[group] = 0
+            link, links[group] = float(links[group]), 0
+            if objective.may_beat(link * (1 - inertia), most) and group != home and members[group] <= max_size - size:
+                gain = objective.gain(apart, _part(state, objective, group), mover, link * (1 - inertia))
+                if gain > most:
+                    best, most, to_best = adjacent[place], gain, link
         if best != home:
+            target = _part(state, objective, best)
+            objective.note_change(home, whole_home, rest)
+            objective.note_change(best, target, joined(target, mover, to_best))
             spares -= members[best] == 0
             members[best] += size
             members[home] -= size
@@ -236,6 +284,22 @@ def renumber(groups: Array) -> int:
             numbers[groups[u]], count = count, count + 1
         groups[u] = numbers[groups[u]]
     return count
+
+
+@allocating_kernel
+def intersection(groups: Array, others: Array) -> Array:
+    """The parts whose nodes are together in both groupings, each named after one of its nodes."""
+    heads, following = np.full(len(groups), -1, np.int32), np.empty(len(groups), np.int32)
+    for u in range(len(groups)):
+        following[u], heads[groups[u]] = heads[groups[u]], u
+    parts, names = np.empty(len(groups), np.int32), np.full(len(groups), -1, np.int32)
+    for group in range(len(groups)):
+        u = heads[group]
+        while u >= 0:
+            if names[others[u]] < 0 or groups[names[others[u]]] != group:
+                names[others[u]] = u
+            parts[u], u = names[others[u]], following[u]
+    return parts
 
 
 @inline

@@ -1,0 +1,21 @@
+"""What is said of a result after its counts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scoda_stream.settings import Settings
+
+NO_GROUPS = "no groups beyond what chance gives"
+
+
+def try_auto(settings: Settings) -> str:
+    """For a run with no --refine."""
+    engine = "" if settings.engine == "sketch" else " to the default engine"
+    return f"Plain SCoDA gives small fragments. For communities of every size, add --refine auto{engine}."
+
+
+def remark(refine: str | None, scalars: Mapping[str, Any], separator: str) -> str:
+    """From an engine's scalars. D hardly matters to `auto`."""
+    if not scalars.get("has_groups", True):
+        return f": {NO_GROUPS}"
+    return "" if refine == "auto" else f"{separator} D = {scalars['threshold']}"
