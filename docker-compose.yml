@@ -17,7 +17,7 @@ x-scoda: &scoda
 x-job: &job
   SCODA_BROKERS: kafka:19092
   SCODA_NAME: demo
-  SCODA_REFINE: coarse
+  SCODA_REFINE: auto
   SCODA_HALF_LIFE: 10s
   SCODA_METRICS_PORT: "9464"
 

@@ -19,9 +19,9 @@ if __name__ == "__main__":
     from scoda_stream.store.manifest import Checkpoint, Input, Manifest, Summary
 
     warm_up(Settings("classic"))
-    for refine, half_life, forget_after in itertools.product((None, "coarse"), (None, 1.0), (None, 1.0)):
+    for refine, half_life, forget_after in itertools.product((None, "auto", "coarse"), (None, 1.0), (None, 1.0)):
         warm_up(Settings(refine=refine, half_life=half_life, forget_after=forget_after, repeats="count"))
-    for refine in ("fine", "coarse"):
+    for refine in ("auto", "fine", "coarse"):
         warm_up(Settings(refine=refine, overlap=True, profiles=True))
 
     # Deletions, from a node that had more edges than it could keep.

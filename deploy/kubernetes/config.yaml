@@ -6,6 +6,6 @@ metadata:
 data:
   SCODA_BROKERS: kafka:9092
   SCODA_NAME: edges
-  SCODA_REFINE: coarse
+  SCODA_REFINE: auto
   SCODA_LOG_FORMAT: json
   SCODA_METRICS_PORT: "9464"

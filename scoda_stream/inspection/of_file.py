@@ -38,5 +38,5 @@ def inspect_file(path: Path, fields: Fields, layout: Layout) -> Report:
         report.suggest(["--on-bad-record", "skip"])
     for name, column in file.unused.items():
         report.notes.append(f"The file seems to have a {name} too. To use it, add --{name} {shlex.quote(column)}.")
-    report.suggest(["--refine", "coarse"])
+    report.suggest(["--refine", "auto"])
     return report

@@ -42,7 +42,7 @@ def inspect_topic(cluster: Cluster, name: str, records: Records, connection: Seq
         raise ScodaError("The schema registry does not answer. Check --registry.") from None
     if warning := compaction_warning(cluster, name, records.fields):
         report.suspicious.append(warning)
-    report.suggest(["--refine", "coarse"])
+    report.suggest(["--refine", "auto"])
     return report
 
 

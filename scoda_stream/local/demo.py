@@ -64,7 +64,7 @@ class Demo:
         if self._settings.engine == "classic":
             return [self._settings]
         plain = self._settings.unrefined()
-        return [plain, replace(self._settings, refine=self._settings.refine or "coarse")]
+        return [plain, replace(self._settings, refine=self._settings.refine or "auto")]
 
     def stay(self, edges: Iterable[EdgeBatch] | None, port: int) -> Iterator[str]:
         """Keep the stream, the processor and the server going until stopped. Yields the page's address."""

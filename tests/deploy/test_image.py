@@ -66,6 +66,8 @@ def test_the_default_command_runs_the_installed_package(image, tmp_path):
     [
         {},
         {"SCODA_ENGINE": "classic", "SCODA_BUFFER": "1000", "SCODA_BUFFER_WAIT": "1s"},
+        {"SCODA_REFINE": "auto"},
+        {"SCODA_REFINE": "auto", "SCODA_HALF_LIFE": "10s", "SCODA_PROFILES": "true"},
         {"SCODA_REFINE": "fine", "SCODA_WEIGHT": "weight"},
         {"SCODA_REFINE": "coarse", "SCODA_HALF_LIFE": "10s"},
         {"SCODA_REPEATS": "count", "SCODA_FORGET_AFTER": "1h", "SCODA_THREADS": "2"},

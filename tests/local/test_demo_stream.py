@@ -17,7 +17,7 @@ def number(name):
 
 
 def events_by_second(seconds):
-    job = LiveJob(refine="coarse", profiles=True, half_life=HALF_LIFE_SECONDS, forget_after=FORGET_AFTER_SECONDS)
+    job = LiveJob(refine="auto", profiles=True, half_life=HALF_LIFE_SECONDS, forget_after=FORGET_AFTER_SECONDS)
     stream = payments(seed=0)
     for second in range(seconds):
         ticks = itertools.islice(stream, round(1 / TICK_SECONDS))
