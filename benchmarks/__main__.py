@@ -14,11 +14,14 @@ SUITES = [
     "reading",
     "operations",
     "quality",
+    "choosing",
     "changing",
     "weights",
     "repair",
     "live",
     "describing",
+    "auto",
+    "auto_live",
     "shards",
 ]
 

@@ -14,6 +14,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.refine.names import stable_names
 from scoda_stream.graph.state import GraphState
+from scoda_stream.native.description_length import total_cost
 from scoda_stream.scoring.structure import modularity
 from scoda_stream.settings import Settings
 
@@ -54,7 +55,7 @@ def live(pairs, ends, refine):
         state.refinement.start_pass_if_due(state.assignments.labels, quiet_seconds=np.inf)
         while state.refinement.pass_running_since < np.inf and not state.refinement.has_moves_to_publish:
             time.sleep(0.01)
-        if state.refinement.has_moves_to_publish:
+        if state.refinement.refiner.running:
             time.sleep(time.monotonic() - state.refinement.pass_running_since)  # Passes rest as long as they ran.
         yield labels_by_id(state, nodes), seconds, state.refinement.has_moves_to_publish
 
@@ -63,7 +64,20 @@ def old_nodes_moved(before, after):
     return np.count_nonzero((before >= 0) & (before != after))
 
 
+def saving(pairs, labels):
+    """In nats: the graph's description length as one group, less that with these communities."""
+
+    def cost(ends, groups):
+        sizes, outside = np.bincount(groups), ends[ends[:, 0] != ends[:, 1]]
+        volumes, outsides = (np.bincount(some.ravel(), minlength=len(sizes)).astype(float) for some in (ends, outside))
+        return total_cost(sizes.astype(np.int32), volumes, outsides)
+
+    ends, groups = labels[pairs], labels[labels >= 0]
+    return cost(np.zeros_like(ends), np.zeros_like(groups)) - cost(ends, groups)
+
+
 def our_rows(name, refine):
+    quality, most_moved = (saving, 0.1) if refine == "auto" else (modularity, 0.2)
     (pairs, ends), before, moved, ratios, seconds = shuffled(name), None, 0, [], []
     for number, (labels, spent, pass_follows) in enumerate(live(pairs, ends, refine)):
         moved += old_nodes_moved(before, labels) if number else 0
@@ -72,13 +86,14 @@ def our_rows(name, refine):
         # Quality is lowest just before a pass. A cold run for every snapshot would take minutes.
         if number == SNAPSHOTS or (number and pass_follows) or number in (1, 2):
             seen = pairs[: ends[number]]
-            ours, afresh = modularity(seen, labels), modularity(seen, labels_by_id(cold(seen, refine), len(labels)))
+            ours, afresh = quality(seen, labels), quality(seen, labels_by_id(cold(seen, refine), len(labels)))
             ratios.append(ours / afresh)
     what = f"{name}, `{refine}`"
-    yield Row(f"{what}: lowest modularity", f"{ours:.3f} at the end", f"cold: {afresh:.3f}", min(ratios), at_least=0.98)
+    shown = f"{ours:,.3f} at the end", f"cold: {afresh:,.3f}"
+    yield Row(f"{what}: lowest {quality.__name__}", *shown, min(ratios), at_least=0.98)
     each = moved / (ends[-1] - ends[0])
     spent = f"{statistics.median(seconds) * 1000:.1f} ms a batch"
-    yield Row(f"{what}: old nodes moved for each new edge", spent, result=each, at_most=0.2, unit="")
+    yield Row(f"{what}: old nodes moved for each new edge", spent, result=each, at_most=most_moved, unit="")
 
 
 def peer_row(name, peer):
