@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from scoda_stream.store.job_topics import Job
 
 log = logging.getLogger(__name__)
+_PROFILE_COLUMNS = ["cohesion", "evidence", "parent", "born"]
 
 
 @click.group("query")
@@ -83,21 +84,28 @@ def members(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_json:
 @command.command()
 @click.option("-n", "--limit", type=click.IntRange(1), default=10, help="How many.")
 @click.option(
-    "--by", type=click.Choice(["size", "cohesion"]), default="size", help="Cohesion needs `scoda run --profiles`."
+    "--by",
+    type=click.Choice(["size", "cohesion", "evidence"]),
+    default="size",
+    help="Cohesion and evidence need `scoda run --profiles`.",
 )
 @click.option("--min-size", type=click.IntRange(1), default=1, help="Leave out communities with fewer members.")
 @options.cluster
 @options.job
 @json_option
 def top(*, limit: int, by: str, min_size: int, cluster: "Cluster", job: "Job", as_json: bool) -> None:
-    """Print the largest, or the most cohesive, communities."""
+    """Print the communities with the most members, cohesion or evidence."""
     from scoda_stream.query.ranking import Ranking, page
+    from scoda_stream.query.status import remark_on
 
-    by_cohesion = by == "cohesion"
-    rows = list(map(asdict, page(load_view(cluster, job, by_cohesion), Ranking(by, min_size=min_size), limit)))
-    for row in [] if by_cohesion else rows:
-        del row["cohesion"]  # Profiles were not loaded, and null would say that there is none.
-    print_rows(rows, ["community", "size", "cohesion"] if by_cohesion else ["community", "size"], as_json)
+    view = load_view(cluster, job, profiles=by != "size")
+    assert view.manifest
+    if remark := remark_on(view.manifest):
+        log.info("%s has %s.", job.name, remark)
+    rows = list(map(asdict, page(view, Ranking(by, min_size=min_size), limit)))
+    if by == "size":  # Profiles were not loaded, and null would say that there is none.
+        rows = [{name: value for name, value in row.items() if name not in _PROFILE_COLUMNS} for row in rows]
+    print_rows(rows, ["community", "size", *([] if by == "size" else _PROFILE_COLUMNS)], as_json)
 
 
 @command.command()

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from scoda_stream.store.reports import StoredEvent
 
 log = logging.getLogger(__name__)
-_EVENT_COLUMNS = ["snapshot", "time", "event", "community", "size", "others"]
+_EVENT_COLUMNS = ["snapshot", "time", "event", "community", "size", "others", "evidence", "born"]
+_SINGLE_FIELDS = ["community", "size", "cohesion", "measured", "evidence", "parent", "born"]
 
 
 @click.command()
@@ -47,7 +48,7 @@ def community(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_jso
     if as_json:
         print_rows([asdict(profile)], [], as_json)
         return
-    print_fields((field, getattr(profile, field)) for field in ("community", "size", "cohesion", "measured"))
+    print_fields((field, value) for field in _SINGLE_FIELDS if (value := getattr(profile, field)) is not None)
     print_fields(("central", member) for member in profile.central)
     print_fields(("neighbour", *neighbour) for neighbour in profile.neighbours)
     print_fields(("link", *link) for link in profile.links)

@@ -10,7 +10,7 @@ import msgspec
 from scoda_stream.files.escapes import tsv_cell
 
 Row = Mapping[str, object]
-_NUMBERS = ("size", "cohesion")
+_NUMBERS = ("size", "cohesion", "evidence", "born")
 
 
 def describe_snapshot(snapshot: int, time: float) -> str:

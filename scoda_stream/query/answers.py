@@ -21,13 +21,16 @@ class Node:
 
 @dataclass(frozen=True, slots=True)
 class Community:
-    """`size` counts the main members. `cohesion` is None for a community without a profile."""
+    """`size` counts the main members. The last four fields are those of its `Profile`, or None if it has none."""
 
     community: str
     size: int
     snapshot: int
     time: float
     cohesion: float | None = field(default=None, compare=False)
+    evidence: float | None = field(default=None, compare=False)
+    parent: str | None = field(default=None, compare=False)
+    born: int | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,10 +51,14 @@ class Members:
 
 @dataclass(frozen=True, slots=True)
 class Profile:
-    """`size` is that in `snapshot`. The rest was measured in the snapshot `measured`, which may be earlier.
+    """`size`, `parent` and `born` are those in `snapshot`. The rest dates from `measured`, which may be earlier.
 
     `cohesion` is the share of the members' sampled weight that stays inside. `central` has members by their weight
     inside, `links` sampled edges with their weights, and `neighbours` communities with the weight between.
+
+    `evidence` is in bits for each member, and at 0 or below chance explains the community. `parent` is the largest
+    community of the same broad group, and None except with `--refine auto`. `born` is the snapshot in which it
+    appeared. All three are None in a profile that an earlier release wrote.
     """
 
     community: str
@@ -63,11 +70,17 @@ class Profile:
     snapshot: int
     measured: int
     time: float
+    evidence: float | None = field(default=None, compare=False)
+    parent: str | None = field(default=None, compare=False)
+    born: int | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """`event` is born, merged (`others` went into it), split (`others` came out of it), grew, shrank or dissolved."""
+    """`event` is born, merged (`others` went into it), split (`others` came out of it), grew, shrank or dissolved.
+
+    `evidence` and `born` are the community's, and None in an event that an earlier release wrote.
+    """
 
     event: str
     community: str
@@ -75,6 +88,8 @@ class Event:
     size: int
     snapshot: int
     time: float
+    evidence: float | None = field(default=None, compare=False)
+    born: int | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -64,9 +64,9 @@ class Client:
         return found
 
     def largest(self, limit: int = 10, offset: int = 0, *, by: str = "size", min_size: int = 1) -> list[Community]:
-        """Return communities of at least `min_size` members, by falling "size" or "cohesion".
+        """Return communities of at least `min_size` members, by falling "size", "cohesion" or "evidence".
 
-        Cohesion needs a job with `--profiles`, and leaves out the communities that have no profile.
+        The last two need a job with `--profiles`, and leave out the communities that have no profile.
         """
         _check_page(limit, offset)
         return ranking.page(self._view, ranking.Ranking(by, min_size=min_size), limit, offset)

@@ -69,6 +69,9 @@ class Members:
     links: list[tuple[str, str, float]] | None = None
     neighbours: list[tuple[str, float]] | None = None
     measured: int | None = None
+    evidence: float | None = None
+    parent: str | None = None
+    born: int | None = None
 
 
 def add_lookup_routes(app: FastAPI, follower: Follower) -> None:
@@ -130,6 +133,7 @@ def _add_community_routes(app: FastAPI, follower: Follower) -> None:
         if profile:
             answer.cohesion, answer.central, answer.links = profile.cohesion, profile.central, profile.links
             answer.neighbours, answer.measured = profile.neighbours, profile.measured
+            answer.evidence, answer.parent, answer.born = profile.evidence, profile.parent, profile.born
         return json_response(answer)
 
     @app.get(f"/v1/{_CSV_NAME}", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})

@@ -37,7 +37,7 @@ def add_overview_routes(app: FastAPI, follower: Follower, status: Status) -> Non
         limit: Limit = 100,
         offset: Offset = 0,
         snapshot: int | None = None,
-        by: Literal["size", "cohesion"] = "size",
+        by: Literal["size", "cohesion", "evidence"] = "size",
         order: Literal["desc", "asc"] = "desc",
         min_size: _Size = 1,
         max_size: _OptionalSize = None,

@@ -1,6 +1,9 @@
 """Queries on a view's profiles and events."""
 
 import itertools
+from typing import Any
+
+import msgspec
 
 from scoda_stream.edges.ids import NodeId, id_bytes
 from scoda_stream.query.answers import Event, Profile
@@ -25,14 +28,13 @@ def profile(view: View, community: NodeId) -> Profile | None:
         if (raw := reports.profiles.get(name)) is None:
             return None
     stored = decode_report(raw.value, StoredProfile, reports.job.profiles)
-    shape = stored.central, stored.links, stored.neighbours
-    return Profile(name.decode(), stored.size, stored.cohesion, *shape, snapshot, stored.measured, time)
+    return Profile(name.decode(), time=time, **msgspec.structs.asdict(stored) | {"snapshot": snapshot})
 
 
-def cohesion(view: View, community: str) -> float | None:
-    """Hold the view's lock."""
+def listed_fields(view: View, community: str) -> dict[str, Any]:
+    """Return what a list shows of the community's profile, which is nothing if it has none. Hold the view's lock."""
     raw = None if isinstance(view.reports, str) else view.reports.profiles.get(community.encode())
-    return raw.cohesion if raw else None
+    return msgspec.structs.asdict(raw.listed) if raw else {}
 
 
 def newest_events(view: View, limit: int, community: NodeId | None, after: int | None) -> list[Event]:
@@ -45,4 +47,4 @@ def newest_events(view: View, limit: int, community: NodeId | None, after: int |
 
 
 def as_answer(event: StoredEvent) -> Event:
-    return Event(event.event, event.community, list(event.others), event.size, event.snapshot, event.time)
+    return Event(**msgspec.structs.asdict(event) | {"others": list(event.others)})

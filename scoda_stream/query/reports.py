@@ -21,15 +21,20 @@ _EVENT_REACH = 4 * MAX_EVENTS  # Commit markers and aborted events take offsets 
 _RETRY_SECONDS = 30
 
 
+class ListedFields(msgspec.Struct, gc=False):
+    """What a list of communities shows of a profile, and can be ranked by."""
+
+    cohesion: float
+    evidence: float | None = None
+    parent: str | None = None
+    born: int | None = None
+
+
 class RawProfile(NamedTuple):
     """A profile's record. It is decoded when asked for, since Python objects would take ten times the memory."""
 
-    cohesion: float
+    listed: ListedFields
     value: bytes
-
-
-class _Cohesion(msgspec.Struct, gc=False):
-    cohesion: float
 
 
 class Reports:
@@ -123,7 +128,7 @@ class ReportLoader:
 
     def _stage_profile(self, community: bytes, value: bytes | None) -> None:
         if value:
-            self._changes[community] = RawProfile(decode_report(value, _Cohesion, self._job.profiles).cohesion, value)
+            self._changes[community] = RawProfile(decode_report(value, ListedFields, self._job.profiles), value)
         elif community in self._profiles:
             self._changes[community] = None
         else:

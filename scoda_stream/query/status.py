@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from scoda_stream.graph.remarks import NO_GROUPS
 from scoda_stream.query import questions
 from scoda_stream.query.activity import Activity, JobStatus
 from scoda_stream.query.answers import Move
@@ -33,6 +34,7 @@ class Stats:
 
     `profiles` says whether this server has them. `lag` counts the input's offsets past the snapshot. `clock` is
     the stream's, in epoch seconds, if it has one. The three counts of edges after it cover the job's life.
+    `remark` says so in words if `--refine auto` has found no groups.
     """
 
     job: str
@@ -60,6 +62,7 @@ class Stats:
     late_edges: int
     future_edges: int
     unordered_edges: int
+    remark: str | None = None
 
 
 @dataclass
@@ -70,6 +73,10 @@ class RecentMoves:
     moves: list[Move]
     snapshot: int
     time: float
+
+
+def remark_on(manifest: Manifest) -> str | None:
+    return None if manifest.summary.scalars.get("has_groups", True) else NO_GROUPS
 
 
 def stats_of(view: View, follower: Follower, activity: Activity) -> Stats:
@@ -112,6 +119,7 @@ def stats_of(view: View, follower: Follower, activity: Activity) -> Stats:
         late_edges=summary.scalars.get("late_edges", 0),
         future_edges=summary.scalars.get("future_edges", 0),
         unordered_edges=summary.scalars.get("unordered_edges", 0),
+        remark=remark_on(manifest),
     )
 
 

@@ -1,4 +1,4 @@
-"""A `scoda serve` for a test to ask."""
+"""A `scoda serve` for a test to ask, and the topics to compare its answers with."""
 
 import json
 import re
@@ -6,7 +6,12 @@ import urllib.error
 import urllib.request
 from contextlib import contextmanager
 
-from commands import eventually, running
+from commands import eventually, read, running
+
+
+def table(bootstrap, topic):
+    latest = {record.key().decode(): record.value() for record in read(bootstrap, topic)}
+    return {key: json.loads(value) for key, value in latest.items() if value}
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import pytest
 from commands import create, eventually, run_words, running, send
 from playwright.sync_api import expect, sync_playwright
+from serving import table
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = [
@@ -25,6 +26,7 @@ QUIET = [
 ]
 MARKUP = "<img src=x onerror=alert(1)>"
 RING = [f"ring-{number}" for number in range(6)]
+FIVES = [[f"{name}{number}" for number in range(5)] for name in "fg"]
 ODD_IDS = {  # And how the page shows each.
     ".": ".",
     "..": "..",
@@ -69,13 +71,25 @@ def served(bootstrap, topic, folder, run):
         yield eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+", (folder / "serve").read_text()))[0], server
 
 
+@contextmanager
+def showing(page, bootstrap, job, log):
+    """Opens the page of a job that has finished."""
+    with running(log, "serve", "-b", bootstrap, "-t", job, "--port", 0):
+        page.goto(eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+", log.read_text()))[0])
+        yield
+
+
 @pytest.fixture(scope="module")
 def profiled_job(bootstrap, tmp_path_factory):
-    """The address and topic of a job with a ring, a clique of odd ids that touches it, and 25 triangles."""
+    """The address and topic of a job with a ring, a clique of odd ids that touches it, and 25 small cliques.
+
+    Two of those have five nodes. The rest are triangles, which chance explains.
+    """
     topic = f"page-{uuid.uuid4().hex[:8]}"
     edges = clique(RING) + clique(ODD_IDS) + 4 * clique(RING[:2])
     edges += star(RING[0], [".", ".."])
-    edges += [edge for number in range(25) for edge in clique(f"t{number}{corner}" for corner in "abc")]
+    edges += clique(FIVES[0]) + clique(FIVES[1])
+    edges += [edge for number in range(23) for edge in clique(f"t{number}{corner}" for corner in "abc")]
     create(bootstrap, topic)
     send(bootstrap, topic, edges)
     flags = ["--profiles", "--overlap", "--refine", "fine", "--repeats", "count", "--resolution", 3]
@@ -88,7 +102,8 @@ def profiled_job(bootstrap, tmp_path_factory):
 def front_page(page, profiled_job):
     page.add_init_script("sessionStorage.setItem('scoda-token', 'sesame')")
     page.goto(profiled_job[0])
-    expect(page.locator("#events .born").nth(26)).to_be_attached(timeout=120_000)
+    expect(page.locator("#events .born").nth(3)).to_be_attached(timeout=120_000)
+    expect(page.locator("#communities")).to_have_text("27")
     return page
 
 
@@ -163,7 +178,7 @@ def test_the_url_keeps_the_order_filter_and_page_of_the_list(front_page):
 
     click(page, "Next")
     expect(pages).to_contain_text(re.compile("21.27 of 27"))
-    page.get_by_label("Smallest size").fill("4")
+    page.get_by_label("Smallest size").fill("6")
     click(page, "Filter")
     expect(sizes).to_have_text(["7", "6"])
     click(page, "Cohesion")
@@ -171,7 +186,7 @@ def test_the_url_keeps_the_order_filter_and_page_of_the_list(front_page):
     expect(sizes).to_have_text(["6", "7"])
     page.reload()
     expect(sizes).to_have_text(["6", "7"])
-    expect(page.get_by_label("Smallest size")).to_have_value("4")
+    expect(page.get_by_label("Smallest size")).to_have_value("6")
     for _ in range(3):
         page.go_back()
     expect(pages).to_contain_text(re.compile("21.27 of 27"))
@@ -229,15 +244,73 @@ def test_the_banner_tells_caught_up_from_behind_and_no_processor(front_page):
     page.unroute_all(behavior="wait")
 
 
+def test_communities_that_chance_explains_are_marked(front_page):
+    page = front_page
+
+    page.locator("#by-evidence").click()
+
+    expect(page.locator("#ranked td:nth-child(4)")).to_have_text(4 * [re.compile(r"^\d")] + 16 * ["chance"])
+    expect(page.locator(".bubble.chance small")).to_have_text(23 * ["3 nodes"])
+    expect(page.locator(".family")).to_have_count(0)
+    page.get_by_role("link", name="chance explains it").first.click()
+    expect(page.locator("#verdict")).to_have_text("chance explains it")
+    expect(page.locator("#parent")).to_be_hidden()
+
+
 def test_a_merged_community_keeps_its_history(bootstrap, profiled_job, front_page):
     """This changes the shared job, so it comes after the other tests of it."""
     page = front_page
 
-    send(bootstrap, profiled_job[1], clique(f"t{number}{corner}" for number in (0, 1) for corner in "abc"))
+    send(bootstrap, profiled_job[1], 2 * clique(FIVES[0] + FIVES[1]))
     page.locator("#events li", has_text="merged").get_by_role("link").last.click()
 
     expect(page.get_by_role("status")).to_contain_text("no such community")
     expect(page.locator("#history .kind")).to_have_text(["merged", "born"])
+
+
+def circle_of(locator):
+    box = locator.bounding_box()
+    return complex(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2), box["width"] / 2
+
+
+def test_communities_lie_in_the_outline_of_their_parent(bootstrap, payments, tmp_path, page):
+    profiles = table(bootstrap, f"{payments}-profiles")
+    parents = {profile["parent"] for name, profile in profiles.items() if profile["parent"] != name}
+    child, facts = next(item for item in profiles.items() if item[1]["parent"] != item[0])
+
+    with showing(page, bootstrap, payments, tmp_path / "serve"):
+        expect(page.locator(".bubble")).to_have_count(10)
+        expect(page.locator(".family")).to_have_count(len(parents))
+        expect(page.locator("#remark")).to_be_hidden()
+        bubbles = {name: circle_of(page.get_by_role("link", name=f"Community {name},")) for name in profiles}
+        for parent in parents:
+            centre, radius = circle_of(page.get_by_title(f"The broad group of {parent}"))
+            inside = {name for name, (at, r) in bubbles.items() if abs(at - centre) + r <= radius + 1}
+            assert inside == {name for name, profile in profiles.items() if profile["parent"] == parent}
+        assert all(abs(a - b) >= r + s - 1 for (a, r), (b, s) in itertools.combinations(bubbles.values(), 2))
+
+        page.get_by_role("link", name=f"Community {child},").click()
+        evidence, born = f"{facts['evidence']:#.3g}", f"snapshot {facts['born']}"
+        expect(page.locator("#evidence")).to_have_text(evidence)
+        expect(page.locator("#born")).to_have_text(born)
+        expect(page.locator("#history small")).to_have_text([f"evidence {evidence} · born in {born}"])
+        page.locator("#parent a").click()
+        expect(page.locator("#community")).to_have_text(facts["parent"])
+
+
+def test_the_page_says_when_there_are_no_groups(bootstrap, noise, tmp_path, page):
+    with showing(page, bootstrap, noise, tmp_path / "serve"):
+        expect(page.locator("#remark")).to_have_text("This graph has no groups beyond what chance gives.")
+
+
+def test_the_page_shows_profiles_of_an_earlier_release(bootstrap, earlier, tmp_path, page):
+    with showing(page, bootstrap, earlier, tmp_path / "serve"):
+        page.locator("#by-evidence").click()
+        expect(page.locator("#refusal")).to_contain_text("an earlier release wrote them")
+        expect(page.locator(".chance, .family, #events small")).to_have_count(0)
+        page.locator(".bubble").first.click()
+        expect(page.locator("#cohesion")).to_contain_text("%")
+        expect(page.locator("#summary dt:visible")).to_have_text(["Size", "Cohesion"])
 
 
 def test_the_page_follows_a_job_without_profiles(bootstrap, topic, tmp_path, page):

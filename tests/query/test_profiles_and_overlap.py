@@ -10,7 +10,7 @@ from dataclasses import asdict
 import pytest
 from commands import create, eventually, read, running, scoda, send
 from confluent_kafka import Producer
-from serving import served
+from serving import served, table
 
 from scoda_stream import Client, ScodaError
 from scoda_stream.kafka import topics
@@ -32,11 +32,6 @@ EDGES = [
     *clique("ada", 10),
     *clique("ada", 11),
 ]
-
-
-def table(bootstrap, topic):
-    latest = {record.key().decode(): record.value() for record in read(bootstrap, topic)}
-    return {key: json.loads(value) for key, value in latest.items() if value}
 
 
 def plain(answer):
@@ -68,7 +63,8 @@ def test_the_client_gives_what_the_topics_hold(bootstrap, job):
     with Client(bootstrap, job.name) as client:
         for community, stored in job.profiles.items():
             found = plain(client.profile(community))
-            assert found | {"snapshot": stored["snapshot"]} == stored | {"community": community, "time": found["time"]}
+            added = {"community": community, "time": found["time"], "parent": None}
+            assert found | {"snapshot": stored["snapshot"]} == stored | added
         assert list(map(plain, client.events())) == job.events
         assert [event.community for event in client.events(job.home, follow=True, timeout=0)] == [job.home]
         assert list(client.events(after=job.events[-1]["snapshot"])) == []
@@ -86,7 +82,7 @@ def test_the_shell_gives_what_the_topics_hold(job):
     assert f"community\t{job.home}\nsize\t6\n" in job.query("community", "--of-node", "bo").stdout.replace("\\", "")
     assert "--profile-min-size 3" in job.query("community", "x", check=False).stderr
     assert list(map(json.loads, job.query("events", "--json").stdout.splitlines())) == job.events
-    assert job.query("top", "--by", "cohesion", "-n", 1).stdout.endswith("\t4\t1.0\n")
+    assert job.query("top", "--by", "cohesion", "-n", 1).stdout.split("\t")[1:3] == ["4", "1.0"]
     assert job.query("members", "--of-node", 12).stdout.split() == [*map(str, range(10, 17)), "ada"]
     assert job.query("node", "ada").stdout.replace("\\", "") == f"ada\t{job.home}\nada\t{job.visited}\n"
     exported = {}

@@ -2,7 +2,7 @@
 
 import { fetchJson } from "./api.js";
 import { element, setChildren } from "./dom.js";
-import { formatCount, formatDateTime, formatMoment } from "./format.js";
+import { formatCount, formatDateTime, formatEvidence, formatInteger, formatMoment } from "./format.js";
 import { communityLink, communityLinks } from "./ids.js";
 
 const MAX_EVENTS = 100;
@@ -20,8 +20,14 @@ export function showEvents(id, events) {
 
 function eventItem(event) {
   const time = Object.assign(element("time", "note", formatMoment(event.time)), { title: formatDateTime(event.time) });
-  const sentence = element("span", "", communityLink(event.community), " ", ...whatHappened(event));
+  const sentence = element("span", "", communityLink(event.community), " ", ...whatHappened(event), ...facts(event));
   return element("li", "", element("b", `kind ${event.event}`, event.event), sentence, time);
+}
+
+/** An earlier release's events have neither. */
+function facts({ evidence, born }) {
+  if (evidence === null) return [];
+  return [element("small", "", `evidence ${formatEvidence(evidence)} · born in snapshot ${formatInteger(born)}`)];
 }
 
 function whatHappened({ event, others, size }) {

@@ -13,7 +13,8 @@ export function showHeadlines(stats) {
   setText("job", stats.job);
   const refined = stats.refine ? ` · refine ${stats.refine}` : "";
   const extras = `${stats.overlap ? " · overlap" : ""}${stats.max_size ? ` · max size ${stats.max_size}` : ""}`;
-  setText("settings", `${stats.engine} engine · threshold ${stats.threshold}${refined}${extras}`);
+  const threshold = stats.refine === "auto" ? "" : ` · threshold ${stats.threshold}`;
+  setText("settings", `${stats.engine} engine${threshold}${refined}${extras}`);
   for (const name of ["communities", "nodes", "edges"]) setText(name, formatHeadline(stats[name]));
   setText("largest", `the largest has ${formatCount(stats.largest, "node")}`);
   setText("mean", `${(stats.nodes / (stats.communities || 1)).toFixed(1)} to a community`);

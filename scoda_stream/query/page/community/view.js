@@ -3,7 +3,7 @@
 import { download, fetchIfExists } from "../api.js";
 import { byId, element, row, setChildren, setHue, setText } from "../dom.js";
 import { fetchEvents, showEvents } from "../events.js";
-import { formatCount, formatShare, formatWeight } from "../format.js";
+import { formatCount, formatEvidence, formatInteger, formatShare, formatWeight, isChance } from "../format.js";
 import { communityLink, communityLinks, idText, nodeLink, visible } from "../ids.js";
 import { showPager } from "../pager.js";
 import { wholeNumber } from "../route.js";
@@ -48,6 +48,7 @@ export function show({ route, node, community, page, history }, stats) {
   if (!page) return;
   setText("size", formatCount(page.size, "node"));
   setText("cohesion", formatShare(page.cohesion));
+  showFacts(page);
   showMembers(page, node?.node);
   showNeighbours(page.neighbours);
   showGraph(page, node?.node);
@@ -60,6 +61,20 @@ function whatWasFound(route, node, page) {
   if (!node) return [];
   const also = node.also?.length ? [" It also belongs to ", ...communityLinks(node.also), "."] : [];
   return ["Node ", idText(node.node), " is in community ", communityLink(node.community), ".", ...also];
+}
+
+/** Each is left out if the community has no profile, or its profile lacks it. */
+function showFacts({ evidence, parent, born }) {
+  showFact("evidence", evidence, formatEvidence);
+  showFact("parent", parent, communityLink);
+  showFact("born", born, (snapshot) => `snapshot ${formatInteger(snapshot)}`);
+  setText("verdict", isChance(evidence) ? "chance explains it" : "bits for each member");
+  byId("evidence").classList.toggle("chance", isChance(evidence));
+}
+
+function showFact(id, value, format) {
+  byId(id).parentElement.hidden = value === null;
+  setChildren(id, value === null ? [] : [format(value)]);
 }
 
 function whyNoGraph({ links, size }, { profile_min_size: needed }) {

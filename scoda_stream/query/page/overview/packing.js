@@ -4,13 +4,16 @@ const GAP = 4;
 const FILL = 0.68;
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 
-/** Sets `x`, `y` (from the box's centre) and `r` on each of `circles`, which have a `size` and come largest first. */
-export function pack(circles, width, height) {
+/**
+ * Sets `x`, `y` (from the box's centre) and `r` on each of `circles`, which have a `size` and come largest first.
+ * No circle is wider than the share `widest` of the box's shorter side.
+ */
+export function pack(circles, width, height, widest) {
   if (!circles.length) return;
   const total = circles.reduce((sum, circle) => sum + circle.size, 0);
   const scale = Math.min(
     Math.sqrt((FILL * width * height) / (Math.PI * total)),
-    (0.3 * Math.min(width, height)) / Math.sqrt(circles[0].size),
+    ((widest / 2) * Math.min(width, height)) / Math.sqrt(circles[0].size),
   );
   const mostlyNew = circles.filter((circle) => circle.x === undefined).length > circles.length / 2;
   const placed = [];
@@ -42,7 +45,7 @@ function placeNewCircle(circle, others, width, height) {
   return Object.assign(circle, { x: best.x, y: best.y });
 }
 
-const distance = (a, b) => Math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2);
+export const distance = (a, b) => Math.sqrt((a.x - b.x) ** 2 + (a.y - b.y) ** 2);
 
 function pullToCentre(circle, pull, aspect) {
   circle.x *= 1 - pull / aspect;

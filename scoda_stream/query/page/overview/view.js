@@ -1,6 +1,7 @@
 // The front page.
 
 import { fetchJson } from "../api.js";
+import { setText } from "../dom.js";
 import { fetchEvents, showEvents } from "../events.js";
 import { MAX_BUBBLES, showBubbles } from "./bubbles.js";
 import { MAX_MOVES, showMoves } from "./moves.js";
@@ -17,6 +18,7 @@ export function load(route, stats) {
 }
 
 export function show([largest, ranking, events, moves], stats) {
+  setText("remark", stats.remark ? `This graph has ${stats.remark}.` : "");
   showSizes(stats);
   showBubbles(largest);
   showRanking(ranking);
