@@ -24,6 +24,26 @@ def test_a_bad_line_is_named_and_nothing_is_printed():
     assert "17" in done.stderr
 
 
+def test_only_a_run_with_no_refinement_points_to_auto():
+    plain, refined = (scoda("detect", "-", *flags, input=SNAP).stderr for flags in ([], ["--refine", "auto"]))
+
+    assert plain.count("--refine auto") == 1
+    assert "--refine" not in refined
+
+
+def test_auto_says_in_words_that_a_clique_has_no_groups():
+    clique = "".join(f"{u} {v}\n" for u in range(30) for v in range(u))
+
+    done = scoda("detect", "-", "--refine", "auto", input=clique)
+
+    assert "no groups beyond what chance gives" in done.stderr
+    assert len(set(rows(done.stdout).values())) == 1
+
+
+def test_inspect_suggests_auto():
+    assert scoda("inspect", "-", input=SNAP).stdout.split()[-2:] == ["--refine", "auto"]
+
+
 def test_a_second_start_does_not_compile():
     scoda("detect", "-", input=SNAP)
 

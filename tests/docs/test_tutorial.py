@@ -1,4 +1,4 @@
-"""The commands of the tutorial and the README, read from the Markdown and run by bash."""
+"""The examples of the tutorial, the README and the Python page, read from the Markdown and run."""
 
 import os
 import re
@@ -7,7 +7,6 @@ import signal
 import socket
 import subprocess
 import sys
-from collections import Counter
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -26,6 +25,7 @@ VARYING = {
     r'(Snapshot |"snapshot":)\d+': r"\1<number>",
     # A community's name depends on where the snapshots fell.
     r"""(the community '|"community":")acct-\d+""": r"\1<name>",
+    r"(?m)^acct-\d+\t": "<name>\t",
 }
 
 
@@ -79,7 +79,12 @@ def run_in_one_shell(blocks, folder):
 
 def communities(path):
     labels = rows(path.read_text())
-    return [{node for node in labels if labels[node] == name} for name in set(labels.values())]
+    return sorted(sorted(node for node in labels if labels[node] == name) for name in set(labels.values()))
+
+
+def planted():
+    groups, rings = runpy.run_path(str(EXAMPLES / "make_payments.py"))["planted"]()
+    return sorted(map(sorted, groups + rings))
 
 
 @pytest.fixture
@@ -97,6 +102,10 @@ def test_the_sample_file_is_what_its_script_writes():
     assert written.splitlines() == (EXAMPLES / "payments.csv").read_bytes().splitlines()
 
 
+def test_the_sample_truth_is_what_was_planted():
+    assert sorted(line.split() for line in (EXAMPLES / "payments-groups.txt").read_text().splitlines()) == planted()
+
+
 def test_the_tutorial_prints_what_it_shows_and_leaves_nothing_behind(clone):
     (install, _), *steps = shell_blocks("docs/tutorial.md")
     assert "pip install" in install
@@ -108,20 +117,22 @@ def test_the_tutorial_prints_what_it_shows_and_leaves_nothing_behind(clone):
     assert [path.name for path in clone.iterdir()] == ["examples"]
 
 
-def test_the_readme_says_what_each_refinement_finds_in_the_sample_file(clone):
-    [detect] = [block for block, _ in shell_blocks("README.md") if "scoda detect" in block]
-    planted = runpy.run_path(str(EXAMPLES / "make_payments.py"))["planted"]()
-    groups, rings = ([set(part) for part in parts] for parts in planted)
+def test_the_readme_finds_exactly_the_planted_groups_and_prints_what_it_shows(clone):
+    [(detect, shown)] = [blocks for blocks in shell_blocks("README.md") if "scoda detect" in blocks[0]]
 
-    run_in_one_shell([detect], clone)
+    [printed] = run_in_one_shell([detect], clone)
 
-    coarse, fine = communities(clone / "groups.tsv"), communities(clone / "rings.tsv")
-    assert (len(coarse), len(fine)) == (7, 97)
-    assert sum(group <= found for group in groups for found in coarse) == 4
-    assert sum(group | ring <= found for group in groups for ring in rings for found in coarse) == 3
-    assert [len(found) for found in coarse if "acct-0015" in found] == [207]
-    assert sum(group <= found for group in groups for found in fine) == 2
-    assert Counter(len(found - ring) for ring in rings for found in fine if ring <= found) == {0: 5, 1: 1}
+    assert masked(printed) == shown
+    assert communities(clone / "communities.tsv") == planted()
+
+
+def test_the_first_python_example_prints_what_it_shows(capsys):
+    page = (CHECKOUT / "docs/python.md").read_text()
+    code, shown = re.search(r"```python\n(.*?)```\n\n```text\n(.*?)```", page, re.S).groups()
+
+    exec(code, {})
+
+    assert capsys.readouterr().out == shown
 
 
 def test_the_readme_starts_a_live_job_and_its_page(clone):
