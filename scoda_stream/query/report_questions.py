@@ -28,7 +28,8 @@ def profile(view: View, community: NodeId) -> Profile | None:
         if (raw := reports.profiles.get(name)) is None:
             return None
     stored = decode_report(raw.value, StoredProfile, reports.job.profiles)
-    return Profile(name.decode(), time=time, **msgspec.structs.asdict(stored) | {"snapshot": snapshot})
+    shape, facts = (stored.central, stored.links, stored.neighbours), (stored.evidence, stored.parent, stored.born)
+    return Profile(name.decode(), stored.size, stored.cohesion, *shape, snapshot, stored.measured, time, *facts)
 
 
 def listed_fields(view: View, community: str) -> dict[str, Any]:
@@ -47,4 +48,5 @@ def newest_events(view: View, limit: int, community: NodeId | None, after: int |
 
 
 def as_answer(event: StoredEvent) -> Event:
-    return Event(**msgspec.structs.asdict(event) | {"others": list(event.others)})
+    when, facts = (event.snapshot, event.time), (event.evidence, event.born)
+    return Event(event.event, event.community, list(event.others), event.size, *when, *facts)

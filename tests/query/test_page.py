@@ -261,7 +261,7 @@ def test_a_merged_community_keeps_its_history(bootstrap, profiled_job, front_pag
     """This changes the shared job, so it comes after the other tests of it."""
     page = front_page
 
-    send(bootstrap, profiled_job[1], 2 * clique(FIVES[0] + FIVES[1]))
+    send(bootstrap, profiled_job[1], [edge for hub in FIVES[0] for edge in star(hub, FIVES[1])])
     page.locator("#events li", has_text="merged").get_by_role("link").last.click()
 
     expect(page.get_by_role("status")).to_contain_text("no such community")
