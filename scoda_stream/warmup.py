@@ -2,7 +2,10 @@
 
 import itertools
 
+import numpy as np
+
 from scoda_stream.edges.fields import Fields
+from scoda_stream.graph.pair_order import PairOrder
 from scoda_stream.job.state import JobState
 from scoda_stream.job.warmup import warm_up
 from scoda_stream.records.decoder import Decoder
@@ -18,18 +21,24 @@ if __name__ == "__main__":
     from scoda_stream.records.schemas.registry_protocol import Schema
     from scoda_stream.store.manifest import Checkpoint, Input, Manifest, Summary
 
+    reader = Decoder(Fields(), deletes=True)
     warm_up(Settings("classic"))
-    for refine, half_life, forget_after in itertools.product((None, "auto", "coarse"), (None, 1.0), (None, 1.0)):
-        warm_up(Settings(refine=refine, half_life=half_life, forget_after=forget_after, repeats="count"))
-    for refine in ("auto", "fine", "coarse"):
-        warm_up(Settings(refine=refine, overlap=True, profiles=True))
-
-    # Deletions, from a node that had more edges than it could keep.
-    graph, reader = JobState(Settings()), Decoder(Fields(), deletes=True)
-    for op in (b"insert", b"delete"):
-        star = reader.decode([b'{"src": 0, "dst": %d, "op": "%s"}' % (node, op) for node in range(1, 40)])
-        graph.apply(star.edges)
-        graph.settle()
+    usual = [Settings(), *(Settings(refine=mode, overlap=True, profiles=True) for mode in ("auto", "fine", "coarse"))]
+    usual += [
+        Settings(refine=mode, half_life=half_life, forget_after=forget_after, repeats="count", profiles=mode == "auto")
+        for mode, half_life, forget_after in itertools.product((None, "auto", "coarse"), (None, 1.0), (None, 1.0))
+    ]
+    for settings in usual:
+        warm_up(settings)
+        # A node with more edges than it can keep, and deletions from it.
+        graph = JobState(settings)
+        for op in (b"insert", b"delete"):
+            star = reader.decode([b'{"src": 0, "dst": %d, "op": "%s"}' % (node, op) for node in range(1, 40)])
+            star.edges.columns["times"] = np.zeros(len(star.edges))
+            graph.apply(star.edges)
+            graph.drain()
+            graph.settle()
+    PairOrder().resume()
 
     reader.decode([b"1 2"])
     change = b'{"before": null, "after": {"src": 1, "dst": 2}, "source": {"connector": "postgresql"}, "op": "c"}'
