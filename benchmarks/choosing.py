@@ -34,7 +34,7 @@ def ring_rows():
 
 def rows():
     for name in ("payments", *(name for name, recipe in graphs.PLANTED.items() if "amounts" not in recipe)):
-        yield score_row(name, "ami")
+        yield score_row(name, "f1")
     yield row("random: communities", (measured("random", method)[1] for method in METHODS), ",")
     yield from ring_rows()
     if graphs.DATA:

@@ -63,6 +63,6 @@ def measured(name, method):
     labels, seconds = (OURS | PEERS)[method](graph)
     found = Cover.partition(labels)
     scores = {**against_truth(found, graph.truth), "modularity": modularity(graph.pairs, found.communities)}
-    if name not in LARGE:
+    if name in SMALL:
         scores["ami"] = adjusted_mutual_info_score(graph.truth.communities, labels[graph.truth.nodes])
     return scores, len(found.sizes), seconds
