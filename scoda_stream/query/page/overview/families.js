@@ -21,8 +21,16 @@ export function packFamilies(circles, before, width, height) {
   for (const family of families.values()) family.size = gather(family.members) ** 2;
   const largestFirst = [...families.values()].sort((a, b) => b.size - a.size);
   pack(largestFirst, width, height, largestFirst[0]?.members.length > 1 ? 0.9 : 0.6);
+  shrinkToFit(largestFirst);
   largestFirst.forEach(fitMembers);
   return families;
+}
+
+/** A few large families fill a box less well than many small circles do, and may be left overlapping. */
+function shrinkToFit(families) {
+  const room = (a) => families.map((b) => (a === b ? 1 : distance(a, b) / (a.r + b.r + GAP)));
+  const scale = Math.min(1, ...families.filter(({ members }) => members.length > 1).flatMap(room));
+  for (const family of families) family.r *= scale;
 }
 
 /** Puts the circles side by side around the origin, with the root of the size as radius. Returns their reach. */
