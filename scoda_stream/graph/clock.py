@@ -30,6 +30,7 @@ class Judged(NamedTuple):
 class Clock:
     slack: float
     now: float = UNSET
+    latest: float = UNSET  # Of the times that edges were applied with. Those within the slack need not be believed.
     doubt: float = 0.0
     # What to add to a time for the engine. When the clock is taken anew this makes up for the change, so that the
     # graph keeps its age.
@@ -38,6 +39,11 @@ class Clock:
     waiting: EdgeBatch = field(default_factory=EdgeBatch)
     waiting_times: Times = NO_TIMES
     batch_ends: tuple[int, ...] = ()  # Batches leave whole, so that a job can say up to which offsets it has applied.
+
+    @property
+    def decayed_to(self) -> float:
+        """The engine's time at which a weight is whole. Decay, unlike forgetting, need not wait for witnesses."""
+        return max(self.now, self.latest) + self.offset
 
     def after(self, batch: EdgeBatch, ended: bool) -> tuple[Self, EdgeBatch, Judged]:
         """The clock after the batch; the waiting edges with the batch's; and the verdict on the first of those."""
@@ -57,6 +63,7 @@ class Clock:
         )
         later = replace(
             later,
+            latest=float(np.max(np.where(np.isnan(times.seconds[:count]), UNSET, seconds), initial=later.latest)),
             waiting=edges[count:] if count < len(edges) else EdgeBatch(),
             waiting_times=times.after(count),
             batch_ends=tuple(end - count for end in dict.fromkeys(ends) if end > count),
@@ -67,11 +74,16 @@ class Clock:
         # Earlier releases expect a frame of suspects, and their ages.
         unused = {"suspects": _NO_SUSPECTS, "ages": []}
         ours = {"doubt": self.doubt, "offset": self.offset, "starts_anew": self.starts_anew}
-        return {"now": self.now, **unused, **{name: value for name, value in ours.items() if value}}
+        return {
+            "now": self.now,
+            "latest": self.latest,
+            **unused,
+            **{name: value for name, value in ours.items() if value},
+        }
 
     def restored(self, saved: Mapping[str, Any]) -> Self:
         return replace(
-            self, **{name: saved[name] for name in ("now", "doubt", "offset", "starts_anew") if name in saved}
+            self, **{name: saved[name] for name in ("now", "latest", "doubt", "offset", "starts_anew") if name in saved}
         )
 
     def _started(self, rule: Rule, times: Times) -> Self | None:
@@ -79,7 +91,7 @@ class Clock:
             return None if now is None else self
         # In whole ticks, so that nodes are forgotten at the same times as if the clock had always been right.
         offset = 0.0 if self.now == UNSET else self.offset + round((self.now - now) / rule.tick) * rule.tick
-        return replace(self, now=now, doubt=0.0, offset=offset, starts_anew=False)
+        return replace(self, now=now, latest=now, doubt=0.0, offset=offset, starts_anew=False)
 
 
 def _future_rows(rule: Rule, seconds: Array, clocks: Array, is_the_end: bool) -> tuple[Array, int]:

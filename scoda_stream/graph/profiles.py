@@ -105,7 +105,7 @@ def _block(state: GraphState, communities: Array, measures: Measures) -> Profile
     )
     indexes = communities, measures.central[central], *measures.links[links].T, measures.neighbours[neighbours]
     half_life = state.settings.half_life
-    log_decay = (state.clock.now + state.clock.offset) * math.log(2) / half_life if state.clock and half_life else 0.0
+    log_decay = state.clock.decayed_to * math.log(2) / half_life if state.clock and half_life else 0.0
     return ProfileBlock(
         state.table.ids(np.concatenate(indexes)).compact(),
         state.assignments.sizes[communities],

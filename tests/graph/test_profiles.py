@@ -14,7 +14,7 @@ from live_job import LiveJob
 
 from scoda_stream import Detector, ScodaError, planted_partition
 
-TODAY = 1.8e9
+TODAY = 1.7e9
 
 
 def assert_matches(profile, community, graph, labels):

@@ -61,8 +61,10 @@ def test_the_log_stays_bounded_and_restores_exactly(bootstrap, topic):
     assert sum(map(len, chunks)) > 6 * whole
 
 
-@pytest.mark.parametrize(("flags", "version"), [([], 1), (["--refine", "coarse"], 1), (["--repeats", "count"], 2)])
-def test_only_a_job_with_weights_needs_format_2_and_a_later_format_is_named(bootstrap, topic, flags, version):
+@pytest.mark.parametrize(
+    ("flags", "version"), [([], 1), (["--refine", "coarse"], 1), (["--repeats", "count"], 2), (["--profiles"], 3)]
+)
+def test_a_job_writes_the_oldest_format_that_will_do_and_a_later_format_is_named(bootstrap, topic, flags, version):
     words, state = ["run", "-b", bootstrap, "-t", topic, "-e", *flags], f"{topic}-state"
     create(bootstrap, topic)
     send(bootstrap, topic, [b"1 2"])
@@ -71,5 +73,5 @@ def test_only_a_job_with_weights_needs_format_2_and_a_later_format_is_named(boot
     assert chunk[:4] == b"SCC" + bytes([version])
 
     log = CheckpointLog(Cluster({"bootstrap.servers": bootstrap}), Job(topic), 1)
-    with pytest.raises(ScodaError, match=r"in format 3.*Upgrade"):
-        log._decode_chunk(b"SCC\x03" + chunk[4:], 0)
+    with pytest.raises(ScodaError, match=r"in format 4.*Upgrade"):
+        log._decode_chunk(b"SCC\x04" + chunk[4:], 0)
