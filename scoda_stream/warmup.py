@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 
 from scoda_stream.edges.fields import Fields
-from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.graph.pair_order import PairOrder
 from scoda_stream.job.state import JobState
 from scoda_stream.job.warmup import warm_up
@@ -39,8 +38,6 @@ if __name__ == "__main__":
             graph.apply(star.edges)
             graph.drain()
             graph.settle()
-            assert isinstance(graph.engine, Sketch)
-            graph.engine.degrees().catch_up()
     PairOrder().resume()
 
     reader.decode([b"1 2"])

@@ -27,11 +27,22 @@ def assert_follow_schema(kind, values):
 
 
 def assert_reports_agree(bootstrap, name, min_size=3):
-    """Each large community has a profile of its size, and the events lead to just those, each born only once."""
+    """Each large community has a profile of its size, and the events lead to those with evidence, each born once."""
     sizes = {key: size for key, size in Counter(published(bootstrap, name).values()).items() if size >= min_size}
 
-    assert {key: profile["size"] for key, profile in table(bootstrap, f"{name}-profiles").items()} == sizes
-    assert alive_after(events(bootstrap, name)) == set(sizes)
+    profiles = table(bootstrap, f"{name}-profiles")
+
+    assert {key: profile["size"] for key, profile in profiles.items()} == sizes
+    assert_events_lead_to(events(bootstrap, name), profiles, nodes=len(published(bootstrap, name)))
+
+
+def assert_events_lead_to(history, profiles, nodes):
+    """A community of most of the nodes may have a little evidence, and still be only the background."""
+    with_evidence = {key for key, profile in profiles.items() if profile["evidence"] > 0}
+    background = {key for key, profile in profiles.items() if 2 * profile["size"] > nodes and profile["evidence"] < 1}
+
+    assert with_evidence - background <= alive_after(history) <= with_evidence
+    assert all(event["evidence"] > 0 and 0 < event["born"] <= event["snapshot"] for event in history)
 
 
 def alive_after(history):

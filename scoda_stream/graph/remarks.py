@@ -1,4 +1,4 @@
-"""What is said of a result after its counts."""
+"""What is said of a result in its summary."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +12,10 @@ def try_auto(settings: Settings) -> str:
     """For a run with no --refine."""
     engine = "" if settings.engine == "sketch" else " to the default engine"
     return f"Plain SCoDA gives small fragments. For communities of every size, add --refine auto{engine}."
+
+
+def communities(count: int) -> str:
+    return "1 community" if count == 1 else f"{count:,} communities"
 
 
 def remark(refine: str | None, scalars: Mapping[str, Any], separator: str) -> str:

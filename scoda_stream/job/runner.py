@@ -58,7 +58,7 @@ class JobRunner:
     timing: Timing = field(default_factory=Timing)
     recovery: Recovery = field(default_factory=Recovery)
     reset_clock: bool = False
-    warn_of_changes: bool = True
+    gives_advice: bool = True  # On its flags, which a demo has chosen on purpose.
 
     def __post_init__(self) -> None:
         if self.reset_clock and not self.settings.timed:
@@ -75,7 +75,7 @@ class JobRunner:
         if self.settings.engine == "classic" and self.settings.buffer is None:
             self.settings = replace(self.settings, buffer=DEFAULT_BUFFER)
         self.cluster.connect()
-        if not self.settings.refine:
+        if not self.settings.refine and self.gives_advice:
             log.info("%s", try_auto(self.settings))
         losses = Counter[float]()  # Of shards, by the snapshot that they followed.
         while not self.stop.is_set():
@@ -180,7 +180,7 @@ class JobRunner:
         if self._first_restored is None:
             self._first_restored = last.snapshot if last else 0
         inputs.warn_if_compacted(self.records.fields)
-        if last and self.warn_of_changes:
+        if last and self.gives_advice:
             for change in describe_changes(last.summary, self.settings, self.records.fields):
                 log.warning("%s", change)
         with inputs.open(last.summary.inputs if last else ()) as reading:

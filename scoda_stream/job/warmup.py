@@ -9,6 +9,7 @@ from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.fields import Fields
 from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.job.state import JobState
+from scoda_stream.limits import MAX_SAMPLE
 from scoda_stream.native.memory import marked
 from scoda_stream.records.decoder import Decoder
 from scoda_stream.records.encoder import as_frames, as_json
@@ -19,7 +20,9 @@ def warm_up(settings: Settings, shards: Shards | None = None) -> None:
     """Take a tiny graph through decoding, snapshots and a restore."""
     settings = replace(settings, max_nodes=None, profile_min_size=1 if settings.profiles else Settings.profile_min_size)
     state, restored, decoder = JobState(settings, shards), JobState(settings, shards), Decoder(Fields())
-    path = decoder.decode([b'{"src": %d, "dst": "%d"}' % (node, node + 1) for node in range(600)]).edges
+    # The first node has more edges than it can keep.
+    pairs = [(node if node > 2 * MAX_SAMPLE else 0, node + 1) for node in range(600)]
+    path = decoder.decode([b'{"src": %d, "dst": "%d"}' % pair for pair in pairs]).edges
     Review(Fields()).observe(path)
     path.columns["times"] = np.zeros(len(path))
     for edges in (path[1:], path[:1]):

@@ -50,7 +50,7 @@ class Demo:
         results = {}
         for settings in self._settings_to_compare():
             metrics = Metrics(CollectorRegistry())
-            runner = JobRunner(self._cluster, [TOPIC], Job(TOPIC), settings, metrics, self._stop, warn_of_changes=False)
+            runner = JobRunner(self._cluster, [TOPIC], Job(TOPIC), settings, metrics, self._stop, gives_advice=False)
             runner.run(until_end=True)
             if self._stop.is_set():
                 return

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from live_job import LiveJob
-from reports import alive_after
+from planted import planted, ring
+from reports import assert_events_lead_to
 
 from scoda_stream import planted_partition
 
@@ -26,7 +27,7 @@ def told(events):
     return [(event.event, int(event.community), [*map(int, event.others)], event.size) for event in events]
 
 
-@pytest.fixture(params=[(refine, others) for refine in ("fine", "coarse") for others in (10, 600)], ids=str)
+@pytest.fixture(params=[(refine, others) for refine in ("auto", "fine", "coarse") for others in (10, 600)], ids=str)
 def job(request):
     """Two groups to play with, beside so few others that each snapshot has a full pass, or so many that none has."""
     refine, others = request.param
@@ -40,12 +41,12 @@ def job(request):
 
 def test_a_birth_and_a_death(job):
     job.snapshot(clique(100, 7))
-    ring = job.labels()[100]
-    assert told(job.settle_down()) == [("born", ring, [], 7)]
+    name = job.labels()[100]
+    assert told(job.settle_down()) == [("born", name, [], 7)]
 
     for node in range(100, 106):  # One member after another.
         delete(job, [(node, other) for other in range(node + 1, 107)])
-    assert told(job.settle_down()) == [("dissolved", ring, [], 0)]
+    assert told(job.settle_down()) == [("dissolved", name, [], 0)]
 
 
 def test_a_merge_and_a_split(job):
@@ -78,7 +79,14 @@ def test_an_event_comes_though_the_input_is_never_quiet(job):
 
 
 @pytest.mark.parametrize(
-    "settings", [{"refine": "coarse"}, {"refine": "coarse", "half_life": 5}, {"refine": "fine"}], ids=str
+    "settings",
+    [
+        {"refine": "coarse"},
+        {"refine": "coarse", "half_life": 5},
+        {"refine": "fine"},
+        {"refine": "auto", "half_life": 5},
+    ],
+    ids=str,
 )
 def test_groups_that_do_not_change_give_no_event_once_settled(settings):
     random, job = np.random.default_rng(0), LiveJob(profiles=True, **settings)
@@ -95,39 +103,95 @@ def test_groups_that_do_not_change_give_no_event_once_settled(settings):
     assert len(job.profiles) == groups
 
 
-@pytest.mark.parametrize("refine", [None, "coarse"])
+@pytest.mark.parametrize("refine", [None, "auto", "coarse"])
 @given(
     st.lists(st.lists(st.tuples(st.integers(0, 19), st.integers(0, 19), st.integers(0, 2)), max_size=40), max_size=8)
 )
 def test_the_events_add_up_to_the_communities_that_exist(refine, parts):
     """The oracle is a ledger, which knows nothing but the events."""
     job, ledger = LiveJob(refine=refine, profiles=True), {}
+    job.snapshot([(u, u + 1) for u in range(100, 2000, 2)])  # Among so many nodes, a small group can have evidence.
     for part in [*filter(None, parts), []]:
         job.snapshot([event[:2] for event in part], final=not part, deletes=np.bool_([not event[2] for event in part]))
         sizes = Counter(job.labels().values())
+        counting = {name for name, profile in job.profiles.items() if profile.evidence > 0}
         for kind, community, others, size in told(job.events):
             before = ledger.pop(community, None)
             assert size == sizes[community]
-            assert (kind == "dissolved") == (size < 3)
+            assert (kind == "dissolved") == (community not in counting)
             assert bool(others) == (kind in ("merged", "split"))
             assert kind == "merged" or (before is None) == (kind == "born")
             assert kind != "grew" or size >= 2 * before
             assert kind != "shrank" or 2 * size <= before
             for other in others:
-                assert (ledger.pop(other, None) is None) == (sizes[other] >= 3) == (kind == "split")
-            ledger |= {name: sizes[name] for name in (community, *others) if sizes[name] >= 3}
+                assert (ledger.pop(other, None) is None) == (other in counting) == (kind == "split")
+            ledger |= {name: sizes[name] for name in (community, *others) if name in counting}
         job.events.clear()
 
-    assert set(ledger) == set(job.profiles) == {community for community, size in sizes.items() if size >= 3}
+    assert set(ledger) == counting
+    assert set(job.profiles) == {community for community, size in sizes.items() if size >= 3}
 
 
 def test_under_heavy_churn_a_community_merges_into_one_other_only():
     job, random = LiveJob(refine="fine", profiles=True), np.random.default_rng(1)
     for step in range(16):
-        job.snapshot(
-            random.integers(0, 3000, (12_000 if not step else 500 if step % 2 else 4000, 2)), final=step % 5 == 0
-        )
-    history = job.settle_down()
+        edges = random.integers(0, 3000, (6000 if not step else 500 if step % 2 else 3000, 1)) + np.arange(2)
+        edges[:, 1] += random.integers(0, 12, len(edges))  # Near each other, so that pieces have evidence.
+        job.snapshot(edges, final=step % 5 == 0)
+    history = list(map(msgspec.structs.asdict, job.settle_down()))
 
-    assert sum(event.event == "merged" for event in history) > 10
-    assert alive_after(map(msgspec.structs.asdict, history)) == set(map(str, job.profiles))
+    assert sum(event["event"] == "merged" for event in history) > 10
+    assert_events_lead_to(history, {str(key): msgspec.structs.asdict(each) for key, each in job.profiles.items()}, 3012)
+
+
+@pytest.mark.parametrize("refine", ["auto", "fine", "coarse"])
+def test_a_random_graph_gives_no_event(refine):
+    job = LiveJob(refine=refine, profiles=True)
+    job.snapshot(planted([5000], degree=14)[0])
+
+    assert job.settle_down() == []
+    assert job.profiles
+
+
+@pytest.mark.parametrize("sizes", [[6000], [2000] * 3], ids=["from noise", "from a large group"])
+def test_a_ring_is_born_once_and_another_of_its_id_has_another_birth(sizes):
+    job, edges, births = LiveJob(refine="auto", profiles=True), planted(sizes, degree=8)[0], []
+    job.snapshot(edges)
+    job.settle_down()
+    ties = sorted(set(ring(range(12), density=0.9)) - {tuple(sorted(edge)) for edge in edges.tolist()})
+    for _ in range(2):
+        job.snapshot(ties)
+        name, snapshot = job.labels()[0], job.number
+        [event] = job.settle_down()
+        assert (event.event, int(event.community), event.size, event.born) == ("born", name, 12, snapshot)
+        assert (job.profiles[name].born, job.profiles[name].evidence) == (snapshot, event.evidence)
+        births.append(event.born)
+
+        delete(job, ties)
+        [event] = job.settle_down()
+        assert event.event == ("dissolved" if len(sizes) == 1 else "merged")
+    assert births[0] < births[1]
+
+
+@pytest.mark.parametrize(
+    ("file", "columns", "settings"),
+    [
+        ("collegemsg/CollegeMsg.txt.gz", (0, 1, 2), {"half_life": 90 * 86400.0}),
+        ("primary-school/primaryschool.csv.gz", (1, 2, 0), {"half_life": 86400.0, "repeats": "count"}),
+    ],
+    ids=["collegemsg", "primary-school"],
+)
+def test_a_replayed_stream_s_events_are_not_undone(data, file, columns, settings):
+    job = LiveJob(refine="auto", profiles=True, **settings)
+    for part in np.array_split(np.loadtxt(data / file, np.int64, usecols=columns), 100):
+        job.snapshot(part[:, :2], times=part[:, 2].astype(float))
+        if not job.refinement.is_final and not job.refinement.holds_indexes:
+            job.run_pass(quiet=True)
+    begun, undone = {}, 0
+    for event in job.events:
+        for name in event.others or [event.community]:
+            undone += event.event not in ("grew", "shrank") and event.snapshot - begun.get(name, -9) <= 5
+            begun[name] = begun.get(name, -9) if event.event in ("grew", "shrank") else event.snapshot
+
+    assert job.events
+    assert undone < 0.05 * len(job.events)

@@ -63,12 +63,35 @@ def test_options_are_switched_on_and_off_for_an_existing_job(bootstrap, topic):
 
 def test_a_live_job_reports_a_birth_with_no_further_input(bootstrap, topic, tmp_path):
     create(bootstrap, topic)
-    send(bootstrap, topic, as_text(clique("x" * 1000, 17)))
-    with running(tmp_path / "log", "run", "-b", bootstrap, "-t", topic, "--profiles", "--snapshot-interval", "50ms"):
+    send(bootstrap, topic, as_text(clique("x" * 1000, 17) + clique("y", 17)))
+    words = ["run", "-b", bootstrap, "-t", topic, "--refine", "auto", "--profiles", "--snapshot-interval", "50ms"]
+    with running(tmp_path / "log", *words):
         eventually(lambda: "Snapshot 1" in (tmp_path / "log").read_text())
         eventually(lambda: events(bootstrap, topic))
 
     assert_reports_agree(bootstrap, topic)
+
+
+def test_a_job_switches_to_auto_and_keeps_births_and_parents_through_a_restart(bootstrap, topic):
+    def run(refine, edges):
+        send(bootstrap, topic, as_text(edges))
+        log = scoda("run", "-b", bootstrap, "-t", topic, "-e", "--refine", refine, "--profiles").stderr
+        return {
+            key: (each["born"], each.get("parent")) for key, each in table(bootstrap, f"{topic}-profiles").items()
+        }, log
+
+    create(bootstrap, topic)
+    before, _ = run("coarse", clique("a", 30))
+    assert {parent for _, parent in before.values()} == {None}
+    switched, log = run("auto", [])
+    assert "no groups beyond what chance gives" in log
+
+    grown, log = run("auto", clique("b", 9) + clique("c", 12))
+    assert "no groups" not in log
+    assert len(grown) == 3
+    assert grown.items() > switched.items()
+    assert all(parent == key for key, (_, parent) in grown.items())
+    assert run("auto", [("b0", "c0")])[0] == grown
 
 
 def test_someone_else_s_topic_of_that_name_is_neither_written_nor_deleted(bootstrap, topic):

@@ -27,6 +27,7 @@ def test_a_record_holds_what_the_profile_does(edges):
     [block] = measure_profiles(state, np.flatnonzero(state.assignments.sizes).astype(np.int32))
     encoded = encode_measures(block)
 
-    for profile, key, fields in zip(block.profiles(), encoded.communities.strings(), encoded.fields(), strict=True):
-        wanted = json.loads(json.dumps({**asdict(profile), "snapshot": 4, "measured": 3}))
-        assert {"community": key, **json.loads(encode_profile(profile.size, fields, 4, 3))} == wanted
+    for profile, fields in zip(block.profiles(), encoded.fields(), strict=True):
+        wanted = json.loads(json.dumps({**asdict(profile), "parent": "p", "born": 2, "snapshot": 4, "measured": 3}))
+        record = json.loads(encode_profile(profile.size, fields, b"p", 2, 4, 3))
+        assert {"community": profile.community, **record} == wanted

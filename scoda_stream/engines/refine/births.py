@@ -20,6 +20,7 @@ from scoda_stream.native.rows import Places, row_of, starts_of
 from scoda_stream.native.sampling import slot_count
 
 _LEAST_SIZE = 4
+_PRUNINGS = 3
 _LEAST_DENSITY = 0.15  # The share of a piece's pairs that have an edge.
 _LEAST_COUNT = 0.25  # A lighter edge is left out of the search for pieces.
 # The last edges of a ring touch only a few of its members, so the neighbours of up to this many nodes are searched too.
@@ -52,6 +53,9 @@ def _graph_among(nodes: Array, partition: Partition, lists: ListStore) -> LocalG
         )
     pairs = np.sort(np.concatenate(found))
     pairs = pairs[np.diff(pairs, prepend=-1) != 0]
+    for _ in range(_PRUNINGS):  # A member of a ring would otherwise stay with the leaves that hang from it.
+        is_leaf = np.bincount(pairs >> 32, minlength=len(nodes)) < 2
+        pairs = pairs[~(is_leaf[pairs >> 32] | is_leaf[pairs.astype(np.int32)])]
     starts = starts_of(np.bincount(pairs >> 32, minlength=len(nodes)))
     edges = Edges(starts, pairs.astype(np.int32), np.empty(0, np.float32))
     return LocalGraph(edges, Nodes(np.ones(len(nodes)), np.empty(0, np.int32)))
@@ -60,11 +64,11 @@ def _graph_among(nodes: Array, partition: Partition, lists: ListStore) -> LocalG
 def _dense_pieces(graph: LocalGraph) -> Array:
     """Local moving often leaves a ring in two or three parts, so the parts are moved once more."""
     density, parts = Modularity(_LEAST_DENSITY), np.arange(len(graph.nodes.strengths), dtype=np.int32)
-    louvain.move(graph, parts, density, MAX_NODES, 0.0, 0.0)
+    louvain.move(graph, parts, density, MAX_NODES)
     pieces = np.arange(louvain.renumber(parts), dtype=np.int32)
-    louvain.move(louvain.merge(graph, parts, len(pieces)), pieces, density, MAX_NODES, 0.0, 0.0)
+    louvain.move(louvain.merge(graph, parts, len(pieces)), pieces, density, MAX_NODES)
     pieces = pieces[parts]
-    louvain.move(graph, pieces, density, MAX_NODES, 0.0, 0.0)
+    louvain.move(graph, pieces, density, MAX_NODES)
     # A tree is no evidence of anything.
     sums = louvain.sums_of(graph, pieces)
     has_cycle = np.bincount(pieces, np.diff(graph.edges.starts), len(pieces)) - sums.outsides >= 2 * sums.sizes

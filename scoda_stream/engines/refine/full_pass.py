@@ -114,8 +114,9 @@ class FullPass:
     def _communities(self, search: Search, groups: Array, previous: Array) -> Array:
         if self._settings.refine == "coarse":
             return search.coarse(groups, self._start)
-        to_keep = None if self._start is Start.COLD else previous
-        return search.fine(groups, to_keep) if self._settings.refine == "fine" else shortest(search, groups, to_keep)
+        if self._settings.refine == "fine":
+            return search.fine(groups, None if self._start is Start.COLD else previous)
+        return shortest(search, groups, previous, self._start)
 
     def _families(self, graph: Graph, labels: Array, parts: Array) -> Families:
         """`graph` has a node for each community. Its broad groups are modularity's."""

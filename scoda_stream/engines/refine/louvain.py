@@ -15,6 +15,23 @@ from scoda_stream.native.jit import Array, Word, allocating_kernel, i64, inline,
 from scoda_stream.native.objectives import Objective, joined, parted
 
 
+class Reluctance(NamedTuple):
+    """How much a move must gain to be worth publishing.
+
+    With `inertia`, links to the node's own group count that much more, and links to others that much less. The gain
+    must also pay a `price` for each unit of the node's strength, a `toll` for each of the sample's nodes that it
+    holds, and a `fee`.
+    """
+
+    inertia: float = 0.0
+    price: float = 0.0
+    toll: float = 0.0
+    fee: float = 0.0
+
+
+FREE = Reluctance()
+
+
 class Sums(NamedTuple):
     """Of each group: its nodes that have an edge, their strengths, and the weight that leads out of it."""
 
@@ -34,19 +51,15 @@ class _Moving(NamedTuple):
     spares: Array  # Its height.
 
 
-def move(graph: Graph, groups: Array, objective: Objective, max_size: int, inertia: float, price: float) -> None:
+def move(graph: Graph, groups: Array, objective: Objective, max_size: int, reluctance: Reluctance = FREE) -> None:
     """Move nodes to the neighbouring group, or a new one, that gains most, until none gains.
 
     No node joins a group that would then hold more than `max_size` of the sample's nodes.
-
-    With `inertia`, links to the node's own group count that much more, and links to others that much less. With a
-    `price`, a move must gain that share of the node's strength: a merged node then moves only if the gain is worth
-    publishing all of its members.
     """
     nodes, members, spare = graph.nodes, _members(graph.nodes, groups), np.empty(len(groups), np.int32)
     spares = np.array([_list_empty(members, spare)])
     state = _Moving(groups, nodes.strengths != 0, _totals(nodes, groups), members, spare, spares)
-    rest = nodes, state, *_scratch(graph, len(groups)), objective, max_size, inertia, price
+    rest = nodes, state, *_scratch(graph, len(groups)), objective, max_size, reluctance
     while sum(_sweep(edges, numbers, *rest) for edges, numbers in graph.portions(state.waiting)):
         pass
 
@@ -168,12 +181,11 @@ def _sweep(
     adjacent: Array,
     objective: Objective,
     max_size: int,
-    inertia: float,
-    price: float,
+    reluctance: Reluctance,
 ) -> bool:
     """Visit the waiting nodes among these rows. Returns whether any moved."""
     groups, waiting, totals, members, spare, _ = state
-    spares, moved = state.spares[0], False
+    (inertia, price, toll, fee), spares, moved = reluctance, state.spares[0], False
     for row in range(len(edges.starts) - 1):
         u = _node(numbers, row)
         if not waiting[u]:
@@ -192,6 +204,7 @@ def _sweep(
         rest = parted(whole_home, mover, at_home)
         apart, totals[home] = objective.apart(whole_home, rest, mover), rest.volume
         most = objective.gain(apart, rest, mover, at_home * (1 + inertia)) + (price + 1e-9) * strength
+        most += toll * size + fee
         best, to_best = home, at_home
         if most < 0 and spares and members[home] > size:
             best, most, to_best = spare[spares - 1], 0.0, 0.0

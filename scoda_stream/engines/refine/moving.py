@@ -16,7 +16,7 @@ from scoda_stream.native.objectives import Objective, parted
 from scoda_stream.native.rows import Places, row_of
 from scoda_stream.native.sampling import log_cutoff, log_held, log_sample_weight, slot_count
 
-_BIRTH_SAVING = 3.0  # In nats.
+_BIRTH_SAVING, _BIRTH_TOLL = 3.0, 1.0  # What a birth must save, in nats: once, and for each node that it moves.
 _HUB = 1.5  # A node with this many times the edges that its list shows is left to the full pass.
 
 
@@ -45,7 +45,7 @@ class Scratch(NamedTuple):
 
 class Rules(NamedTuple):
     margin: float  # Edges to a node's own community count this much more.
-    price: float  # A move must gain this much for each of the node's edges.
+    toll: float  # A node that is not alone must gain this much to move.
     max_size: int
     indexes: int  # How many there are.
 
@@ -267,7 +267,7 @@ def _best_community(arrays: Arrays, ties: Ties | None, objective: Objective, u: 
     if ties is not None and at_home and (at_home > 1 - 1e-9 or arrays.strengths[u] > _HUB * own.total):
         return home
     mover, apart, staying = _leave(arrays, ties, objective, u, at_home, rules.margin)
-    best, most = home, staying + 1e-9 + rules.price * mover.volume
+    best, most = home, staying + 1e-9 + rules.toll * (arrays.sizes[home] > 1)
     if (most < 0 or not at_home) and arrays.sizes[home] > 1:
         best, most = i64(NO_LABEL), 0.0
     for slot in range(own.slots if objective.may_beat(1 - at_home, most) else 0):
@@ -386,10 +386,12 @@ def carve(
                     continue
                 row = row_of(places, u)
                 own = _read_list(arrays, ties, priorities, neighbours, masses, row, u, scratch)
+                if not turn and arrays.strengths[u] > _HUB * own.total:
+                    continue
                 at_home = _share_of(own, i64(arrays.labels[u]))
                 mover, apart, staying = _leave(arrays, ties, objective, u, at_home, 0.0)
                 gain = objective.gain(apart, _part(arrays, objective, to), mover, _share_of(own, to) * mover.volume)
-                gain += -staying + rules.price * mover.volume * (1 if turn else -1)
+                gain += -staying + _BIRTH_TOLL * (1 if turn else -1)
                 if turn != 1 or gain > 0:
                     saving += gain * (turn < 2)
                     _move(arrays, ties, objective, u, own, neighbours, row, to)

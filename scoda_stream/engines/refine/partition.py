@@ -24,9 +24,9 @@ _MAX_LOG_STRENGTH = 100.0
 _LEAST_SHARE_OF_PEAK = 1e-6
 _LEAST_REWEIGHED = 2000
 # How much stronger a node's tie to another community must be before repair moves it: a share of the tie to its own,
-# and nats for each of its edges. Small communities have many near ties, and a node that followed each would move with
+# or nats. Small communities have many near ties, and a node that followed each would move with
 # almost every edge.
-_RELUCTANCE = {"coarse": (0.1, 0.0), "fine": (0.34, 0.0), "auto": (0.0, 0.1)}
+_RELUCTANCE = {"coarse": (0.1, 0.0), "fine": (0.34, 0.0), "auto": (0.0, 3.0)}
 
 
 class Partition:

@@ -14,7 +14,7 @@ from scoda_stream.engines.refine.search import Start
 PASS_AFTER_CHANGE = 0.1  # The share of the sample, by edges or by weight, whose change makes a full pass due.
 # Cautious passes fall behind the best answer little by little. So a pass is thorough after this much change at once,
 # and each time the changes add up to the whole sample.
-_THOROUGH_AFTER_CHANGE = 0.25
+_THOROUGH_AFTER_CHANGE = {"fine": 0.25, "coarse": 0.25, "auto": PASS_AFTER_CHANGE}
 SMALL_SAMPLE = 20_000  # Up to this many nodes and slots, a full pass takes a few milliseconds and is always taken.
 
 
@@ -38,7 +38,7 @@ class Schedule:
     """
 
     def __init__(self, mode: str, now: float) -> None:
-        self._ends_cold = mode == "fine"
+        self._ends_cold, self._thorough_after = mode == "fine", _THOROUGH_AFTER_CHANGE[mode]
         self.phase = Phase.DRIFTING
         self.in_background = False  # Whether the caller starts passes itself, and waits only for a final one.
         self.has_passed = False  # Whether the labels go back to a full pass with these settings.
@@ -110,5 +110,5 @@ class Schedule:
     def _plan(self, final: bool, size: int) -> Plan:
         if not self.has_passed or (final and self._ends_cold):
             return Plan(Start.COLD, is_final=True)
-        is_thorough = self._drift >= _THOROUGH_AFTER_CHANGE or self._turnover + self._drift >= 1 or size <= SMALL_SAMPLE
+        is_thorough = self._drift >= self._thorough_after or self._turnover + self._drift >= 1 or size <= SMALL_SAMPLE
         return Plan(Start.THOROUGH if is_thorough else Start.CAUTIOUS, is_final=not self._ends_cold)

@@ -3,23 +3,16 @@
 import threading
 from concurrent.futures import CancelledError
 from enum import Enum
-from typing import NamedTuple
 
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.engines.refine import louvain
 from scoda_stream.engines.refine.graph import Graph
+from scoda_stream.engines.refine.louvain import FREE, Reluctance
 from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.objectives import Modularity, Objective
-
-
-class Reluctance(NamedTuple):
-    """See `louvain.move`."""
-
-    inertia: float = 0.0
-    price: float = 0.0
 
 
 class Start(Enum):
@@ -31,7 +24,6 @@ class Start(Enum):
 
 
 # For single nodes, and for merged ones. Lower values raise modularity a little and move many more nodes.
-FREE = Reluctance()
 _RELUCTANCE = {
     Start.COLD: (FREE, FREE),
     Start.THOROUGH: (FREE, Reluctance(inertia=0.1)),
@@ -109,7 +101,7 @@ class Search:
     def move(self, graph: Graph, groups: Array, objective: Objective, reluctance: Reluctance) -> None:
         if self.cancelled.is_set():
             raise CancelledError
-        louvain.move(graph, groups, objective, self.max_size, *reluctance)
+        louvain.move(graph, groups, objective, self.max_size, reluctance)
 
 
 def of_parts(groups: Array, parts: Array, count: int) -> Array:

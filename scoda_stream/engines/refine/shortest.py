@@ -4,14 +4,15 @@ Greedy moves from single nodes stall, because the first merges cost more than th
 modularity finds at both of its scales. `native.description_length` has the cost.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from scoda_stream.engines.refine import louvain
 from scoda_stream.engines.refine.graph import Graph
-from scoda_stream.engines.refine.louvain import Sums
-from scoda_stream.engines.refine.search import Reluctance, Search, Start, of_parts, warm_start
+from scoda_stream.engines.refine.louvain import Reluctance, Sums
+from scoda_stream.engines.refine.search import Search, Start, of_parts, warm_start
 from scoda_stream.native.description_length import evidence, total_cost
 from scoda_stream.native.jit import Array
 from scoda_stream.native.objectives import DescriptionLength
@@ -20,17 +21,21 @@ from scoda_stream.native.objectives import DescriptionLength
 class _Thrift(NamedTuple):
     """What a change must save to be made, in nats."""
 
-    of_nodes: Reluctance  # The prices are for each end of an edge that moves.
+    of_nodes: Reluctance
     of_groups: Reluctance
-    to_dissolve: float
 
 
-_COLD = _Thrift(Reluctance(price=1e-5), Reluctance(price=1e-5), 0.0)  # Just enough to outweigh rounding.
-_LIVE = _Thrift(Reluctance(price=0.1), Reluctance(price=0.05), 0.0)
+_COLD = _Thrift(Reluctance(fee=1e-4), Reluctance(fee=1e-4))  # Just enough to outweigh rounding.
+# Lower tolls shorten the description a little, and move many more nodes. The fee keeps a small group that is barely
+# worth its name from coming and going.
+_LIVE = {
+    Start.THOROUGH: _Thrift(Reluctance(toll=3.0), Reluctance(toll=0.9, fee=5.0)),
+    Start.CAUTIOUS: _Thrift(Reluctance(toll=8.0), Reluctance(toll=3.0, fee=8.0)),
+}
 # In nats. Each node alone says as little of a graph as all together, and costs about as much. This breaks the tie.
 _COST_OF_A_LONE_NODE = 2.0
-_CLEAR_SAVING = 0.05  # Of the fresh answer's own saving. For less, the current communities are not given up wholesale.
-_LEAST_CLEAR_SAVING = 10.0  # In nats.
+_CLEAR_SAVING = 0.1  # Of the fresh answer's own saving. For less, the current communities are not given up wholesale.
+_LEAST_CLEAR_SAVING = 30.0  # In nats.
 
 
 class _Grouping(NamedTuple):
@@ -38,13 +43,14 @@ class _Grouping(NamedTuple):
     cost: float
 
 
-def shortest(search: Search, fragments: Array, previous: Array | None) -> Array:
-    """The groups, from SCoDA's fragments. With `previous` labels, those are changed only for a clear saving."""
+def shortest(search: Search, fragments: Array, previous: Array, start: Start) -> Array:
+    """The groups, from SCoDA's fragments. Unless the start is cold, `previous` changes only for a clear saving."""
     steps = _Steps(search)
     fresh, as_one = steps.afresh(fragments), steps.as_one_group()
-    if previous is None:
+    if start is Start.COLD:
         return _cheapest(as_one, fresh).groups
-    kept = steps.polished(steps.crossed(search.within_cap(warm_start(previous)), [fresh.groups], _LIVE), _LIVE)
+    thrift = _LIVE[start]
+    kept = steps.polished(steps.crossed(search.within_cap(warm_start(previous)), [fresh.groups], thrift), thrift)
     fresh = _cheapest(as_one, fresh)
     clear_saving = max(_LEAST_CLEAR_SAVING, _CLEAR_SAVING * (steps.cost_of_one_group - fresh.cost))
     return fresh.groups if fresh.cost < kept.cost - clear_saving else kept.groups
@@ -117,7 +123,8 @@ class _Steps:
     def _lumped(self, graph: Graph, thrift: _Thrift) -> Array | None:
         """Each node of a merged graph alone, but those that chance explains as one rest, if there is room for one."""
         sums = louvain.sums_of(graph, each := _each_node(graph))
-        by_chance = (evidence_of(sums) * sums.sizes <= -thrift.to_dissolve) & (sums.sizes > 0)
+        saving = evidence_of(sums) * sums.sizes * math.log(2)
+        by_chance = (saving <= -thrift.of_groups.toll * sums.sizes - thrift.of_groups.fee) & (sums.sizes > 0)
         if np.count_nonzero(by_chance) < 2 or sums.sizes[by_chance].sum() > self._search.max_size:
             return None
         return np.where(by_chance, np.int32(by_chance.argmax()), each)

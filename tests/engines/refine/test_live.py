@@ -33,7 +33,7 @@ def test_repair_keeps_its_sums_and_leaves_no_node_with_a_clear_gain(weighted, pa
     state.apply(batch([(u, u) for u in range(12)]))  # Each id is its own index.
     state.settle()
     lists, everyone = state.engine.lists, np.arange(12, dtype=np.int32)
-    partition = Partition(lists, everyone, 1.0, margin=0.1, max_size=12)
+    partition = Partition(lists, everyone, Settings(refine="coarse"))
     graph.add_nodes_from(range(12))
     for part in parts:
         for u, v, weight in (event for event in part if event[0] != event[1]):
@@ -130,10 +130,10 @@ def test_nodes_that_go_and_come_during_a_pass_get_no_wrong_name():
     job, gone = LiveJob(refine="coarse"), (EDGES < 5000).any(axis=1)
     job.snapshot(EDGES)
     job.run_pass(quiet=True)
-    adopt, job.refinement._running.moves.done = job.refinement._running.moves.done, lambda: False
+    adopt, job.refinement.refiner.running.moves.done = job.refinement.refiner.running.moves.done, lambda: False
     job.snapshot(EDGES[gone], deletes=np.ones(gone.sum(), bool))
     job.snapshot([(u, u + 1) for u in range(100_000, 108_000, 2)])
-    job.refinement._running.moves.done = adopt
+    job.refinement.refiner.running.moves.done = adopt
     job.snapshot()
     labels = job.labels()
 

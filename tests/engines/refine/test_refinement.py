@@ -22,7 +22,7 @@ def clique(first, size):
     return list(combinations(range(first, first + size), 2))
 
 
-@pytest.mark.parametrize("refine", ["fine", "coarse"])
+@pytest.mark.parametrize("refine", ["auto", "fine", "coarse"])
 @given(parts=st.lists(st.lists(st.tuples(st.integers(0, 16), st.integers(0, 16)), max_size=20), max_size=3))
 def test_no_community_is_disconnected(refine, parts):
     graph = nx.Graph([edge for part in parts for edge in part])  # With 17 nodes, the sample is the graph.
@@ -76,7 +76,7 @@ def dblp(data):
     return np.random.default_rng(0).permutation(np.loadtxt(data / "dblp/com-dblp.ungraph.txt.gz", np.int64))
 
 
-@pytest.mark.parametrize(("refine", "most"), [(None, 0.02), ("fine", 0.05), ("coarse", 0.05)])
+@pytest.mark.parametrize(("refine", "most"), [(None, 0.02), ("auto", 0.05), ("fine", 0.05), ("coarse", 0.05)])
 def test_the_last_percent_of_dblp_renames_few_nodes(dblp, refine, most):
     detector = detected(dblp[: len(dblp) * 99 // 100], refine=refine)
     before = detector.labels()

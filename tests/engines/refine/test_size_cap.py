@@ -14,7 +14,7 @@ from scoda_stream.settings import Settings
 EDGES = np.random.default_rng(0).permutation(planted_partition(100, 60, degree=12)[0])
 
 
-@pytest.mark.parametrize("refine", ["fine", "coarse"])
+@pytest.mark.parametrize("refine", ["auto", "fine", "coarse"])
 @given(
     st.integers(1, 6), st.lists(st.lists(st.tuples(st.integers(0, 16), st.integers(0, 16)), max_size=30), max_size=3)
 )
@@ -25,7 +25,7 @@ def test_no_read_has_a_larger_community(refine, cap, parts):
         assert all(len(members) <= cap for members in detector.communities())
 
 
-@pytest.mark.parametrize("refine", ["fine", "coarse"])
+@pytest.mark.parametrize("refine", ["auto", "fine", "coarse"])
 def test_nor_does_a_snapshot_that_adopts_a_pass_from_before_its_edges(refine, monkeypatch):
     monkeypatch.setattr(engine, "PORTION", 10)
     job, largest = LiveJob(refine=refine, max_size=20), []
@@ -35,9 +35,9 @@ def test_nor_does_a_snapshot_that_adopts_a_pass_from_before_its_edges(refine, mo
         job.snapshot(part[2000:-1000])
         if not job.refinement.is_final:
             job.run_pass(quiet=True)
-            done, job.refinement._running.moves.done = job.refinement._running.moves.done, lambda: False
+            done, job.refinement.refiner.running.moves.done = job.refinement.refiner.running.moves.done, lambda: False
             job.snapshot(part[-1000:])
-            job.refinement._running.moves.done = done
+            job.refinement.refiner.running.moves.done = done
         largest.append(job.state.assignments.largest)
 
     assert max(largest) == 20

@@ -110,13 +110,12 @@ def two_groupings():
     return ties(18_000, np.arange(NODES)), ties(24_000, random.permutation(NODES)), np.arange(NODES) // 60
 
 
+@pytest.mark.parametrize("refine", ["auto", "coarse"])
 @pytest.mark.parametrize("parts", [1, 20])
 @pytest.mark.parametrize("by", ["weight", "repeats", "age"])
-def test_heavy_or_recent_ties_decide(by, parts):
+def test_heavy_or_recent_ties_decide(by, parts, refine):
     strong, weak, truth = two_groupings()
-    detector = Detector(
-        refine="coarse", **{"weight": {}, "repeats": {"repeats": "count"}, "age": {"half_life": 60}}[by]
-    )
+    detector = Detector(refine=refine, **{"weight": {}, "repeats": {"repeats": "count"}, "age": {"half_life": 60}}[by])
     for edges, weight, time in ((weak, 1, TODAY), (strong, 1000, TODAY + 30 * 60)):
         if by == "repeats" and edges is strong:
             edges = edges.repeat(30, axis=0)
@@ -128,7 +127,7 @@ def test_heavy_or_recent_ties_decide(by, parts):
     assert adjusted_mutual_info_score(truth[list(labels)], list(labels.values())) >= 0.95
 
 
-@pytest.mark.parametrize("refine", ["fine", "coarse"])
+@pytest.mark.parametrize("refine", ["auto", "fine", "coarse"])
 @pytest.mark.parametrize("half_lives", [30, 500, 100_000])
 def test_a_node_whose_edges_are_all_old_stays_with_its_old_neighbours(refine, half_lives):
     old, new = (np.array(nx.caveman_graph(400, 8).edges) + first for first in (0, 10_000))

@@ -44,12 +44,13 @@ def stored(job):
         {"sample": 4, "threshold": 4},
         {"threshold": "mean", "forget_after": 600.0, "threads": 2},
         {"refine": "coarse", "overlap": True, "profiles": True, "max_size": 30, "forget_after": 900.0},
+        {**WEIGHTED, "refine": "auto", "overlap": True, "profiles": True},
         {**WEIGHTED, "refine": "fine", "overlap": True, "profiles": True},
     ],
     ids=lambda settings: " ".join(settings),
 )
 def test_every_snapshot_stores_and_reports_what_one_process_would(three, settings, monkeypatch):
-    monkeypatch.setattr("scoda_stream.engines.refine.engine.SMALL_SAMPLE", 0)  # So that snapshots repair.
+    monkeypatch.setattr("scoda_stream.engines.refine.schedule.SMALL_SAMPLE", 0)  # So that snapshots repair.
     for seed in range(2):
         alone, sharded = LiveJob(**settings), LiveJob(three, **settings)
         for number, (edges, columns) in enumerate(stream(seed)):
@@ -120,7 +121,7 @@ def test_the_graph_of_a_pass_is_that_of_one_process(three, in_rounds, settings):
     for job in (LiveJob(refine="fine", **settings), LiveJob(three, refine="fine", **settings)):
         for edges, columns in stream(1, (6000, 500)):
             job.state.apply(batch(edges, **columns))
-        job.state.wait()
+        job.state.drain()
         job.refinement.take_changed()
         sample = job.refinement._sample().frozen()
         order = sample.ranks.argsort().astype(np.int32)
@@ -136,7 +137,15 @@ def test_the_graph_of_a_pass_is_that_of_one_process(three, in_rounds, settings):
     assert found[1][1] == pytest.approx(found[0][1], rel=1e-5)
 
 
-@pytest.mark.parametrize("settings", [{"refine": "coarse"}, {"refine": "fine"}, {"refine": "coarse", "max_size": 25}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"refine": "auto", "weighted": True},
+        {"refine": "coarse"},
+        {"refine": "fine"},
+        {"refine": "coarse", "max_size": 25},
+    ],
+)
 def test_passes_in_rounds_are_as_good_and_do_not_depend_on_the_shards(two, three, in_rounds, settings):
     edges, found = np.random.default_rng(0).permutation(planted_partition(60, 50, 12, 0.3)[0]), []
     for shards in (None, two, three):

@@ -22,6 +22,7 @@ FIXED_FLAGS = [[], ["--repeats", "count"], ["--half-life", "90d"]]
 CHANGING_FLAGS = [
     [],
     ["--profiles"],
+    ["--refine", "auto", "--profiles"],
     ["--refine", "coarse"],
     ["--refine", "fine", "--profiles", "--overlap"],
     ["--refine", "coarse", "--max-size", "4"],
