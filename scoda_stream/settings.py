@@ -199,7 +199,8 @@ class Settings:
 
     def _choose(self, name: str, *choices: str | None) -> None:
         if (value := getattr(self, name)) not in choices:
-            raise ScodaError(f"{flag(name)} takes {' or '.join(filter(None, choices))}, got {excerpt(value)}.")
+            *most, last = filter(None, choices)
+            raise ScodaError(f"{flag(name)} takes {', '.join(most)} or {last}, got {excerpt(value)}.")
 
     def _count(self, name: str, low: int, high: int, also: str = "") -> None:
         value = getattr(self, name)

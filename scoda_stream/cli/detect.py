@@ -41,7 +41,7 @@ def command(
     from scoda_stream.files.output import check_objects_path, write_objects, write_rows, writer_for
     from scoda_stream.files.reader import EdgeFile
     from scoda_stream.graph.profiles import all_profiles
-    from scoda_stream.graph.remarks import communities, remark, try_auto
+    from scoda_stream.graph.remarks import remark, try_auto
     from scoda_stream.graph.state import GraphState
     from scoda_stream.graph.time_warnings import TimeWarnings
     from scoda_stream.native.threads import read_ahead
@@ -69,9 +69,9 @@ def command(
         log.warning("%s", warning)
     late = state.untimely["late"]
     log.info(
-        "%s edges%s, %s nodes, %s, the largest of %s nodes%s.",
+        "%s edges%s, %s nodes, %s communities, the largest of %s nodes%s.",
         *(f"{state.edges:,}", f" ({late:,} too late to count)" if late else ""),
-        *(f"{assignments.nodes:,}", communities(assignments.communities), f"{assignments.largest:,}"),
+        *(f"{count:,}" for count in (assignments.nodes, assignments.communities, assignments.largest)),
         remark(settings.refine, state.engine.scalars(), ";"),
     )
     if not settings.refine:

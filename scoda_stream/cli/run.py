@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 @options.profile_min_size
 @record_options.records
 @click.option("--snapshot-interval", type=options.Duration(), default="5s", help="Time between snapshots.")
-@click.option("--buffer-wait", type=options.Duration(), default="10s", help="classic: longest wait in the buffer.")
+@click.option("--buffer-wait", type=options.Duration(), default="10s", help="Longest that edges are held back.")
 @click.option("--transaction-timeout", type=options.Duration(), default="10m", help="Longest a snapshot may take.")
 @click.option("--reset-clock", is_flag=True, help="Take the job's clock anew from the next records. Use it once.")
 @options.recovery

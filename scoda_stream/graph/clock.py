@@ -45,25 +45,28 @@ class Clock:
         """The engine's time at which a weight is whole. Decay, unlike forgetting, need not wait for witnesses."""
         return max(self.now, self.latest) + self.offset
 
-    def after(self, batch: EdgeBatch, ended: bool) -> tuple[Self, EdgeBatch, Judged]:
-        """The clock after the batch; the waiting edges with the batch's; and the verdict on the first of those."""
+    def after(self, batch: EdgeBatch, overdue: int = 0) -> tuple[Self, EdgeBatch, Judged]:
+        """The clock after the batch; the waiting edges with the batch's; and the verdict on the first of those.
+
+        `overdue` is as `Rule` has it.
+        """
         edges = EdgeBatch.concatenate([self.waiting, batch])
         new_times = Times.of(batch, np.where(batch.column("deletes"), np.nan, batch.column("times")))
         times, ends = self.waiting_times.followed_by(new_times), (*self.batch_ends, len(edges))
-        rule = Rule(self.slack, time.time(), ended)
+        rule = Rule(self.slack, time.time(), overdue)
         clock = self._started(rule, times) if self.starts_anew or rule.needs_start(times, self.now) else self
         clocks, doubts = rule.follow(times, clock.now, clock.doubt) if clock else (np.empty(0), np.empty(0))
 
-        future, decided = _future_rows(rule, times.seconds[: len(clocks)], clocks, len(clocks) == len(edges) and ended)
+        future, decided = _future_rows(rule, times.seconds[: len(clocks)], clocks)
         count = max((end for end in ends if end <= decided), default=0)
         future, seconds = future[future < count], edges.column("times")[:count].copy()
         seconds[future] = clocks[future]
-        later = (
-            replace(clock, now=float(clocks[count - 1]), doubt=float(doubts[count - 1])) if clock and count else self
-        )
+        later = self
+        if clock and count:
+            latest = seconds[~np.isnan(times.seconds[:count])].max(initial=clock.latest)
+            later = replace(clock, now=float(clocks[count - 1]), latest=float(latest), doubt=float(doubts[count - 1]))
         later = replace(
             later,
-            latest=float(np.max(np.where(np.isnan(times.seconds[:count]), UNSET, seconds), initial=later.latest)),
             waiting=edges[count:] if count < len(edges) else EdgeBatch(),
             waiting_times=times.after(count),
             batch_ends=tuple(end - count for end in dict.fromkeys(ends) if end > count),
@@ -94,9 +97,9 @@ class Clock:
         return replace(self, now=now, latest=now, doubt=0.0, offset=offset, starts_anew=False)
 
 
-def _future_rows(rule: Rule, seconds: Array, clocks: Array, is_the_end: bool) -> tuple[Array, int]:
+def _future_rows(rule: Rule, seconds: Array, clocks: Array) -> tuple[Array, int]:
     """The edges that stay far ahead of the clock, and for how many of all the edges that is known."""
     ahead = np.flatnonzero(seconds > clocks + rule.slack)
     ahead = ahead[seconds[ahead] > clocks[np.minimum(ahead + WITNESSES, len(clocks) - 1)] + rule.slack]
     may_be_reached = (ahead + WITNESSES >= len(clocks)) & (seconds[ahead] <= rule.wall_clock + rule.slack)
-    return ahead, len(clocks) if is_the_end or not may_be_reached.any() else int(ahead[may_be_reached][0])
+    return ahead, len(clocks) if rule.overdue or not may_be_reached.any() else int(ahead[may_be_reached][0])

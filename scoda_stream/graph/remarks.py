@@ -14,10 +14,6 @@ def try_auto(settings: Settings) -> str:
     return f"Plain SCoDA gives small fragments. For communities of every size, add --refine auto{engine}."
 
 
-def communities(count: int) -> str:
-    return "1 community" if count == 1 else f"{count:,} communities"
-
-
 def remark(refine: str | None, scalars: Mapping[str, Any], separator: str) -> str:
     """From an engine's scalars. D hardly matters to `auto`."""
     if not scalars.get("has_groups", True):

@@ -22,13 +22,14 @@ from scoda_stream.graph.clock import Clock
 from scoda_stream.graph.id_table import IdTable, TooManyNodesError
 from scoda_stream.graph.overlap import Overlap
 from scoda_stream.graph.pair_order import PairOrder
+from scoda_stream.graph.witnesses import ALL
 from scoda_stream.native.jit import Array
 from scoda_stream.native.threads import SerialWorker
 from scoda_stream.settings import Settings
 
 log = logging.getLogger(__name__)
 _MIN_EDGES_FOR_A_THREAD = 1 << 13  # Edges in a batch.
-_DAY = 86_400
+_CLOCK_SKEW = 3600  # By how many seconds a producer's clock may be ahead of ours.
 
 
 class GraphState:
@@ -60,11 +61,11 @@ class GraphState:
         return self.refinement is None or self.refinement.is_final
 
     def parents_of(self, communities: Array) -> Array:
-        """`NO_LABEL` except with `auto`. A community is its own parent until a full pass has placed it."""
+        """`NO_LABEL` except with `auto`. One that is new, or has outgrown its parent, is its own until a full pass."""
         if not self.refinement or self.settings.refine != "auto":
             return np.full(len(communities), NO_LABEL, np.int32)
-        parents = self.refinement.refiner.parents_of(communities)
-        return np.where((parents != NO_LABEL) & (self.assignments.sizes[parents] > 0), parents, communities)
+        parents, sizes = self.refinement.refiner.parents_of(communities), self.assignments.sizes
+        return np.where((parents != NO_LABEL) & (sizes[parents] >= sizes[communities]), parents, communities)
 
     @property
     def waiting_edges(self) -> int:
@@ -87,7 +88,7 @@ class GraphState:
         The engine may still be working on it when this returns: until `wait`, read only its counters.
         """
         if len(batch):
-            self._apply(self._checked(batch), ended=False)
+            self._apply(self._checked(batch), overdue=0)
 
     def take(self, batch: EdgeBatch) -> None:
         """`apply`, for a caller that has no snapshots at which memory would be reused."""
@@ -98,10 +99,15 @@ class GraphState:
     def wait(self) -> None:
         self._worker.wait()
 
+    def stop_waiting_for_first_batch(self) -> None:
+        """Its times are settled by the records so far. A jump in a later batch may go on waiting."""
+        if self.clock and self.waiting_edges:
+            self._apply(EdgeBatch(), overdue=self.clock.batch_ends[0])
+
     def drain(self) -> None:
         """Apply the edges that are held back, as if the input had ended."""
         if self.waiting_edges:
-            self._apply(EdgeBatch(), ended=True)
+            self._apply(EdgeBatch(), overdue=ALL)
         self.wait()
         self.engine.drain()
 
@@ -115,8 +121,8 @@ class GraphState:
         self._update_overlap(final)
         self._release_ids()
 
-    def _apply(self, batch: EdgeBatch, ended: bool) -> None:
-        clock, batch, judged = self.clock.after(batch, ended) if self.clock else (None, batch, None)
+    def _apply(self, batch: EdgeBatch, overdue: int) -> None:
+        clock, batch, judged = self.clock.after(batch, overdue) if self.clock else (None, batch, None)
         if judged:
             self.table.check_room(batch.ends)  # So that the node limit refuses this batch, though it may have to wait.
             batch = batch[: len(judged.times)]
@@ -137,9 +143,12 @@ class GraphState:
         if "times" not in batch.columns or not len(batch):
             return batch, ends
         times, deletes, clock = batch.columns["times"], batch.column("deletes"), self.clock
-        # Formats that have no null give a delete the time 0. A time in the future must not overrule what follows.
-        latest = np.maximum(time.time(), batch.columns["clocks"] + clock.slack) if clock else time.time() + _DAY
-        own_times = np.where(deletes & (times == 0), np.nan, np.minimum(times, latest))
+        # A time in the future must not overrule what follows, unless the whole stream is there.
+        present = time.time() + _CLOCK_SKEW
+        is_future = (times > present) & (batch.columns["clocks"] <= present if clock else True)
+        self._untimely["future"] += int(np.count_nonzero(is_future & deletes if clock else is_future))
+        has_none = deletes & (times == 0)  # As formats that have no null write it.
+        own_times = np.where(is_future | has_none, np.nan, times + (clock.offset if clock else 0.0))
         self.pair_order = self.pair_order or PairOrder()
         overruled, uncertain = self.pair_order.overruled(batch.pair_hashes(), own_times, deletes)
         self._untimely["unordered"] += uncertain

@@ -1,5 +1,6 @@
 """Telling the user of edges whose time could not be taken as it was."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -9,10 +10,7 @@ from scoda_stream.graph.state import GraphState
 
 _WARNINGS = {
     "late": "{count} too late to count: older than --forget-after when read. The stream's clock is at {clock}.",
-    "future": (
-        "{count} dated in the future, far ahead of the stream's clock, and taken as happening at that clock. "
-        "It is now at {clock}."
-    ),
+    "future": ("{count} dated in the future, and taken as happening when read. The stream's clock is at {clock}."),
     "unordered": (
         "{count} so far out of time order that a later insert or delete of the pair may have been missed. "
         f"The times of the last {REMEMBERED_PAIRS:,} pairs are kept. Sort the input by time."
@@ -31,7 +29,9 @@ class TimeWarnings:
             if count > self._given[kind] * growth:
                 self._given[kind] = count
                 edges = "1 edge was" if count == 1 else f"{count:,} edges were"
-                yield _WARNINGS[kind].format(count=edges, clock=as_date(state.clock.now) if state.clock else "")
+                yield _WARNINGS[kind].format(
+                    count=edges, clock=as_date(state.clock.now if state.clock else time.time())
+                )
 
 
 def as_date(seconds: float) -> str:

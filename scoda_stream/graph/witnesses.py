@@ -17,7 +17,9 @@ UNSET = -1e18  # The clock before any time has been read.
 WITNESSES = 10_000  # How many records, at most, are heard on one time...
 _MOST_EDGES = 1 << 20  # ...or how many edges, if records have very many.
 _OBJECTIONS = 32  # This many more objections than support, in any stretch, refuse a time however well supported.
+_FEW = 20  # Under one record in this many, far ahead of all others, does not start the clock.
 _TICKS_IN_SLACK = 4
+ALL = 1 << 62  # As `Rule.overdue`.
 _DAY = 86_400
 _BELIEVED, _CONTRADICTED, _DOUBTED, _IMPOSSIBLE, _UNDECIDED = range(5)
 
@@ -46,11 +48,15 @@ NO_TIMES = Times(np.empty(0), np.empty(0, np.bool_))
 
 
 class Rule(NamedTuple):
-    """`slack` is how far ahead of the clock a time is a jump. `ended` says that no record will follow for now."""
+    """`slack` is how far ahead of the clock a time is a jump.
+
+    The first `overdue` edges can wait for no more records: all of them, if the input has ended or gone quiet. A small
+    step among the others is then settled too, but a jump still waits.
+    """
 
     slack: float
     wall_clock: float
-    ended: bool
+    overdue: int
 
     @property
     def tick(self) -> float:
@@ -69,12 +75,13 @@ class Rule(NamedTuple):
             return UNSET
         possible = seconds <= self.wall_clock + self.tick
         is_live = possible.all() and seconds.min() >= self.wall_clock - self.slack
-        if not (self.ended or is_live or len(seconds) == WITNESSES or len(times.seconds) >= _MOST_EDGES):
+        if not (self.overdue or is_live or len(seconds) == WITNESSES or len(times.seconds) >= _MOST_EDGES):
             return None
         seconds = seconds[possible] if possible.any() else seconds
         steps = np.diff(seconds)
         if len(steps[steps < 0]) > max(1, 3 * len(steps[steps > 0])):  # Newest first.
-            return float(seconds[0])
+            latest = self._end_of_the_bulk(np.sort(seconds))
+            return latest if _FEW * len(seconds[seconds > latest]) < len(seconds) else float(seconds[0])
         if 4 * np.count_nonzero(steps < -self.slack) > len(steps):  # In no order.
             return self._end_of_the_bulk(np.sort(seconds))
         return float(seconds[seconds <= np.median(seconds)][0])
@@ -85,7 +92,7 @@ class Rule(NamedTuple):
         The doubt is about how many jumps were refused lately. At the end, a jump needs more support than that.
         """
         clocks, doubts = np.empty(len(times.seconds)), np.empty(len(times.seconds))
-        count = _follow(*times, now, doubt, self.slack, self.wall_clock, self.ended, clocks, doubts)
+        count = _follow(*times, now, doubt, self.slack, self.wall_clock, self.overdue, clocks, doubts)
         return clocks[:count], doubts[:count]
 
     def _end_of_the_bulk(self, ordered: Array) -> float:
@@ -102,7 +109,7 @@ def _of_records(times: Times) -> Array:
 
 @inline
 def _vote(
-    seconds: Array, firsts: Array, row: Word, now: Word, doubt: Word, slack: Word, wall_clock: Word, ended: Word
+    seconds: Array, firsts: Array, row: Word, now: Word, doubt: Word, slack: Word, wall_clock: Word, overdue: Word
 ) -> Word:
     time, tick = seconds[row], slack / _TICKS_IN_SLACK
     if abs(now - wall_clock) <= slack and time <= wall_clock + min(tick, 60):  # A live stream has reached this time.
@@ -128,7 +135,7 @@ def _vote(
         if heard == WITNESSES:
             break
     if heard < WITNESSES and len(seconds) < row + _MOST_EDGES:
-        if not ended:
+        if not overdue or (is_jump and row >= overdue):
             return _UNDECIDED
         if ahead_of_the_wall > tick:
             return _IMPOSSIBLE
@@ -147,7 +154,7 @@ def _follow(
     doubt: float,
     slack: float,
     wall_clock: float,
-    ended: bool,
+    overdue: int,
     clocks: Array,
     doubts: Array,
 ) -> int:
@@ -156,7 +163,7 @@ def _follow(
         time, verdict = seconds[row], _BELIEVED
         if firsts[row] and not math.isnan(time):
             if time > now and np.floor(time / tick) > np.floor(now / tick):
-                verdict = _vote(seconds, firsts, row, now, doubt, slack, wall_clock, ended)
+                verdict = _vote(seconds, firsts, row, now, doubt, slack, wall_clock, overdue)
             if verdict == _UNDECIDED:
                 return row
             if verdict == _BELIEVED:

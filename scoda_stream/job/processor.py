@@ -83,7 +83,7 @@ class Processor:
                     self._do_what_is_due()
             except (TooManyNodesError, OffsetLostError) as error:
                 halt = error
-        if finished or (halt and self._state.waiting_edges):
+        if finished:
             self._drain()
         self._snapshot_and_wait(final=finished)
         self._writer.await_visible()
@@ -157,6 +157,9 @@ class Processor:
         for step in self._schedule.due(time.monotonic(), self._status()):
             if step is Step.DRAIN:
                 self._drain()
+            elif step is Step.STOP_WAITING:
+                state.stop_waiting_for_first_batch()
+                self._note_applied_batches()
             elif step is Step.SNAPSHOT:
                 self._snapshots.next.note()
                 self._snapshot(final=False, overlap=True)

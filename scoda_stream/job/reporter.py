@@ -120,12 +120,12 @@ class Reporter:
             if not has_facts:  # Only a full pass finds the parents.
                 refinement.schedule.lists_changed(0.0, -math.inf)
 
-    def measure_large_communities(self, snapshot: int) -> None:
+    def measure_large_communities(self, snapshot: int, unsaved: Array) -> None:
         """After a restore, so that the first snapshots need not measure each one that gains or loses a member."""
         self._engine.degrees()
         large = np.flatnonzero(self._state.assignments.sizes >= max(SMALL + 1, self._min_size)).astype(np.int32)
-        for _ in self._measure(large, snapshot):
-            pass
+        for communities, _, evidence in self._measure(large, snapshot):
+            self._facts.note_evidence(communities, evidence, unsaved)
 
     def republish(self, in_topic: set[bytes]) -> None:
         """Have the next snapshot publish every profile, and delete the others that the topic holds."""

@@ -236,7 +236,7 @@ class JobRunner:
             state.reset_clock()
             log.info("The job takes its clock anew from the next records. Leave out --reset-clock from now on.")
         if state.reporter and writer.report_topics:
-            state.reporter.measure_large_communities(last.snapshot)
+            state.reporter.measure_large_communities(last.snapshot, state.unsaved)
             if remakes_communities(last.summary, self.settings) and writer.report_topics.were_written():
                 state.reporter.events.start_over(remembers_nodes=bool(last.reports))
         log.info(

@@ -24,6 +24,7 @@ class Timing:
 
 class Step(Enum):
     DRAIN = "apply the edges that are held back"
+    STOP_WAITING = "settle the times of the edges that have waited longest"
     SNAPSHOT = "take a snapshot, and commit it while reading goes on"
     OFFER_PASS = "let refinement start a full pass if one is due, which it can only between snapshots"
 
@@ -74,17 +75,14 @@ class JobSchedule:
 
     def due(self, now: float, status: Status) -> list[Step]:
         self._held_since = math.inf if status.held is Held.NONE else min(self._held_since, now)
-        if self._has_held_long_enough(now, status.held):
+        is_overdue, is_quiet = now > self._held_since + self._timing.buffer_wait, now > self._record_at + _QUIET_SECONDS
+        if (status.held is Held.FOR_A_SHUFFLE and is_overdue) or (status.held is Held.FOR_NEW_RECORDS and is_quiet):
             return [Step.DRAIN]
+        if status.held is Held.FOR_NEW_RECORDS and is_overdue:
+            return [Step.STOP_WAITING]
         if self._is_snapshot_due(now, status):
             return [Step.SNAPSHOT, Step.OFFER_PASS]
         return [] if status.has_changes else [Step.OFFER_PASS]
-
-    def _has_held_long_enough(self, now: float, held: Held) -> bool:
-        is_overdue, is_quiet = now > self._held_since + self._timing.buffer_wait, now > self._record_at + _QUIET_SECONDS
-        return (held is Held.FOR_A_SHUFFLE and is_overdue) or (
-            held is Held.FOR_NEW_RECORDS and (is_overdue or is_quiet)
-        )
 
     def _is_snapshot_due(self, now: float, status: Status) -> bool:
         if not status.has_changes and status.work is Work.NONE:

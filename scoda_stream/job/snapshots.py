@@ -11,7 +11,7 @@ from functools import partial
 import msgspec
 
 from scoda_stream.edges.fields import Fields
-from scoda_stream.graph.remarks import communities, remark
+from scoda_stream.graph.remarks import remark
 from scoda_stream.job.state import JobState
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.native.threads import in_background
@@ -119,10 +119,9 @@ class Snapshots:
         self._metrics.values["transaction_timeout_used_ratio"] = self._writer.timeout_used
         log_committed(commit.rejects)
         log.info(
-            "Snapshot %d: %s edges, %s nodes, %s%s.",
+            "Snapshot %d: %s edges, %s nodes, %s communities%s.",
             manifest.snapshot,
-            *(f"{count:,}" for count in (summary.scalars["edges"], summary.nodes)),
-            communities(summary.communities),
+            *(f"{count:,}" for count in (summary.scalars["edges"], summary.nodes, summary.communities)),
             remark(summary.settings["refine"], summary.scalars, ","),
         )
         return manifest

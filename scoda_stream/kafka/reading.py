@@ -1,6 +1,7 @@
 """Reading chosen partitions of a topic from chosen offsets, and tracking how far each has been read."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
@@ -15,6 +16,7 @@ __all__ = ["PARTITION_STRIDE", "Message", "OffsetLostError", "TopicReader", "num
 
 log = logging.getLogger(__name__)
 STALL_SECONDS = 60
+_OPEN_TRANSACTION_SECONDS = 1.5
 # Where several topics are read as one, partition p of the i-th is numbered i * PARTITION_STRIDE + p.
 PARTITION_STRIDE = 1 << 24
 # Larger polls no longer fit in the CPU cache, and smaller ones need more calls.
@@ -58,6 +60,7 @@ class TopicReader:
         self.consumer = cluster.consumer(group, **tuning)
         self.positions: dict[int, int] = {}
         self.paused: set[int] = set()
+        self._ends_met: dict[int, tuple[int, float]] = {}  # Each last end, and since when more has stood after it.
         self._poll_size = 8
         for name in self._names:
             with cluster.trying_to(f"read the topic {name}"):
@@ -94,8 +97,18 @@ class TopicReader:
         return sum(max(0, self._end_of(partition) - offset) for partition, offset in self.positions.items())
 
     def lagging(self) -> set[int]:
-        """The partitions that have more to read as of the last fetch, or have not answered a fetch yet."""
-        return {partition for partition, offset in self.positions.items() if not 0 <= self._end_of(partition) <= offset}
+        """The partitions that have more to read as of the last fetch, or have not answered a fetch yet.
+
+        Records that do not come soon to one that was read to its end are those of an open transaction.
+        """
+        now, found = time.monotonic(), set[int]()
+        for partition, offset in self.positions.items():
+            if not 0 <= self._end_of(partition) <= offset:
+                end, since = self._ends_met.get(partition, (-1, now))
+                self._ends_met[partition] = end, min(since, now)
+                if end != offset or now < since + _OPEN_TRANSACTION_SECONDS:
+                    found.add(partition)
+        return found
 
     def pause_only(self, partitions: Iterable[int]) -> None:
         """Stop fetching these partitions, and go on with all others."""
@@ -152,6 +165,7 @@ class TopicReader:
             return False
         if error.code() == KafkaError._PARTITION_EOF:
             self._advance(self.partition_of(event), event.offset())
+            self._ends_met[self.partition_of(event)] = event.offset(), math.inf
         elif error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE):
             raise OffsetLostError(
                 f"{event.topic() or self.topic}[{event.partition()}] no longer holds the offset to read next."

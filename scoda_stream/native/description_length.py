@@ -13,6 +13,7 @@ import numpy as np
 from scoda_stream.native.jit import Array, Word, inline, kernel
 
 _LOG_2 = math.log(2)
+_LONE_NODE, _LOOSE_GROUP = 20.0, 6.0  # In nats.
 _LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(1024)])
 
 
@@ -38,6 +39,18 @@ def community_cost(part: Part) -> Word:
     inside = (volume - outside) / 2
     wiring = _log_factorial(volume) - _log_factorial(outside) - inside * _LOG_2 - _log_factorial(inside)
     return wiring - _log_factorial(size) + math.log(1 + min(volume, size * (size - 1)) / 2)
+
+
+@inline
+def surcharge(part: Part) -> Word:
+    """What the search adds for a community that is hardly tied together. It is no part of the model.
+
+    Where few edges run between communities, they are so few to choose from that they are cheap to describe. They would
+    then serve as one more group, and a clique would be as well explained in pieces, or with each node alone.
+    """
+    inside = max(0.0, part.volume - part.outside)
+    looseness = (part.outside - inside) / part.volume if part.size > 0 and part.outside > inside + 1e-6 else 0.0
+    return _LONE_NODE * max(0.0, part.size - inside) + _LOOSE_GROUP * min(1.0, max(0.0, looseness))
 
 
 @inline
@@ -72,6 +85,14 @@ def total_cost(sizes: Array, volumes: Array, outsides: Array) -> Word:
             nodes, communities = nodes + sizes[group], communities + 1
             outside, squares = outside + outsides[group], squares + outsides[group] ** 2
     return cost + cost_between(outside, squares) + cost_of_names(nodes, communities)
+
+
+@kernel
+def total_surcharge(sizes: Array, volumes: Array, outsides: Array) -> Word:
+    cost = 0.0
+    for group in range(len(sizes)):
+        cost += surcharge(Part(float(sizes[group]), volumes[group], outsides[group]))
+    return cost
 
 
 def evidence(sizes: Array, volumes: Array, outsides: Array, nodes: float, volume: float) -> Array:

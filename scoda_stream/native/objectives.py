@@ -10,7 +10,13 @@ from typing import Any, NamedTuple, TypeAlias
 from numba import types
 from numba.extending import overload_method
 
-from scoda_stream.native.description_length import Part, community_cost, cost_between, cost_of_one_more_name
+from scoda_stream.native.description_length import (
+    Part,
+    community_cost,
+    cost_between,
+    cost_of_one_more_name,
+    surcharge,
+)
 from scoda_stream.native.jit import Array, Word, inline
 
 NODES, COMMUNITIES, OUTSIDE, SQUARES = range(4)
@@ -26,6 +32,11 @@ def joined(part: Part, mover: Part, link: Word) -> Part:
 def parted(part: Part, mover: Part, link: Word) -> Part:
     """What is left of the part without the mover, which has `link` to that."""
     return Part(part.size - mover.size, part.volume - mover.volume, part.outside - mover.outside + 2 * link)
+
+
+@inline
+def _cost(part: Part) -> Word:
+    return community_cost(part) + surcharge(part)
 
 
 class Modularity(NamedTuple):
@@ -66,7 +77,7 @@ class DescriptionLength(NamedTuple):
         outside = self.whole[OUTSIDE] - home.outside + rest.outside + mover.outside
         squares = self.whole[SQUARES] - home.outside**2 + rest.outside**2 + mover.outside**2
         name = cost_of_one_more_name(self.whole[NODES], self.whole[COMMUNITIES] + (rest.size > 0))
-        return outside, squares, community_cost(mover) + cost_between(outside, squares) + name
+        return outside, squares, _cost(mover) + cost_between(outside, squares) + name
 
     def is_content(self, at_home: Word, nearest: Word, degree: Word) -> Word:
         """Whether a single node is so tied to its community, beside the `nearest` other, that it surely stays."""
@@ -81,7 +92,7 @@ class DescriptionLength(NamedTuple):
             return 0.0
         (outside, squares, cost_alone), both = apart, joined(part, mover, link)
         between = cost_between(outside - 2 * link, squares - part.outside**2 - mover.outside**2 + both.outside**2)
-        return cost_alone + community_cost(part) - community_cost(both) - between
+        return cost_alone + _cost(part) - _cost(both) - between
 
     def note_change(self, group: Word, old: Part, new: Part) -> None:
         """The community's sums have changed."""

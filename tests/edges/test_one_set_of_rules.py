@@ -132,7 +132,7 @@ def test_pairs_and_matrices_take_the_rules():
     [
         ({"overlap": True}, "overlap= needs refine="),
         ({"engine": "classic", "half_life": "1h"}, 'half_life= needs engine="sketch"'),
-        ({"refine": "--fine"}, "refine= takes fine or coarse, got '--fine'"),
+        ({"refine": "--fine"}, "refine= takes auto, fine or coarse, got '--fine'"),
     ],
 )
 def test_errors_name_the_caller_s_arguments(settings, message):

@@ -95,7 +95,14 @@ def test_detect_writes_profiles(tmp_path):
         frozenset("ac"): 1,
     }
     assert profile.pop("central")[2] == "c"
-    assert profile == {"community": labels["a"], "size": 3, "cohesion": 0.9831, "neighbours": [[labels["d"], 0.5]]}
+    assert profile.pop("evidence") < 0
+    assert profile == {
+        "community": labels["a"],
+        "size": 3,
+        "born": 1,
+        "cohesion": 0.9831,
+        "neighbours": [[labels["d"], 0.5]],
+    }
     scoda(*words, file, "--profile-min-size", 2, input=text)
     assert len(file.read_text().splitlines()) == 2
     assert ".jsonl" in scoda(*words, tmp_path / "profiles.csv", input=text, check=False).stderr

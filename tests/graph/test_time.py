@@ -13,9 +13,12 @@ from commands import rows, scoda
 from histories import DAY, START, YEAR, Event, history, surviving_nodes, surviving_pairs
 from hypothesis import given
 from hypothesis import strategies as st
+from live_job import batch
 
 from scoda_stream import Detector, ScodaError
 from scoda_stream.graph.pair_order import PairOrder
+from scoda_stream.graph.state import GraphState
+from scoda_stream.settings import Settings
 
 CASES = Path(__file__).parents[1] / "files/cases"
 MONTH = 30 * DAY
@@ -134,6 +137,32 @@ def test_input_in_another_order_keeps_the_same_nodes(order, count, days):
 
     assert set(detector.labels()) == surviving_nodes(events, MONTH)
     assert set(detector.skipped) == {"late"}
+
+
+def test_one_wrong_date_does_not_start_the_clock_of_a_file_sorted_newest_first():
+    events = list(history(500, 100))
+    detector = detect([Event("x", "y", START + 3 * YEAR), *events[::-1]])
+
+    assert set(detector.labels()) == surviving_nodes(events, MONTH) | {"x", "y"}
+
+
+@pytest.mark.parametrize("settings", [{}, {"forget_after": MONTH}], ids=str)
+def test_a_delete_dated_in_the_future_does_not_overrule_later_inserts(settings):
+    events = [Event("a", "b", START), Event("a", "b", time.time() + YEAR, delete=True), Event("a", "b", START + 1)]
+    detector = detect(events, detector=Detector(**settings))
+
+    assert (set(detector.labels()), detector.skipped) == ({"a", "b"}, {"future": 1})
+
+
+def test_a_jump_does_not_lose_its_wait_because_an_earlier_batch_is_overdue():
+    state = GraphState(Settings(forget_after=MONTH))
+    for edge, when in (((1, 2), START), ((3, 4), START + YEAR)):
+        state.apply(batch([edge], times=[float(when)]))
+    state.stop_waiting_for_first_batch()
+    assert (state.edges, state.clock.now) == (1, START)
+
+    state.stop_waiting_for_first_batch()
+    assert (state.edges, state.clock.now) == (2, START + YEAR)
 
 
 def test_a_clock_that_began_in_the_future_comes_back():

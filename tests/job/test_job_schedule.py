@@ -26,7 +26,7 @@ NEW_RECORDS = {"has_changes": True, "has_new_records": True}
         (Status(Held.FOR_THE_BACKLOG), 0, 60, PASS),
         (Status(Held.FOR_NEW_RECORDS), 8, 9, PASS),
         (Status(Held.FOR_NEW_RECORDS), 0, 3, DRAIN),
-        (Status(Held.FOR_NEW_RECORDS), 11, 11, DRAIN),
+        (Status(Held.FOR_NEW_RECORDS), 11, 11, [Step.STOP_WAITING]),
     ],
 )
 def test_what_is_due(status, last_record, now, due):

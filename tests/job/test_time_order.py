@@ -5,6 +5,7 @@ import time
 
 import pytest
 from commands import create, eventually, export, metrics_address, published, read, rows, running, scoda, scrape, send
+from confluent_kafka import Producer
 from histories import DAY, START, YEAR, Event, history, surviving_nodes
 
 FLAGS = ["--time", "at", "--forget-after", "30d"]
@@ -42,6 +43,34 @@ def test_every_layout_gives_the_graph_of_the_history(bootstrap, topic, layout):
     assert published(bootstrap, topic) == detected(events, *FLAGS)
     assert set(published(bootstrap, topic)) == surviving_nodes(events, 30 * DAY)
     assert "too late" not in done.stderr
+
+
+def test_partitions_that_are_far_ahead_are_paused_and_lose_nothing(bootstrap, topic):
+    events = list(history(150_000, 400, deletes=0.1))
+    create(bootstrap, topic, 64)  # So that a partition's share of the memory is less than it holds.
+    spread(bootstrap, [(topic, 0), (topic, 1)], events, lambda number, _: number < 75_000)
+    done = scoda("run", "-b", bootstrap, "-t", topic, "-e", *FLAGS, "-X", "max.partition.fetch.bytes=200000")
+
+    assert set(published(bootstrap, topic)) == surviving_nodes(events, 30 * DAY)
+    assert "150,000 edges" in done.stderr
+    assert "too late" not in done.stderr
+
+
+def test_an_open_transaction_holds_back_no_committed_edge(bootstrap, topic, tmp_path):
+    log, events = tmp_path / "log", list(history(100, 10))
+    create(bootstrap, topic, 2)
+    spread(bootstrap, [(topic, 0), (topic, 1)], events, lambda number, _: number % 2)
+    producer = Producer({"bootstrap.servers": bootstrap, "transactional.id": topic, "transaction.timeout.ms": 200_000})
+    producer.init_transactions(60)
+    producer.begin_transaction()
+    producer.produce(topic, Event("x", "y", START).record(), partition=0)
+    assert producer.flush(60) == 0
+
+    with running(log, "run", "-b", bootstrap, "-t", topic, *FLAGS, "--snapshot-interval", "50ms"):
+        eventually(lambda: ": 100 edges" in log.read_text())
+    producer.commit_transaction(60)
+
+    assert "Reading on without" not in log.read_text()
 
 
 def test_frames_are_taken_in_time_order_too(bootstrap, topic):

@@ -13,7 +13,7 @@ from scoda_stream.engines.refine import louvain
 from scoda_stream.engines.refine.graph import Graph
 from scoda_stream.engines.refine.louvain import Reluctance, Sums
 from scoda_stream.engines.refine.search import Search, Start, of_parts, warm_start
-from scoda_stream.native.description_length import evidence, total_cost
+from scoda_stream.native.description_length import evidence, total_cost, total_surcharge
 from scoda_stream.native.jit import Array
 from scoda_stream.native.objectives import DescriptionLength
 
@@ -32,8 +32,6 @@ _LIVE = {
     Start.THOROUGH: _Thrift(Reluctance(toll=3.0), Reluctance(toll=0.9, fee=5.0)),
     Start.CAUTIOUS: _Thrift(Reluctance(toll=8.0), Reluctance(toll=3.0, fee=8.0)),
 }
-# In nats. Each node alone says as little of a graph as all together, and costs about as much. This breaks the tie.
-_COST_OF_A_LONE_NODE = 2.0
 _CLEAR_SAVING = 0.1  # Of the fresh answer's own saving. For less, the current communities are not given up wholesale.
 _LEAST_CLEAR_SAVING = 30.0  # In nats.
 
@@ -143,9 +141,9 @@ class _Steps:
 
     def _with_cost(self, graph: Graph, groups: Array) -> _Grouping:
         sums = louvain.sums_of(graph, groups)
-        return _Grouping(groups, total_cost(*sums) + _COST_OF_A_LONE_NODE * np.count_nonzero(sums.sizes == 1))
+        return _Grouping(groups, total_cost(*sums) + total_surcharge(*sums))
 
     def _move(self, graph: Graph, groups: Array, reluctance: Reluctance) -> None:
         sizes, _, outsides = louvain.sums_of(graph, groups)
-        whole = np.array([self._nodes, np.count_nonzero(sizes), outsides.sum(), outsides @ outsides], float)
+        whole = np.array([self._nodes, np.count_nonzero(sizes), outsides.sum(), np.square(outsides).sum()], float)
         self._search.move(graph, groups, DescriptionLength(outsides, whole), reluctance)

@@ -65,7 +65,8 @@ class Source:
 
     @property
     def has_caught_up(self) -> bool:
-        return not (self._undecoded or (self._order and self._order.offsets) or self.reading.lagging())
+        """Only for a job that uses times."""
+        return not (self._undecoded or (self._order and (self._order.offsets or self._order.lagging())))
 
     def poll(self) -> Batch:
         """Several small reads, gathered into one batch for the kernels."""

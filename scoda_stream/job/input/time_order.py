@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.graph.witnesses import NO_TIMES, UNSET, WITNESSES, Rule, Times
+from scoda_stream.graph.witnesses import ALL, NO_TIMES, UNSET, WITNESSES, Rule, Times
 from scoda_stream.kafka.reading import TopicReader
 from scoda_stream.native.jit import Array
 from scoda_stream.store.rejects import Rejected
@@ -89,6 +89,11 @@ class TimeOrder:
         """Of the first record that each partition holds back."""
         return {number: int(held.offsets[0]) for number, held in self._held.items() if len(held.offsets)}
 
+    def lagging(self) -> set[int]:
+        """The partitions that are waited for."""
+        positions = self._reading.positions
+        return {number for number in self._reading.lagging() if self._stalled.get(number) != positions[number]}
+
     def add(self, read: Read, rejects: Iterable[Rejected]) -> None:
         order = read.partitions.argsort(kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(read.partitions[order])) + 1) if len(order) else ():
@@ -99,9 +104,9 @@ class TimeOrder:
     def take(self) -> tuple[EdgeBatch, list[Rejected]]:
         """The records whose turn has come, with their edges in time order."""
         positions = self._reading.positions
-        lagging = {number for number in self._reading.lagging() if self._stalled.get(number) != positions[number]}
+        lagging = self.lagging()
         for number, held in self._held.items():
-            held.place(Rule(self._slack, time.time(), ended=number not in lagging))
+            held.place(Rule(self._slack, time.time(), overdue=0 if number in lagging else ALL))
         limit = max(3 * WITNESSES, _HELD_EDGES // len(positions))
         reached = min((self._of(number).reached for number in lagging), default=math.inf)
         is_full = any(len(self._of(number).edges) > limit for number in lagging if self._of(number).reached == reached)

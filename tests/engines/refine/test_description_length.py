@@ -28,6 +28,15 @@ def link(edges, some, others):
     )
 
 
+def surcharge(edges, labels):
+    """For the members beyond the ends inside their community, and for the ends by which those outside exceed them."""
+    total = 0
+    for group in set(labels.values()):
+        size, volume, outside = part_of(edges, {node for node in labels if labels[node] == group})
+        total += 20 * max(0, size - (volume - outside)) + 6 * max(0, 2 * outside / volume - 1)
+    return total
+
+
 @given(edges=graphs, data=st.data())
 def test_the_cost_and_the_gain_of_any_move_or_merge_are_the_oracle_s(edges, data):
     labels = {node: data.draw(st.integers(0, 3)) for node in sorted({node for pair in edges for node in pair})}
@@ -51,7 +60,7 @@ def test_the_cost_and_the_gain_of_any_move_or_merge_are_the_oracle_s(edges, data
 
     after = labels | dict.fromkeys(movers, target)
     saving = oracles.description_length(edges, labels) - oracles.description_length(edges, after)
-    assert gain == pytest.approx(saving, abs=1e-5)
+    assert gain == pytest.approx(saving + surcharge(edges, labels) - surcharge(edges, after), abs=1e-5)
     assert joined(parts[target], mover, to_target) == pytest.approx(part_of(edges, members[target] | movers), abs=1e-9)
 
 
