@@ -47,7 +47,8 @@ class DaskCluster(ExitStack):
                 stdout=log,
                 stderr=log,
                 cwd=self._folder,
-                env={**os.environ, **self._env, **(env or {})},
+                # A command that a test ran in this process may have quietened Dask, whose log is read here.
+                env={**os.environ, "DASK_LOGGING": "{}", **self._env, **(env or {})},
             )
         self.callback(process.wait)
         self.callback(process.kill)

@@ -12,6 +12,7 @@ from scoda_stream.local.broker import LocalBroker, free_port
 PROCESSORS = ("processor-1", "processor-2")
 
 
+@pytest.mark.slow
 def test_the_stack_runs_and_is_monitored(bootstrap, tmp_path):
     """One test, so that the stack starts once however the tests are spread over workers."""
     with Containers(bootstrap, tmp_path) as stack:

@@ -66,6 +66,7 @@ def test_dropping_time_is_refused_and_costs_nothing(bootstrap, topic):
         assert client.stats().clock == shown["clock"]
 
 
+@pytest.mark.slow
 def test_only_flags_that_read_other_times_are_refused(bootstrap, topic):
     create(bootstrap, topic, 2)
     send(bootstrap, topic, history(0, logged=START + 5, expires=START + 12 * MONTH))
@@ -105,6 +106,7 @@ def clique(first, size):
 @pytest.mark.parametrize(
     "slip", [[], ["--profiles"], ["--profiles", "--refine", "coarse", "--profile-min-size", 9]], ids=str
 )
+@pytest.mark.slow
 def test_a_run_with_other_flags_leads_to_no_false_births(bootstrap, topic, slip):
     place, right = ["run", "-b", bootstrap, "-t", topic, "-e"], ["--profiles", "--refine", "coarse"]
     create(bootstrap, topic)

@@ -16,6 +16,7 @@ from oracles import algorithm_1
     ],
     ids=["dblp", "amazon"],
 )
+@pytest.mark.slow
 def test_real_graphs_give_the_papers_result(bootstrap, topic, data, file, record_format, threshold, nodes, communities):
     scoda("produce", data / file, "-b", bootstrap, "-t", topic, "--format", record_format, "--partitions", 3)
     log = scoda(*run_words(bootstrap, topic, "-e")).stderr

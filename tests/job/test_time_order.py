@@ -31,7 +31,9 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(
+    "layout", [pytest.param(name, marks=[pytest.mark.slow] * (name != "in turn")) for name in LAYOUTS]
+)
 def test_every_layout_gives_the_graph_of_the_history(bootstrap, topic, layout):
     events, names = list(history(150_000, 400, deletes=0.1)), [topic, f"{topic}-more"]
     for name in names:
@@ -45,6 +47,7 @@ def test_every_layout_gives_the_graph_of_the_history(bootstrap, topic, layout):
     assert "too late" not in done.stderr
 
 
+@pytest.mark.slow
 def test_partitions_that_are_far_ahead_are_paused_and_lose_nothing(bootstrap, topic):
     events = list(history(150_000, 400, deletes=0.1))
     create(bootstrap, topic, 64)  # So that a partition's share of the memory is less than it holds.
@@ -73,6 +76,7 @@ def test_an_open_transaction_holds_back_no_committed_edge(bootstrap, topic, tmp_
     assert "Reading on without" not in log.read_text()
 
 
+@pytest.mark.slow
 def test_frames_are_taken_in_time_order_too(bootstrap, topic):
     events = list(history(150_000, 400, deletes=0.1))
     lines = "\n".join(map(Event.record, events))

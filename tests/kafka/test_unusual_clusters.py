@@ -30,6 +30,7 @@ public class OnlyCleanupPolicy implements CreateTopicPolicy {
 """
 
 
+@pytest.mark.slow
 def test_a_cluster_that_refuses_topic_settings(topic, tmp_path):
     class StrictBroker(LocalBroker):
         def _java_command(self, temporary):

@@ -122,6 +122,7 @@ def test_a_busy_port_is_named():
 
 
 @pytest.mark.parametrize(("name", "status"), [("SIGKILL", -9), ("SIGTERM", 0), ("SIGINT", 0)])
+@pytest.mark.slow
 def test_nothing_is_left_when_the_command_is_signalled(tmp_path, name, status):
     with python(*SCODA_BROKER, tmp=tmp_path) as parent:
         assert AdminClient({"bootstrap.servers": parent.stdout.readline().strip()}).list_topics(timeout=30)
@@ -145,6 +146,7 @@ def test_nothing_is_left_when_the_command_is_killed_while_starting(tmp_path):
         eventually(lambda: not any(map(running, children)) and not any(tmp_path.iterdir()))
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_the_broker_to_its_parent(tmp_path):
     script = """if True:
         import os, signal, time
@@ -159,6 +161,7 @@ def test_ctrl_c_leaves_the_broker_to_its_parent(tmp_path):
         assert parent.communicate(timeout=120)[0] == "True\n"
 
 
+@pytest.mark.slow
 def test_the_command_fails_when_the_jvm_dies(tmp_path):
     with python(*SCODA_BROKER, tmp=tmp_path) as parent:
         parent.stdout.readline()

@@ -50,6 +50,7 @@ def test_the_state_topic_alone_and_a_copied_input(bootstrap, topic, expected):
     assert export(bootstrap, topic) == expected
 
 
+@pytest.mark.slow
 def test_offsets_set_by_hand_are_refused_if_past_the_checkpoint_and_otherwise_warned_of(bootstrap, topic, expected):
     restore_from_backup(bootstrap, topic)
     set_offsets(bootstrap, f"scoda-{topic}", topic, {0: 900})
@@ -62,6 +63,7 @@ def test_offsets_set_by_hand_are_refused_if_past_the_checkpoint_and_otherwise_wa
     assert export(bootstrap, topic) == expected
 
 
+@pytest.mark.slow
 def test_a_partition_that_the_checkpoint_had_not_read_is_read_wherever_the_group_is(bootstrap, topic):
     create(bootstrap, topic, 2)
     send(bootstrap, topic, PARTS[0], partition=0)
@@ -73,6 +75,7 @@ def test_a_partition_that_the_checkpoint_had_not_read_is_read_wherever_the_group
     assert "600 edges" in run(bootstrap, topic, "--on-copied-input", "group").stderr
 
 
+@pytest.mark.slow
 def test_renamed_copies_carry_on_and_the_old_name_does_not_start_over(bootstrap, topic, expected):
     copy = f"a.{topic}"
     restore_from_backup(bootstrap, topic, to=copy)

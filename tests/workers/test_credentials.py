@@ -70,6 +70,7 @@ def test_a_job_with_other_credentials_ends(bootstrap, topic, tmp_path):
     assert "Starting again" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_refuses_our_certificate(tmp_path):
     theirs, ours = tmp_path / "theirs", tmp_path / "ours"
     write_credentials(theirs)
@@ -80,6 +81,7 @@ def test_a_scheduler_that_refuses_our_certificate(tmp_path):
         assert f"refuses the certificate {ours / 'tls.crt'}" in refusal(cluster, ours, trusted=theirs)
 
 
+@pytest.mark.slow
 def test_expired_certificates_of_either_side(tmp_path):
     root = credentials(tmp_path / "root")
     expired, valid = credentials(tmp_path / "expired", -1, root), credentials(tmp_path / "valid", 100, root)
@@ -90,6 +92,7 @@ def test_expired_certificates_of_either_side(tmp_path):
         assert f"at {cluster.address} is refused: certificate has expired" in refusal(cluster, valid, root)
 
 
+@pytest.mark.slow
 def test_a_worker_whose_certificate_only_the_scheduler_trusts(tmp_path):
     ours, other, both = credentials(tmp_path / "ours"), credentials(tmp_path / "other"), tmp_path / "both.crt"
     both.write_text((ours / "tls.crt").read_text() + (other / "tls.crt").read_text())
@@ -114,6 +117,7 @@ def test_a_key_of_another_certificate(tmp_path):
     assert str(ours / "tls.key") in refusal(DaskCluster(tmp_path, "tls"), ours)
 
 
+@pytest.mark.slow
 def test_credentials_near_their_end_are_warned_of_until_they_are_renewed(tmp_path, caplog):
     def warnings():
         caplog.clear()
