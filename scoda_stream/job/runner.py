@@ -75,8 +75,6 @@ class JobRunner:
         if self.settings.engine == "classic" and self.settings.buffer is None:
             self.settings = replace(self.settings, buffer=DEFAULT_BUFFER)
         self.cluster.connect()
-        if not self.settings.refine and self.gives_advice:
-            log.info("%s", try_auto(self.settings))
         losses = Counter[float]()  # Of shards, by the snapshot that they followed.
         while not self.stop.is_set():
             try:
@@ -188,6 +186,8 @@ class JobRunner:
             state = self._restore(writer, last, shards) if last else self._new_state(inputs, shards)
             if self.stop.is_set():
                 return False
+            if not self.settings.refine and self.gives_advice and self.metrics.values["takeovers_total"] == 1:
+                log.info("%s", try_auto(self.settings))
             processor = Processor(state, inputs, self._source(reading), writer, self.timing, self.metrics)
             return processor.run(lambda: self.stop.is_set() or election.lost, until_end)
 

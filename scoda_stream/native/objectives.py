@@ -35,8 +35,8 @@ def parted(part: Part, mover: Part, link: Word) -> Part:
 
 
 @inline
-def _cost(part: Part) -> Word:
-    return community_cost(part) + surcharge(part)
+def _cost(part: Part, is_exact: Word) -> Word:
+    return community_cost(part) + (surcharge(part) if is_exact or part.size == 1 else 0.0)
 
 
 class Modularity(NamedTuple):
@@ -64,10 +64,15 @@ class Modularity(NamedTuple):
 
 
 class DescriptionLength(NamedTuple):
-    """Gains are in nats. `outsides` has each community's outside ends, and `whole` the sums from `NODES` on."""
+    """Gains are in nats. `outsides` has each community's outside ends, and `whole` the sums from `NODES` on.
+
+    Between passes a hub's outside ends are an estimate, whose error the surcharge would multiply. So unless the sums
+    are exact, only a lone node pays it.
+    """
 
     outsides: Array
     whole: Array
+    is_exact: bool = True
 
     def outside_of(self, group: Word) -> Word:
         return self.outsides[group]
@@ -77,7 +82,7 @@ class DescriptionLength(NamedTuple):
         outside = self.whole[OUTSIDE] - home.outside + rest.outside + mover.outside
         squares = self.whole[SQUARES] - home.outside**2 + rest.outside**2 + mover.outside**2
         name = cost_of_one_more_name(self.whole[NODES], self.whole[COMMUNITIES] + (rest.size > 0))
-        return outside, squares, _cost(mover) + cost_between(outside, squares) + name
+        return outside, squares, _cost(mover, self.is_exact) + cost_between(outside, squares) + name
 
     def is_content(self, at_home: Word, nearest: Word, degree: Word) -> Word:
         """Whether a single node is so tied to its community, beside the `nearest` other, that it surely stays."""
@@ -92,7 +97,7 @@ class DescriptionLength(NamedTuple):
             return 0.0
         (outside, squares, cost_alone), both = apart, joined(part, mover, link)
         between = cost_between(outside - 2 * link, squares - part.outside**2 - mover.outside**2 + both.outside**2)
-        return cost_alone + _cost(part) - _cost(both) - between
+        return cost_alone + _cost(part, self.is_exact) - _cost(both, self.is_exact) - between
 
     def note_change(self, group: Word, old: Part, new: Part) -> None:
         """The community's sums have changed."""

@@ -9,6 +9,7 @@ import numpy as np
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.engines.refine import louvain
 from scoda_stream.engines.refine.graph import Edges, LocalGraph, Nodes
+from scoda_stream.engines.refine.moving import LEAST_BORN
 from scoda_stream.engines.refine.partition import Partition
 from scoda_stream.engines.sketch.store import ListStore
 from scoda_stream.limits import MAX_NODES
@@ -19,7 +20,6 @@ from scoda_stream.native.objectives import Modularity
 from scoda_stream.native.rows import Places, row_of, starts_of
 from scoda_stream.native.sampling import slot_count
 
-_LEAST_SIZE = 4
 _PRUNINGS = 3
 _LEAST_DENSITY = 0.15  # The share of a piece's pairs that have an edge.
 _LEAST_COUNT = 0.25  # A lighter edge is left out of the search for pieces.
@@ -36,8 +36,8 @@ def found_communities(partition: Partition, lists: ListStore, changed: Array) ->
     nodes = nodes[partition.labels[nodes] != NO_LABEL]
     pieces = _dense_pieces(_graph_among(nodes, partition, lists))
     sizes = np.bincount(pieces)
-    chosen = np.flatnonzero(sizes[pieces] >= _LEAST_SIZE)
-    return partition.carve(starts_of(sizes[sizes >= _LEAST_SIZE]), nodes[chosen[pieces[chosen].argsort(kind="stable")]])
+    chosen = np.flatnonzero(sizes[pieces] >= LEAST_BORN)
+    return partition.carve(starts_of(sizes[sizes >= LEAST_BORN]), nodes[chosen[pieces[chosen].argsort(kind="stable")]])
 
 
 def _graph_among(nodes: Array, partition: Partition, lists: ListStore) -> LocalGraph:

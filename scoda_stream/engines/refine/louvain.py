@@ -20,7 +20,8 @@ class Reluctance(NamedTuple):
 
     With `inertia`, links to the node's own group count that much more, and links to others that much less. The gain
     must also pay a `price` for each unit of the node's strength, a `toll` for each of the sample's nodes that it
-    holds, and a `fee`. The last two are waived for nodes that are about as tied to a group as to each other.
+    holds, and a `fee`. The last two are waived for nodes that are more tied to one group than to each other, and than
+    to all others.
     """
 
     inertia: float = 0.0
@@ -30,7 +31,7 @@ class Reluctance(NamedTuple):
 
 
 FREE = Reluctance()
-_MERGED_IN_ALL_BUT_NAME = 0.75  # Links to one other group, over the ends of the links inside.
+_LEAST_WAIVED = 4  # Nodes. Smaller sets are often tied like that by chance.
 
 
 class Sums(NamedTuple):
@@ -214,7 +215,7 @@ def _sweep(
             link, links[group] = float(links[group]), 0
             if objective.may_beat(link * (1 - inertia), most) and group != home and members[group] <= max_size - size:
                 gain = objective.gain(apart, _part(state, objective, group), mover, link * (1 - inertia))
-                if size > 1 and link > _MERGED_IN_ALL_BUT_NAME * (strength - loose):
+                if size >= _LEAST_WAIVED and link > max(strength - loose, loose - link):
                     gain += toll * size + fee
                 if gain > most:
                     best, most, to_best = adjacent[place], gain, link

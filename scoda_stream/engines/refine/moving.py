@@ -17,6 +17,8 @@ from scoda_stream.native.rows import Places, row_of
 from scoda_stream.native.sampling import log_cutoff, log_held, log_sample_weight, slot_count
 
 _BIRTH_SAVING, _BIRTH_TOLL = 3.0, 1.0  # What a birth must save, in nats: once, and for each node that it moves.
+LEAST_BORN = 4  # Nodes.
+_TRY, _TRIM, _WEIGH, _SETTLE = range(4)
 _HUB = 1.5  # A node with this many times the edges that its list shows is left to the full pass.
 
 
@@ -274,6 +276,8 @@ def _best_community(arrays: Arrays, ties: Ties | None, objective: Objective, u: 
         label, is_first = i64(own.adjacent[slot]), True
         if label in (home, i64(NO_LABEL)):
             continue
+        if ties is not None and arrays.sizes[label] == 1 and arrays.sizes[home] > 1:
+            continue  # That would spare the lone node its surcharge, but it is for that one to move.
         for earlier in range(slot):
             is_first &= own.adjacent[earlier] != label
         link = _share_of(own, label) * mover.volume if is_first else 0.0
@@ -368,33 +372,32 @@ def carve(
 ) -> None:
     """`born` gets the label of each piece that becomes a new community. `homes` has room for each member's label.
 
-    No single move pays, so all members move. Then each that is better off where it was goes back, and so do the
-    others if together they have saved too little.
+    No single move pays, so all members move, and each that is better off where it was goes back. The others then go
+    back too, which shows what they had saved together. If that is enough, they move for good.
     """
     for number in range(len(born)):
         first, end = starts[number], starts[number + 1]
         for at in range(first, end):
             homes[at] = arrays.labels[members[at]]
         label = _label_for(arrays, members[first:end], rules)
-        is_new, saving = not arrays.sizes[label], 0.0
-        if arrays.sizes[label] + end - first > rules.max_size:
-            continue
-        for turn in range(3):
-            for at in range(first, end if turn < 2 or saving <= _BIRTH_SAVING else first):
-                u, to = i64(members[at]), i64(homes[at]) if turn else label
-                if arrays.labels[u] == to:
+        is_new, saving, size = not arrays.sizes[label], 0.0, 0
+        for turn in range(4 if arrays.sizes[label] + end - first <= rules.max_size else 0):
+            size = arrays.sizes[label] if turn == _WEIGH else size
+            for at in range(first, end):
+                u, to = i64(members[at]), i64(homes[at]) if turn in (_TRIM, _WEIGH) else label
+                stays, arrays.queued[u] = arrays.queued[u], False
+                if arrays.labels[u] == to or (turn == _SETTLE and not (stays and saving > _BIRTH_SAVING)):
                     continue
                 row = row_of(places, u)
                 own = _read_list(arrays, ties, priorities, neighbours, masses, row, u, scratch)
-                if not turn and arrays.strengths[u] > _HUB * own.total:
+                if turn == _TRY and arrays.strengths[u] > _HUB * own.total:
                     continue
                 at_home = _share_of(own, i64(arrays.labels[u]))
                 mover, apart, staying = _leave(arrays, ties, objective, u, at_home, 0.0)
                 gain = objective.gain(apart, _part(arrays, objective, to), mover, _share_of(own, to) * mover.volume)
-                gain += -staying + _BIRTH_TOLL * (1 if turn else -1)
-                if turn != 1 or gain > 0:
-                    saving += gain * (turn < 2)
+                if turn == _WEIGH:
+                    saving, arrays.queued[u] = saving + staying - gain - _BIRTH_TOLL, size >= LEAST_BORN
+                if turn != _TRIM or gain + _BIRTH_TOLL > staying:
                     _move(arrays, ties, objective, u, own, neighbours, row, to)
-        for at in range(first, end):
-            arrays.moved[members[at]] |= arrays.labels[members[at]] != homes[at]
+                    arrays.moved[u] |= turn == _SETTLE
         born[number] = label if is_new and arrays.sizes[label] else NO_LABEL

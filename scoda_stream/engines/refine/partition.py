@@ -39,7 +39,10 @@ class Partition:
         self._lists, self.degrees, self._resolution, self._size = lists, degrees, settings.resolution, 0
         self._rules = Rules(*_RELUCTANCE[str(settings.refine)], settings.max_size or MAX_NODES, 0)
         self._arrays = Arrays(*(zeros(0, kind) for kind in (np.int32, float, np.int32, float, bool, bool)))
-        self._leaving, self._description = zeros(0, np.float32), DescriptionLength(zeros(0, float), np.zeros(4))
+        self._leaving, self._description = (
+            zeros(0, np.float32),
+            DescriptionLength(zeros(0, float), np.zeros(4), is_exact=False),
+        )
         self._log_unit, self._total, self._peak_total = -math.inf, 0.0, 0.0
         self._scratch = Scratch(np.empty(len(lists.width), np.int32), np.empty(len(lists.width)))
         self._next_reweighed = 0
@@ -135,11 +138,11 @@ class Partition:
 
     def carve(self, starts: Array, members: Array) -> Array:
         """Make a community of each piece `members[starts[i]:starts[i + 1]]` that saves enough. Returns their labels."""
-        born, rows = np.full(len(starts) - 1, NO_LABEL, np.int32), self._lists.fetch(members)
-        arrays, ties, objective = self._sums
-        moving.carve(
-            arrays, ties, objective, *rows, starts, members, self._rules, self._scratch, np.empty_like(members), born
-        )
+        born, before = np.full(len(starts) - 1, NO_LABEL, np.int32), self.labels[members]
+        (arrays, ties, objective), rows = self._sums, self._lists.fetch(members)
+        moving.carve(arrays, ties, objective, *rows, starts, members, self._rules, self._scratch, before.copy(), born)
+        if len(moved := members[self.labels[members] != before]):
+            self.repair(np.unique(self._lists.neighbours_of(moved)))
         carved: Array = born[born != NO_LABEL]
         return carved
 

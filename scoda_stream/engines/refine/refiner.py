@@ -79,12 +79,12 @@ class Refiner:
             self.note_changes(nodes, present)
         partition = self._partition_from(labels)
         if len(queue := _flagged(nodes)):
-            if self._is_auto:
-                partition.reweigh_some(len(queue))
+            partition.repair(queue)
+            if self._is_auto:  # After repair, or a birth would get the credit for placing the new nodes.
                 born = found_communities(partition, self._lists, queue)
                 self.set_parents(born, np.full_like(born, NO_LABEL))
                 self.has_groups |= bool(len(born))
-            partition.repair(queue)
+                partition.reweigh_some(len(queue))
         moved = partition.take_moved()
         if self.running:
             self.running.changed_since |= moved[: len(self.running.changed_since)]
