@@ -272,12 +272,15 @@ def _best_community(arrays: Arrays, ties: Ties | None, objective: Objective, u: 
     best, most = home, staying + 1e-9 + rules.toll * (arrays.sizes[home] > 1)
     if (most < 0 or not at_home) and arrays.sizes[home] > 1:
         best, most = i64(NO_LABEL), 0.0
+    # Joining a lone node would earn its surcharge, so new nodes would end in pairs. It is a last resort.
+    least_size = 1
+    for slot in range(0 if ties is None else own.slots):
+        if own.adjacent[slot] != NO_LABEL and 1 < arrays.sizes[own.adjacent[slot]] < rules.max_size:
+            least_size = 2
     for slot in range(own.slots if objective.may_beat(1 - at_home, most) else 0):
         label, is_first = i64(own.adjacent[slot]), True
-        if label in (home, i64(NO_LABEL)):
+        if label in (home, i64(NO_LABEL)) or arrays.sizes[label] < least_size:
             continue
-        if ties is not None and arrays.sizes[label] == 1 and arrays.sizes[home] > 1:
-            continue  # That would spare the lone node its surcharge, but it is for that one to move.
         for earlier in range(slot):
             is_first &= own.adjacent[earlier] != label
         link = _share_of(own, label) * mover.volume if is_first else 0.0

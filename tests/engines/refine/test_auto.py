@@ -144,3 +144,12 @@ def test_a_parent_is_the_largest_community_of_the_broad_group():
     assert min(mean_f1(labels, truth)) >= 0.95
     parents = {first: {detector.profile(labels[first + n]).parent for n in (0, 40, 60)} for first in range(0, 4800, 80)}
     assert sum(found == {labels[first]} for first, found in parents.items()) >= 57
+
+
+def test_a_new_clique_stays_whole_among_groups_that_have_no_edge_between_them():
+    detector = detected([edge for first in range(1000, 9000, 8) for edge in combinations(range(first, first + 8), 2)])
+    for size in range(2, 20):
+        len(detector)
+        detector.add(list(combinations(members := range(20 * size, 21 * size), 2)))
+
+        assert len({detector.community(node) for node in members}) == 1
