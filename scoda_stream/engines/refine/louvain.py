@@ -214,7 +214,7 @@ def _sweep(
             link, links[group] = float(links[group]), 0
             if objective.may_beat(link * (1 - inertia), most) and group != home and members[group] <= max_size - size:
                 gain = objective.gain(apart, _part(state, objective, group), mover, link * (1 - inertia))
-                if size > 1 and link > max(strength - loose, loose - link):
+                if size > 1 and link > strength - loose and 2 * link > loose:
                     gain += toll * size + fee
                 if gain > most:
                     best, most, to_best = adjacent[place], gain, link

@@ -385,7 +385,7 @@ def carve(
         label = _label_for(arrays, members[first:end], rules)
         is_new, saving, size = not arrays.sizes[label], 0.0, 0
         for turn in range(4 if arrays.sizes[label] + end - first <= rules.max_size else 0):
-            size = arrays.sizes[label] if turn == _WEIGH else size
+            size = int(arrays.sizes[label]) if turn == _WEIGH else size
             for at in range(first, end):
                 u, to = i64(members[at]), i64(homes[at]) if turn in (_TRIM, _WEIGH) else label
                 stays, arrays.queued[u] = arrays.queued[u], False
