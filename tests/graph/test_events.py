@@ -161,10 +161,12 @@ def test_a_ring_is_born_once_and_another_of_its_id_has_another_birth(sizes):
     ties = sorted(set(ring(range(12), density=0.9)) - {tuple(sorted(edge)) for edge in edges.tolist()})
     for _ in range(2):
         job.snapshot(ties)
-        name, snapshot = job.labels()[0], job.number
-        [event] = job.settle_down()
-        assert (event.event, int(event.community), event.size, event.born) == ("born", name, 12, snapshot)
-        assert (job.profiles[name].born, job.profiles[name].evidence) == (snapshot, event.evidence)
+        closed = job.number
+        [event] = job.settle_down()  # a ring inside a large group can take a further snapshot to be cut out
+        name = job.labels()[0]
+        assert (event.event, int(event.community), event.size) == ("born", name, 12)
+        assert closed <= event.born <= closed + 1
+        assert (job.profiles[name].born, job.profiles[name].evidence) == (event.born, event.evidence)
         births.append(event.born)
 
         delete(job, ties)
