@@ -23,9 +23,11 @@ def reset(cluster: Cluster, job: Job) -> None:
         if time.monotonic() > deadline:
             raise ScodaError(f"The job {job.name} is running. Stop its processor and standbys first.")
         time.sleep(0.2)
-    for name in stored_topics(cluster, job):
+    names = stored_topics(cluster, job)
+    for name in names:
         topics.delete(cluster, name)
     groups.delete(cluster, cluster.properties.get("group.id", job.group))
     deadline = time.monotonic() + REQUEST_SECONDS
-    while stored_topics(cluster, job) and time.monotonic() < deadline:  # Brokers learn of it a moment later.
+    # Brokers learn of a deletion a moment later. Ask by name only, since reading a topic that is going fails.
+    while any(topics.describe(cluster, name) for name in names) and time.monotonic() < deadline:
         time.sleep(0.05)
