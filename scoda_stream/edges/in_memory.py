@@ -112,9 +112,8 @@ class EdgeConverter:
                 f"Got {len(table.source):,} sources and {len(table.target):,} targets. Give as many of each."
             )
         is_new = (key := (fields, tuple(table.names))) not in self._reviews
-        review = self._reviews.pop(key, None) or Review(
-            fields, self._duration
-        )  # It is put back unless it raises a question.
+        # The review is put back unless it raises a question.
+        review = self._reviews.pop(key, None) or Review(fields, self._duration)
         if table.names:
             review.name_ends(table.names[0], table.names[1])
         place = "Row {}" if table.names else "Edge {}"

@@ -15,7 +15,7 @@ from scoda_stream.engines.sketch.store import ListStore
 from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, Word, kernel
-from scoda_stream.native.memory import BLOCK, zeros
+from scoda_stream.native.memory import blocks, zeros
 from scoda_stream.native.objectives import Modularity
 from scoda_stream.native.rows import Places, row_of, starts_of
 from scoda_stream.native.sampling import slot_count
@@ -45,8 +45,8 @@ def _graph_among(nodes: Array, partition: Partition, lists: ListStore) -> LocalG
     assert partition.degrees
     numbers, found = zeros(lists.size, np.int32), [np.empty(0, np.int64)]
     numbers[nodes] = np.arange(1, len(nodes) + 1)
-    for start in range(0, len(nodes), BLOCK):
-        block = nodes[start : start + BLOCK]
+    for part in blocks(len(nodes)):
+        block = nodes[part]
         pairs = np.empty(2 * len(block) * len(lists.width), np.int64)
         found.append(
             pairs[: _list_pairs(*lists.fetch(block), partition.degrees.log_means, block, numbers, pairs)].copy()

@@ -48,11 +48,11 @@ class Degrees:
     def update(self, changed: Array) -> None:
         if count := int(np.count_nonzero(changed)):
             self._reserve()
-            self._measure(changed)
             self.is_exact = False
             if count >= self._lists.size - _LEAST_SURVEYED:
                 self.catch_up()
             else:
+                self._measure(changed)
                 self._survey(max(count, _LEAST_SURVEYED))
 
     def catch_up(self) -> None:
