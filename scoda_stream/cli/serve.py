@@ -24,7 +24,7 @@ def command(cluster: "Cluster", job: "Job", port: int, host: str, token: str | N
     """Serve the latest snapshot over HTTP, with a web page. Prints its address."""
     stop = stop_on_signals()
     watch_the_stop(f"open requests, and the connections to Kafka at {cluster.address}, to close")
-    from scoda_stream.query.server import serving
+    from scoda_stream.query.web.server import serving
 
     if token == "":
         raise click.BadParameter("is empty.", param_hint="--token")

@@ -21,8 +21,8 @@ from scoda_stream.kafka.producer import BatchProducer
 from scoda_stream.local.payments import FORGET_AFTER_SECONDS, HALF_LIFE_SECONDS, TICK_SECONDS, payments
 from scoda_stream.monitoring.metrics import Metrics
 from scoda_stream.query.follower import load
-from scoda_stream.query.server import serving
 from scoda_stream.query.view import View
+from scoda_stream.query.web.server import serving
 from scoda_stream.scoring.generators import planted_partition
 from scoda_stream.scoring.scores import score
 from scoda_stream.settings import Settings

@@ -8,8 +8,8 @@ from fastapi import FastAPI, Query, Response
 from scoda_stream.query import questions, ranking, report_questions
 from scoda_stream.query.answers import Community, Event
 from scoda_stream.query.follower import Follower
-from scoda_stream.query.responses import Limit, Offset, json_response, require_snapshot, require_view
 from scoda_stream.query.status import RECENT_MOVES, RecentMoves, Stats, Status
+from scoda_stream.query.web.responses import Limit, Offset, json_response, require_snapshot, require_view
 
 _Size = Annotated[int, Query(ge=0)]
 _OptionalSize = Annotated[int | None, Query(ge=0)]

@@ -19,8 +19,8 @@ log = logging.getLogger(__name__)
 def serving(cluster: Cluster, job: Job, host: str, port: int, token: str | None = None) -> Iterator[str]:
     """Follow the job and serve it while the block runs. Yields the address."""
     uvicorn, _ = require("uvicorn", "serve"), require("fastapi", "serve")
-    from scoda_stream.query.api import application
-    from scoda_stream.query.guard import is_loopback
+    from scoda_stream.query.web.api import application
+    from scoda_stream.query.web.guard import is_loopback
 
     follower = Follower(cluster, job)
     activity = Activity(cluster, follower)

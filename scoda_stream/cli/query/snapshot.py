@@ -1,4 +1,4 @@
-"""`scoda query`: read the latest snapshot, or watch the moves."""
+"""The queries that read the assignments of the latest snapshot, or watch them move."""
 
 import itertools
 import logging
@@ -12,12 +12,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import options, query_profiles
+from scoda_stream.cli import options
 from scoda_stream.cli.console import stop_on_signals
-from scoda_stream.cli.query_steps import choose_community, json_option, load_view, of_node_option
-from scoda_stream.cli.tables import describe_snapshot, print_fields, print_rows, print_rows_live
+from scoda_stream.cli.query.steps import choose_community, json_option, load_view, of_node_option
+from scoda_stream.cli.query.tables import describe_snapshot, print_fields, print_rows, print_rows_live
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.monitoring.stopping import watch_the_stop
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
@@ -27,17 +26,7 @@ log = logging.getLogger(__name__)
 _PROFILE_COLUMNS = ["cohesion", "evidence", "parent", "born"]
 
 
-@click.group("query")
-def command() -> None:
-    """Read the latest snapshot. The processor need not be running."""
-    watch_the_stop("the connections to Kafka to close")
-
-
-command.add_command(query_profiles.community)
-command.add_command(query_profiles.events)
-
-
-@command.command()
+@click.command()
 @click.argument("ids", nargs=-1, required=True)
 @options.cluster
 @options.job
@@ -62,7 +51,7 @@ def node(ids: tuple[str, ...], cluster: "Cluster", job: "Job", as_json: bool) ->
     log.info("%s.", describe_snapshot(manifest.snapshot, manifest.time))
 
 
-@command.command()
+@click.command()
 @click.argument("wanted", metavar="ID")
 @of_node_option
 @options.cluster
@@ -81,7 +70,7 @@ def members(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_json:
     print_rows(itertools.chain(main, extra), ["node"], as_json)
 
 
-@command.command()
+@click.command()
 @click.option("-n", "--limit", type=click.IntRange(1), default=10, help="How many.")
 @click.option(
     "--by",
@@ -108,7 +97,7 @@ def top(*, limit: int, by: str, min_size: int, cluster: "Cluster", job: "Job", a
     print_rows(rows, ["community", "size", *([] if by == "size" else _PROFILE_COLUMNS)], as_json)
 
 
-@command.command()
+@click.command()
 @options.cluster
 @options.job
 @json_option
@@ -124,7 +113,7 @@ def stats(cluster: "Cluster", job: "Job", as_json: bool) -> None:
         print_fields((name, value) for name, value in found.items() if name != "sizes" and value is not None)
 
 
-@command.command()
+@click.command()
 @options.cluster
 @options.job
 @options.output
@@ -147,7 +136,7 @@ def export(cluster: "Cluster", job: "Job", output: Path | None, as_json: bool) -
         write_rows(view.assignments.memberships(), output)
 
 
-@command.command()
+@click.command()
 @options.cluster
 @options.job
 @json_option

@@ -11,8 +11,8 @@ import msgspec
 
 from scoda_stream.cli import options
 from scoda_stream.cli.console import stop_on_signals
-from scoda_stream.cli.query_steps import choose_community, json_option, load_view, of_node_option
-from scoda_stream.cli.tables import Row, describe_snapshot, print_fields, print_rows, print_rows_live
+from scoda_stream.cli.query.steps import choose_community, json_option, load_view, of_node_option
+from scoda_stream.cli.query.tables import Row, describe_snapshot, print_fields, print_rows, print_rows_live
 from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:

@@ -19,7 +19,8 @@ from scoda_stream.native.memory import blocks
 from scoda_stream.query import questions, report_questions
 from scoda_stream.query.answers import Node
 from scoda_stream.query.follower import Follower
-from scoda_stream.query.responses import (
+from scoda_stream.query.search import nodes_starting_with
+from scoda_stream.query.web.responses import (
     MAX_PAGE,
     Limit,
     Offset,
@@ -28,7 +29,6 @@ from scoda_stream.query.responses import (
     require_snapshot,
     require_view,
 )
-from scoda_stream.query.search import nodes_starting_with
 
 MAX_BODY_BYTES = 1 << 20
 _CSV_NAME = "members.csv"  # Never the community's id, which anyone who sends an edge can choose.

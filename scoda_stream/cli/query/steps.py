@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli.tables import describe_snapshot
+from scoda_stream.cli.query.tables import describe_snapshot
 from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:

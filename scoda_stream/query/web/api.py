@@ -12,11 +12,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from scoda_stream.edges.ids import BadIdError
 from scoda_stream.query.activity import Activity
 from scoda_stream.query.follower import Follower
-from scoda_stream.query.guard import Guard
-from scoda_stream.query.lookup_routes import add_lookup_routes
-from scoda_stream.query.overview_routes import add_overview_routes
-from scoda_stream.query.responses import json_response, require_view, validation_error_response
 from scoda_stream.query.status import Status
+from scoda_stream.query.web.guard import Guard
+from scoda_stream.query.web.lookup_routes import add_lookup_routes
+from scoda_stream.query.web.overview_routes import add_overview_routes
+from scoda_stream.query.web.responses import json_response, require_view, validation_error_response
 from scoda_stream.store.report_reader import NoProfilesError
 
 _PAGE_FOLDER = Path(__file__).parent / "page"

@@ -1,0 +1,21 @@
+"""`scoda query`: the group of commands that read what a job has published.
+
+Each module holds the commands that read one kind of thing.
+"""
+
+import click
+
+from scoda_stream.cli.query import profiles, snapshot
+from scoda_stream.monitoring.stopping import watch_the_stop
+
+
+@click.group("query")
+def command() -> None:
+    """Read the latest snapshot. The processor need not be running."""
+    watch_the_stop("the connections to Kafka to close")
+
+
+for _each in (snapshot.node, snapshot.members, snapshot.top, snapshot.stats, snapshot.export, snapshot.watch):
+    command.add_command(_each)
+for _each in (profiles.community, profiles.events):
+    command.add_command(_each)
