@@ -18,7 +18,7 @@ from scoda_stream.store.job_topics import election_group
 from scoda_stream.store.manifest import Input, Manifest
 
 log = logging.getLogger(__name__)
-JobStatus = Literal["caught up", "behind", "no processor", "disconnected", "unknown"]
+JobStatus = Literal["caught up", "behind", "no processor", "disconnected", "unknown", "file"]
 _Answer = TypeVar("_Answer")
 _POLL_SECONDS, _RETRY_REFUSED_SECONDS = 1, 60
 _MIN_GRACE_SECONDS = _FIRST_POLL_SECONDS = 5

@@ -2,8 +2,9 @@
 
 import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
@@ -15,6 +16,9 @@ from scoda_stream.query.follower import Follower
 from scoda_stream.query.view import Moves, View
 from scoda_stream.store.clock import stream_clock
 from scoda_stream.store.manifest import Manifest
+
+if TYPE_CHECKING:
+    from scoda_stream.query.source import Source
 
 RECENT_MOVES = 200
 _MIN_STALE_SECONDS = 15
@@ -80,13 +84,21 @@ def remark_on(manifest: Manifest) -> str | None:
 
 
 def stats_of(view: View, follower: Follower, activity: Activity) -> Stats:
+    """Return the statistics of a job that is being followed."""
+    return snapshot_stats(view, follower.job.name, follower.connected, activity.status_and_lag)
+
+
+def snapshot_stats(
+    view: View, name: str, connected: bool, status_and_lag: Callable[[Manifest], tuple[JobStatus, int | None]]
+) -> Stats:
     """Return the snapshot's statistics, with community sizes binned by powers of two."""
     with view.lock:
         manifest, (sizes, counts) = view.manifest, questions.size_counts(view)
         has_profiles = not isinstance(view.reports, str)
     assert manifest
-    status, lag = activity.status_and_lag(manifest)
-    summary, age, connected = manifest.summary, max(0, time.time() - manifest.time), follower.connected
+    status, lag = status_and_lag(manifest)
+    summary, age = manifest.summary, max(0, time.time() - manifest.time)
+    is_old = age > max(_MIN_STALE_SECONDS, 3 * summary.interval)
     bins = []
     for power in range(int(sizes.max(initial=0)).bit_length()):
         in_bin = sizes >> power == 1
@@ -94,11 +106,11 @@ def stats_of(view: View, follower: Follower, activity: Activity) -> Stats:
             SizeBin(1 << power, (2 << power) - 1, int(counts[in_bin].sum()), int(counts[in_bin] @ sizes[in_bin]))
         )
     return Stats(
-        job=follower.job.name,
+        job=name,
         snapshot=manifest.snapshot,
         time=manifest.time,
         age_seconds=age,
-        stale=status != "caught up" and (not connected or age > max(_MIN_STALE_SECONDS, 3 * summary.interval)),
+        stale=status not in ("caught up", "file") and (not connected or is_old),
         connected=connected,
         nodes=summary.nodes,
         edges=summary.scalars["edges"],
@@ -126,17 +138,17 @@ def stats_of(view: View, follower: Follower, activity: Activity) -> Stats:
 class Status:
     """Computes a job's statistics, keeps a sample of recent moves, and collects the reader's metrics."""
 
-    def __init__(self, follower: Follower, activity: Activity) -> None:
-        self._follower, self._activity = follower, activity
+    def __init__(self, source: "Source") -> None:
+        self._source = source
         self.recent = RecentMoves(0, [], 0, 0)
-        follower.listeners.append(self._on_snapshot)
+        source.listen(self._on_snapshot)
 
     def stats(self, view: View) -> Stats:
-        return stats_of(view, self._follower, self._activity)
+        return self._source.stats(view)
 
     def collect(self) -> Iterator[Metric]:
-        yield GaugeMetricFamily("scoda_reader_connected", "1 while Kafka answers.", self._follower.connected)
-        if (view := self._follower.view) and (manifest := view.manifest):
+        yield GaugeMetricFamily("scoda_reader_connected", "1 while Kafka answers.", self._source.connected)
+        if (view := self._source.view) and (manifest := view.manifest):
             yield GaugeMetricFamily("scoda_reader_snapshot", "The snapshot shown.", manifest.snapshot)
             yield GaugeMetricFamily("scoda_reader_snapshot_timestamp_seconds", "When it was taken.", manifest.time)
             yield GaugeMetricFamily("scoda_reader_nodes", "Its nodes.", manifest.summary.nodes)

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -67,6 +67,13 @@ class View:
         self._parsed: list[_Parsed] = []
         # An assignment is decoded as if it were an edge from its community, for the speed of the decoder's kernels.
         self._decoder = Decoder(Fields(source="community", target="snapshot"))
+
+    @classmethod
+    def fixed(cls, table: IdTable, assignments: Assignments, manifest: Manifest, reports: Reports | str) -> Self:
+        """A view of assignments that will not change. They are not copied."""
+        view = cls()
+        view.table, view.assignments, view.manifest, view.reports = table, assignments, manifest, reports
+        return view
 
     def stage(self, records: Records) -> None:
         """Add records from the communities topic to the staging area. A record with no value removes its node."""

@@ -18,8 +18,8 @@ from scoda_stream.files.output import writer_for
 from scoda_stream.native.memory import blocks
 from scoda_stream.query import questions, report_questions
 from scoda_stream.query.answers import Node
-from scoda_stream.query.follower import Follower
 from scoda_stream.query.search import nodes_starting_with
+from scoda_stream.query.source import Source
 from scoda_stream.query.web.responses import (
     MAX_PAGE,
     Limit,
@@ -74,14 +74,14 @@ class Members:
     born: int | None = None
 
 
-def add_lookup_routes(app: FastAPI, follower: Follower) -> None:
-    _add_node_routes(app, follower)
-    _add_community_routes(app, follower)
+def add_lookup_routes(app: FastAPI, source: Source) -> None:
+    _add_node_routes(app, source)
+    _add_community_routes(app, source)
 
 
-def _add_node_routes(app: FastAPI, follower: Follower) -> None:
+def _add_node_routes(app: FastAPI, source: Source) -> None:
     def look_up(node_id: str) -> Response:
-        found = questions.node(require_view(follower), node_id)
+        found = questions.node(require_view(source), node_id)
         return json_response(found) if found.community else not_found("node", found.node, found.snapshot, found.time)
 
     # Read the id from the request directly: FastAPI's parameter handling would take longer than the look-up.
@@ -102,7 +102,7 @@ def _add_node_routes(app: FastAPI, follower: Follower) -> None:
     @app.post("/v1/nodes", response_model=Nodes, openapi_extra=body)
     async def nodes(request: Request) -> Response:
         """Many nodes' communities, from one snapshot."""
-        view, node_ids = require_view(follower), await _read_node_ids(request)
+        view, node_ids = require_view(source), await _read_node_ids(request)
 
         def answer() -> Response:
             with view.lock:
@@ -113,17 +113,17 @@ def _add_node_routes(app: FastAPI, follower: Follower) -> None:
     @app.get("/v1/search", response_model=Nodes)
     def search(prefix: str, limit: Limit = 20) -> Response:
         """Nodes whose id starts with the prefix, an exact match first."""
-        view = require_view(follower)
+        view = require_view(source)
         with view.lock:
             return json_response(Nodes(nodes_starting_with(view, prefix, limit), *questions.snapshot_and_time(view)))
 
 
-def _add_community_routes(app: FastAPI, follower: Follower) -> None:
+def _add_community_routes(app: FastAPI, source: Source) -> None:
     @app.get("/v1/community", response_model=Members)
     @app.get("/v1/communities/{id:id}", response_model=Members)
     def members(id: str, limit: Limit = 1000, offset: Offset = 0, snapshot: int | None = None) -> Response:
         """A page of a community's members. Pass the first page's `snapshot` to get 409 if it has been replaced."""
-        view = require_view(follower)
+        view = require_view(source)
         with view.lock:
             require_snapshot(view, snapshot)
             if (page := questions.members(view, id, limit, offset)) is None:
@@ -139,7 +139,7 @@ def _add_community_routes(app: FastAPI, follower: Follower) -> None:
     @app.get(f"/v1/{_CSV_NAME}", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}})
     def members_csv(community: str) -> Response:
         """All of a community's members, the main ones first, from one snapshot."""
-        view = require_view(follower)
+        view = require_view(source)
         with view.lock:
             if (found := questions.member_indexes(view, community)) is None:
                 return not_found("community", community, *questions.snapshot_and_time(view))

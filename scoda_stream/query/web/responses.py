@@ -7,7 +7,7 @@ from fastapi import HTTPException, Query, Request, Response
 
 from scoda_stream.errors import excerpt
 from scoda_stream.query import questions
-from scoda_stream.query.follower import Follower
+from scoda_stream.query.source import Source
 from scoda_stream.query.view import View
 
 MAX_PAGE = 10_000
@@ -15,11 +15,11 @@ Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 Offset = Annotated[int, Query(ge=0, lt=1 << 31)]
 
 
-def require_view(follower: Follower) -> View:
-    """Return the follower's view, or answer 503 if no snapshot has been loaded yet."""
-    if follower.view is None:
-        raise HTTPException(503, str(follower.error or "The snapshot is still loading."), {"Retry-After": "1"})
-    return follower.view
+def require_view(source: Source) -> View:
+    """Return the source's view, or answer 503 if no snapshot has been loaded yet."""
+    if source.view is None:
+        raise HTTPException(503, str(source.error or "The snapshot is still loading."), {"Retry-After": "1"})
+    return source.view
 
 
 def require_snapshot(view: View, snapshot: int | None) -> None:
