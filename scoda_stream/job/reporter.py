@@ -22,7 +22,7 @@ from scoda_stream.native.memory import grown, zeros
 from scoda_stream.native.rows import Places, row_of
 from scoda_stream.records.encoder import json_escaped
 from scoda_stream.store.profile_encoder import EncodedMeasures, encode_measures
-from scoda_stream.store.reports import StoredEvent, encode_profile
+from scoda_stream.store.report_records import StoredEvent, encode_profile
 
 # Measuring a community costs its size, so it is done when one of these makes that worth it.
 SMALL = 128  # Its size has changed, and is at most this. A larger one's last profile is kept, and gets the new size.

@@ -79,7 +79,11 @@ class Profile:
 class Event:
     """`event` is born, merged (`others` went into it), split (`others` came out of it), grew, shrank or dissolved.
 
-    `evidence` and `born` are the community's, and None in an event that an earlier release wrote.
+    `evidence` and `born` are the community's. `event_time` is the stream's clock in epoch seconds, if the job has one.
+    `members` are the community's, and `other_members` those of all the `others`; each is None if there are over 100.
+    For a community that has dissolved or merged into another, they are the last that it had.
+
+    Any of these five is None in an event that an earlier release wrote without it.
     """
 
     event: str
@@ -90,6 +94,9 @@ class Event:
     time: float
     evidence: float | None = field(default=None, compare=False)
     born: int | None = field(default=None, compare=False)
+    event_time: float | None = field(default=None, compare=False)
+    members: list[str] | None = field(default=None, compare=False)
+    other_members: list[str] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from scoda_stream.edges.ids import NodeId, id_bytes
+from scoda_stream.edges.ids import NodeId
 from scoda_stream.errors import ScodaError
 from scoda_stream.files.output import arrow_table
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.query import questions, ranking, report_questions
 from scoda_stream.query.activity import Activity
 from scoda_stream.query.answers import Community, Event, Members, Move, Node, Profile
+from scoda_stream.query.event_filter import EventFilter, Moment
 from scoda_stream.query.feeds import EventFeed, MoveFeed
 from scoda_stream.query.follower import Follower
 from scoda_stream.query.status import Stats, stats_of
@@ -84,18 +85,26 @@ class Client:
         self,
         community: NodeId | None = None,
         *,
+        node: NodeId | None = None,
+        kind: str | Iterable[str] | None = None,
+        since: Moment | None = None,
+        until: Moment | None = None,
         after: int | None = None,
         follow: bool = False,
         timeout: float | None = None,
     ) -> Iterator[Event]:
         """Yield from the last 100,000 events, oldest first: those that name `community`, after the snapshot `after`.
 
+        `node` matches only events that list it, and none lists the members of a community of over 100. `kind` is one
+        or several, such as "born". `since` and `until` take an epoch number, ISO 8601 or a datetime, which is UTC if it
+        has no zone. They go by an event's `event_time`, or else its `time`, and `until` is not included.
+
         With `follow`, go on with new ones until the client is closed or none comes for `timeout` seconds.
         """
         if timeout is not None and not follow:
             raise ScodaError(f"timeout={timeout} limits the wait for new events. Pass follow=True, or leave it out.")
-        name = None if community is None else id_bytes(community).decode()
-        return EventFeed(self._follower, name, after).events(follow, timeout)
+        wanted = EventFilter.of(community=community, node=node, kind=kind, since=since, until=until, after=after)
+        return EventFeed(self._follower, wanted).events(follow, timeout)
 
     def changes(self, timeout: float | None = None) -> Iterator[Move]:
         """Yield the moves from now on, until the client is closed or no move comes for `timeout` seconds."""

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from scoda_stream.errors import ScodaError
 from scoda_stream.query import questions
 from scoda_stream.query.answers import Event, Move
+from scoda_stream.query.event_filter import EventFilter
 from scoda_stream.query.follower import Follower
-from scoda_stream.query.report_questions import as_answer, require_reports
+from scoda_stream.query.report_questions import matching_events, require_reports
+from scoda_stream.query.reports import PackedEvent
 from scoda_stream.query.view import Moves
 from scoda_stream.store.manifest import Manifest
-from scoda_stream.store.report_reader import concerns
-from scoda_stream.store.reports import StoredEvent
 
 _MAX_QUEUED_SNAPSHOTS = 1000
 _EVENT_POLL_SECONDS = 0.05
@@ -62,19 +62,19 @@ class MoveFeed:
 class EventFeed:
     """Gives the events that the view holds when the feed is made, and then, if asked, those that it gains."""
 
-    def __init__(self, follower: Follower, community: str | None, after: int | None) -> None:
+    def __init__(self, follower: Follower, wanted: EventFilter) -> None:
         assert follower.view
-        self._follower, self._view, self._community, self._after = follower, follower.view, community, after
+        self._follower, self._view, self._wanted = follower, follower.view, wanted
         with self._view.lock:
             self._reports = require_reports(self._view)
-            self._held, self._seen = list(self._reports.events), self._reports.events_seen
+            self._held, self._seen = list(self._reports.events.held), self._reports.events.seen
 
     def events(self, follow: bool, timeout: float | None) -> Iterator[Event]:
         held, self._held = self._held, []
-        yield from self._wanted(held)
+        yield from matching_events(held, self._wanted)
         idle_since = time.monotonic()
         while follow and not self._follower.stopped:
-            if fresh := self._wanted(self._take_new()):
+            if fresh := list(matching_events(self._take_new(), self._wanted)):
                 yield from fresh
                 idle_since = time.monotonic()
             elif timeout is not None and time.monotonic() >= idle_since + timeout:
@@ -82,17 +82,13 @@ class EventFeed:
             else:
                 time.sleep(_EVENT_POLL_SECONDS)
 
-    def _wanted(self, events: list[StoredEvent]) -> list[Event]:
-        later = (event for event in events if self._after is None or event.snapshot > self._after)
-        return [as_answer(event) for event in later if concerns(event, self._community)]
-
-    def _take_new(self) -> list[StoredEvent]:
+    def _take_new(self) -> list[PackedEvent]:
         with self._view.lock:
             reports = require_reports(self._view)
-            count, self._seen = reports.events_seen - self._seen, reports.events_seen
-            if self._follower.view is not self._view or reports is not self._reports or count > len(reports.events):
+            held, count, self._seen = reports.events.held, reports.events.seen - self._seen, reports.events.seen
+            if self._follower.view is not self._view or reports is not self._reports or count > len(held):
                 raise ScodaError(
                     f"The events have a gap at snapshot {questions.snapshot_and_time(self._view)[0]}: the job started "
                     "over or went without --profiles, or the loop fell too far behind. Call events() again."
                 )
-            return list(itertools.islice(reversed(reports.events), count))[::-1]
+            return list(itertools.islice(reversed(held), count))[::-1]

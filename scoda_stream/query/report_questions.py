@@ -1,17 +1,19 @@
 """Queries on a view's profiles and events."""
 
 import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import msgspec
 
 from scoda_stream.edges.ids import NodeId, id_bytes
 from scoda_stream.query.answers import Event, Profile
+from scoda_stream.query.event_filter import EventFilter
 from scoda_stream.query.questions import snapshot_and_time
-from scoda_stream.query.reports import Reports
+from scoda_stream.query.reports import PackedEvent, Reports
 from scoda_stream.query.view import View
-from scoda_stream.store.report_reader import NoProfilesError, concerns, decode_report
-from scoda_stream.store.reports import StoredEvent, StoredProfile
+from scoda_stream.store.report_reader import NoProfilesError, decode_report
+from scoda_stream.store.report_records import StoredProfile
 
 
 def require_reports(view: View) -> Reports:
@@ -38,15 +40,17 @@ def listed_fields(view: View, community: str) -> dict[str, Any]:
     return msgspec.structs.asdict(raw.listed) if raw else {}
 
 
-def newest_events(view: View, limit: int, community: NodeId | None, after: int | None) -> list[Event]:
-    """Return recent events of snapshots later than `after`, newest first."""
-    name = None if community is None else id_bytes(community).decode()
+def newest_events(view: View, limit: int, wanted: EventFilter) -> list[Event]:
+    """Return the recent events that match, newest first."""
     with view.lock:
-        newest = reversed(require_reports(view).events)
-        later = itertools.takewhile(lambda event: after is None or event.snapshot > after, newest)
-        return [as_answer(event) for event in itertools.islice((e for e in later if concerns(e, name)), limit)]
+        newest = reversed(require_reports(view).events.held)
+        later = itertools.takewhile(lambda event: wanted.after is None or event.head.snapshot > wanted.after, newest)
+        return list(itertools.islice(matching_events(later, wanted), limit))
 
 
-def as_answer(event: StoredEvent) -> Event:
-    when, facts = (event.snapshot, event.time), (event.evidence, event.born)
-    return Event(event.event, event.community, list(event.others), event.size, *when, *facts)
+def matching_events(events: Iterable[PackedEvent], wanted: EventFilter) -> Iterator[Event]:
+    node = (wanted.node or "").encode()
+    for packed in events:
+        may_match = node in packed.members and wanted.matches_but_for_node(packed.head)
+        if may_match and wanted.matches(event := packed.unpacked()):
+            yield Event(**msgspec.structs.asdict(event) | {"others": list(event.others)})

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple, Self
 
 import msgspec
@@ -14,9 +14,10 @@ from scoda_stream.kafka.cluster import Cluster, UnavailableError
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest, ReportEnds
 from scoda_stream.store.report_reader import EventReader, ProfileReader, decode_report, not_published
-from scoda_stream.store.reports import StoredEvent
+from scoda_stream.store.report_records import StoredEvent
 
 MAX_EVENTS = 100_000
+MAX_MEMBER_BYTES = 128 << 20  # Fewer events are kept if the ids that they list take more.
 _EVENT_REACH = 4 * MAX_EVENTS  # Commit markers and aborted events take offsets too.
 _RETRY_SECONDS = 30
 
@@ -37,14 +38,50 @@ class RawProfile(NamedTuple):
     value: bytes
 
 
+class PackedEvent(NamedTuple):
+    """An event without its members, which are unpacked when asked for, as a profile is."""
+
+    head: StoredEvent
+    members: bytes  # MessagePack, in which an id stands as its UTF-8.
+
+    @classmethod
+    def of(cls, event: StoredEvent) -> Self:
+        members = msgspec.msgpack.encode((event.members, event.other_members))
+        return cls(msgspec.structs.replace(event, members=None, other_members=None), members)
+
+    def unpacked(self) -> StoredEvent:
+        members, other_members = msgspec.msgpack.decode(self.members)
+        return msgspec.structs.replace(self.head, members=members, other_members=other_members)
+
+
+class RecentEvents:
+    """The newest events that the limits allow, oldest first."""
+
+    def __init__(self) -> None:
+        self.held: deque[PackedEvent] = deque()
+        self.seen = 0  # Including those that are no longer held.
+        self._member_bytes = 0
+
+    def add(self, events: Collection[PackedEvent], count: int) -> None:
+        """`events` are the last of `count` new ones."""
+        if count > len(events):  # What is held must have no gap.
+            self.held.clear()
+            self._member_bytes = 0
+        self.seen += count
+        for event in events:
+            self.held.append(event)
+            self._member_bytes += len(event.members)
+            while len(self.held) > MAX_EVENTS or self._member_bytes > MAX_MEMBER_BYTES:
+                self._member_bytes -= len(self.held.popleft().members)
+
+
 class Reports:
     """What readers see. Hold the view's lock."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
         self.profiles: dict[bytes, RawProfile] = {}
-        self.events: deque[StoredEvent] = deque(maxlen=MAX_EVENTS)
-        self.events_seen = 0  # Including those that have left `events`.
+        self.events = RecentEvents()
 
 
 class ReportLoader:
@@ -57,8 +94,7 @@ class ReportLoader:
         self._retry_at, self._topic_id = -math.inf, ""
         self._profiles: dict[bytes, RawProfile] = {}  # What `_changes` apply to. Readers may be looking at it.
         self._changes: dict[bytes, RawProfile | None] = {}
-        self._events: deque[StoredEvent] = deque(maxlen=MAX_EVENTS)
-        self._shown, self._event_count = Reports(job), 0
+        self._shown, self._events = Reports(job), RecentEvents()
 
     def __enter__(self) -> Self:
         return self
@@ -109,10 +145,8 @@ class ReportLoader:
                 shown.profiles[community] = profile
             else:
                 shown.profiles.pop(community, None)
-        shown.events.extend(self._events)
-        shown.events_seen += self._event_count
-        self._changes, self._event_count = {}, 0
-        self._events.clear()
+        shown.events.add(self._events.held, self._events.seen)
+        self._changes, self._events = {}, RecentEvents()
         return shown
 
     def _stage_profiles(self, ends: ReportEnds, should_stop: Callable[[], bool]) -> bool:
@@ -138,16 +172,14 @@ class ReportLoader:
         for event in self._event_reader.up_to(ends) if self._wants_events else ():
             if should_stop():
                 break
-            self._events.append(event)
-            self._event_count += 1
+            self._events.add([PackedEvent.of(event)], 1)
         return True
 
     def _forget(self) -> None:
         self._forget_profiles()
         self._event_reader.close()
         self._event_reader = EventReader(self._cluster, self._job, _EVENT_REACH)
-        self._events.clear()
-        self._shown, self._event_count = Reports(self._job), 0
+        self._shown, self._events = Reports(self._job), RecentEvents()
 
     def _forget_profiles(self) -> None:
         self._profile_reader.close()

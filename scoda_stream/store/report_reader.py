@@ -13,7 +13,7 @@ from scoda_stream.kafka.reading import Message, OffsetLostError, reached
 from scoda_stream.store.bounded_reader import BoundedReader
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest, ReportEnds
-from scoda_stream.store.reports import StoredEvent
+from scoda_stream.store.report_records import StoredEvent
 from scoda_stream.store.snapshot_reader import SnapshotReader
 
 log = logging.getLogger(__name__)
@@ -36,11 +36,6 @@ def decode_report(value: bytes, kind: type[_Record], topic: str) -> _Record:
             f"The topic {topic} holds {excerpt(value)}, which the job did not write. Stop the job, delete that "
             "topic, and start it again."
         ) from None
-
-
-def concerns(event: StoredEvent, community: str | None) -> bool:
-    """Whether the event is about this community, or names it among its others. None stands for any community."""
-    return community is None or community == event.community or community in event.others
 
 
 class _ReportReader:

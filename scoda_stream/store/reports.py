@@ -1,6 +1,6 @@
-"""The topics of `--profiles`: each community's profile, and the events. docs/formats.md describes their records."""
+"""The topics of `--profiles`: each community's profile, and the events."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Protocol
 
 import msgspec
@@ -14,37 +14,7 @@ from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest, ReportEnds
-
-MAX_VALUE_BYTES = 900_000  # Brokers refuse a record of over 1 MB by default.
-
-
-class StoredProfile(msgspec.Struct, gc=False, omit_defaults=True):
-    """`size`, `parent` and `born` are those in `snapshot`. The rest was measured in the snapshot `measured`.
-
-    Earlier releases wrote none of the last three.
-    """
-
-    size: int
-    cohesion: float
-    central: list[str]
-    links: list[tuple[str, str, float]]
-    neighbours: list[tuple[str, float]]
-    snapshot: int
-    measured: int
-    evidence: float | None = None
-    parent: str | None = None
-    born: int | None = None
-
-
-class StoredEvent(msgspec.Struct, gc=False):
-    event: str
-    community: str
-    others: list[str]
-    size: int
-    snapshot: int
-    time: float
-    evidence: float | None = None  # Earlier releases wrote neither.
-    born: int | None = None
+from scoda_stream.store.report_records import StoredEvent, StoredProfile, event_values
 
 
 class Reports(Protocol):
@@ -58,29 +28,6 @@ class Reports(Protocol):
         """Keys and values of the profiles topic."""
 
     def events(self) -> Iterable[StoredEvent]: ...
-
-
-def encode_profile(size: int, fields: bytes, parent: bytes, born: int, snapshot: int, measured: int) -> bytes:
-    """`fields` come from `profile_encoder`, and `parent` is escaped for JSON, or empty for none.
-
-    With ids of a kilobyte, a profile has to do with fewer links.
-    """
-    fields += b',"parent":"%s"' % parent if parent else b""
-    value = b'{"size":%d,%s,"born":%d,"snapshot":%d,"measured":%d}' % (size, fields, born, snapshot, measured)
-    while len(value) > MAX_VALUE_BYTES:
-        profile = msgspec.json.decode(value, type=StoredProfile)
-        value = msgspec.json.encode(msgspec.structs.replace(profile, links=profile.links[: len(profile.links) // 2]))
-    return value
-
-
-def _event_values(event: StoredEvent) -> Iterator[bytes]:
-    """One, unless so many communities merge or split that their ids do not fit in a record."""
-    if len(value := msgspec.json.encode(event)) <= MAX_VALUE_BYTES:
-        yield value
-        return
-    half = len(event.others) // 2
-    for others in (event.others[:half], event.others[half:]):
-        yield from _event_values(msgspec.structs.replace(event, others=others))
 
 
 def existing_report_topics(cluster: Cluster, job: Job) -> list[str]:
@@ -147,7 +94,7 @@ class ReportTopics:
         for key, value in reports.profiles():
             out.send(self._job.profiles, value, key)
         for event in reports.events():
-            for value in _event_values(event):
+            for value in event_values(event):
                 out.send(self._job.events, value, event.community.encode())
 
     def ends(self, reports: Reports) -> ReportEnds:

@@ -13,7 +13,7 @@ from scoda_stream.graph.profiles import measure_profiles
 from scoda_stream.graph.state import GraphState
 from scoda_stream.settings import Settings
 from scoda_stream.store.profile_encoder import encode_measures
-from scoda_stream.store.reports import encode_profile
+from scoda_stream.store.report_records import encode_profile
 
 IDS = st.sampled_from([0, -7, 2**62, "a", 'b"', "c\\", "\n", "é,]", "x" * 300])
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
-from fastapi import FastAPI, Query, Response
+from fastapi import FastAPI, HTTPException, Query, Response
 
 from scoda_stream.query import questions, ranking, report_questions
 from scoda_stream.query.answers import Community, Event
+from scoda_stream.query.event_filter import BadFilterError, EventFilter
 from scoda_stream.query.follower import Follower
 from scoda_stream.query.status import RECENT_MOVES, RecentMoves, Stats, Status
 from scoda_stream.query.web.responses import Limit, Offset, json_response, require_snapshot, require_view
@@ -50,11 +51,28 @@ def add_overview_routes(app: FastAPI, follower: Follower, status: Status) -> Non
             return json_response(Communities(ranking.total(view, wanted), page, *questions.snapshot_and_time(view)))
 
     @app.get("/v1/events", response_model=Events)
-    def events(community: str | None = None, limit: Limit = 100, after: int | None = None) -> Response:
-        """Recent events, newest first: those that name `community`, from snapshots later than `after`."""
+    def events(
+        *,
+        community: str | None = None,
+        node: str | None = None,
+        kind: Annotated[list[str] | None, Query()] = None,
+        since: str | None = None,
+        until: str | None = None,
+        limit: Limit = 100,
+        after: int | None = None,
+    ) -> Response:
+        """Recent events, newest first: those that name `community`, from snapshots later than `after`.
+
+        `node` matches only events that list it, and none lists the members of a community of over 100. `kind` may be
+        repeated. `since` and `until` take an epoch number or ISO 8601, and go by `event_time`, or else `time`.
+        """
+        try:
+            wanted = EventFilter.of(community=community, node=node, kind=kind, since=since, until=until, after=after)
+        except BadFilterError as error:
+            raise HTTPException(422, str(error)) from None
         view = require_view(follower)
         with view.lock:
-            found = report_questions.newest_events(view, limit, community, after)
+            found = report_questions.newest_events(view, limit, wanted)
             return json_response(Events(found, *questions.snapshot_and_time(view)))
 
     @app.get("/v1/stats", response_model=Stats)
