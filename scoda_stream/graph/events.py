@@ -39,6 +39,18 @@ class Events(NamedTuple):
     others: Array
 
 
+class Past(NamedTuple):
+    """What a judgement makes the finder forget of the communities as they were when last judged."""
+
+    sizes: Array  # Of the events' communities, and then of their others.
+    members_of_gone: Array  # Of the communities that have now dissolved, or merged into another,
+    gone_from: Array  # and which of those each was in.
+    judged: Array  # For each index, whether that community was judged now.
+    leavers: Array  # Nodes that have left a community that is still to be judged,
+    left_from: Array  # that community,
+    left_sizes: Array  # and its size.
+
+
 class EventFinder:
     """Only the communities that are flagged in `counts` have events. Any other is as good as gone."""
 
@@ -115,7 +127,7 @@ class EventFinder:
         self._waited[:] = 0
         self.resume()
 
-    def judge(self, counts: Array, labels_are_final: bool, everything: bool, unsaved: Array) -> Events:
+    def judge(self, counts: Array, labels_are_final: bool, everything: bool, unsaved: Array) -> tuple[Events, Past]:
         """The events of this snapshot. Flags in `unsaved` the indexes whose stored state changes."""
         size, labels, sizes = self._reserve(), self._assignments.labels, self._assignments.sizes
         origins, judged_sizes, reported = (column[:size] for column in self._stored.values())
@@ -130,14 +142,27 @@ class EventFinder:
         communities = np.flatnonzero(judged).astype(np.int32)
         events = self._events(counts, communities, merges[judged[merges[:, 0]]], splits[judged[splits[:, 0]]])
 
+        # The name of a community that is gone may be given to another, so no node may still count as coming from it.
+        done = (new == NO_LABEL) | judged[new] | ((old != NO_LABEL) & judged[old] & (sizes[old] == 0))
+        past = self._past(events, judged, moved[done & (old > NO_LABEL) & (reported[old] > 0) & ~judged[old]])
+
         reported[events.communities], reported[events.others] = events.sizes, sizes[events.others]
         reported[communities[~counts[communities]]] = 0
         judged_sizes[communities], self._waited[communities] = sizes[communities], 0
-        # The name of a community that is gone may be given to another, so no node may still count as coming from it.
-        done = (new == NO_LABEL) | judged[new] | ((old != NO_LABEL) & judged[old] & (sizes[old] == 0))
         origins[moved[done]] = new[done] + 1
         unsaved[communities] = unsaved[moved[done]] = True
-        return events
+        return events, past
+
+    def _past(self, events: Events, judged: Array, leavers: Array) -> Past:
+        origins, judged_sizes, _ = (column[: len(judged)] for column in self._stored.values())
+        merged = events.others[(events.kinds == Kind.merged).repeat(events.other_counts)]
+        members = gone = np.concatenate([events.communities[events.kinds == Kind.dissolved], merged])
+        if len(gone):
+            is_gone = np.zeros(len(judged) + 2, np.bool_)  # By origin, which may be `_FROM_BEFORE`.
+            is_gone[gone + 1] = True
+            members = np.flatnonzero(is_gone[origins])
+        sizes, left_from = judged_sizes[np.concatenate([events.communities, events.others])], origins[leavers] - 1
+        return Past(sizes, members, origins[members] - 1, judged, leavers, left_from, judged_sizes[left_from])
 
     def _reserve(self, size: int = 0) -> int:
         size = max(size, len(self._assignments.labels))

@@ -16,7 +16,9 @@ from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.graph.events import EventFinder, Kind
 from scoda_stream.graph.profiles import measure_profiles
 from scoda_stream.graph.state import GraphState
+from scoda_stream.graph.witnesses import UNSET
 from scoda_stream.job.community_facts import CommunityFacts
+from scoda_stream.job.event_members import NO_LISTS, EventMembers, MemberLists
 from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.memory import grown, zeros
 from scoda_stream.native.rows import Places, row_of
@@ -54,6 +56,8 @@ class SnapshotReports:
     event_ids: Ids = field(default_factory=lambda: Ids.of([]))  # Each event's community, and then all the others.
     event_rows: Array = field(default_factory=lambda: np.empty((0, 4), np.int64))  # Kind, size, others, born.
     event_evidence: Array = field(default_factory=lambda: np.empty(0))
+    event_members: MemberLists = NO_LISTS
+    event_time: float | None = None
     time: float = field(default_factory=time.time)
 
     def profiles(self) -> Iterator[tuple[bytes, bytes | None]]:
@@ -66,8 +70,10 @@ class SnapshotReports:
     def events(self) -> Iterator[StoredEvent]:
         names, at, when = self.event_ids.strings(), len(self.event_rows), (self.snapshot, self.time)
         rows = zip(names, self.event_rows.tolist(), self.event_evidence.tolist(), strict=False)
+        lists = self.event_members.strings()
         for community, (kind, size, count, born), evidence in rows:
-            yield StoredEvent(Kind(kind).name, community, names[at : at + count], size, *when, evidence, born)
+            facts, members = (evidence, born, self.event_time), (next(lists), next(lists))
+            yield StoredEvent(Kind(kind).name, community, names[at : at + count], size, *when, *facts, *members)
             at += count
 
 
@@ -76,6 +82,7 @@ class Reporter:
         assert isinstance(state.engine, Sketch)
         self._state, self._engine, self._min_size = state, state.engine, state.settings.profile_min_size
         self.events, self._facts = EventFinder(state.assignments), CommunityFacts()
+        self._members = EventMembers(state.table, state.assignments)
         # For each community: the changes since it was measured, and the size in its published profile, or 0.
         self._changes, self._published_sizes = zeros(0, np.uint32), zeros(0, np.int32)
         self._large: dict[int, tuple[bytes, int]] = {}  # The measured fields, and the snapshot that they date from.
@@ -90,6 +97,11 @@ class Reporter:
     @property
     def has_stale_profiles(self) -> bool:
         return self._has_stale_profiles
+
+    @property
+    def last_birth(self) -> int:
+        """The latest snapshot in which a community that is still there was born; 0 if there is none."""
+        return int(self._facts.born.max(initial=0))
 
     @property
     def wants_a_quiet_snapshot(self) -> bool:
@@ -181,7 +193,8 @@ class Reporter:
             self.events.adopt(counts)
             unsaved[:] = True
         was_reported = self.events.reported_sizes > 0
-        events = self.events.judge(counts, final, everything, unsaved)
+        events, past = self.events.judge(counts, final, everything, unsaved)
+        reports.event_members, reports.event_time = self._members.of(events, past), _stream_time(self._state)
         reports.event_ids = self._state.table.ids(np.concatenate([events.communities, events.others])).compact()
         numbers = events.kinds, events.sizes, events.other_counts, facts.born[events.communities]
         reports.event_rows, reports.event_evidence = (
@@ -249,6 +262,15 @@ class Reporter:
                 if block.sizes[place] > SMALL:
                     self._large[int(own[place])] = fields, snapshot
             yield own, encoded, block.evidence
+
+
+def _stream_time(state: GraphState) -> float | None:
+    """Without a half-life or expiry there is no clock, but the edges may have had times."""
+    if state.clock:
+        return None if state.clock.now == UNSET else state.clock.now
+    tables = state.pair_order.tables.values() if state.pair_order else ()
+    latest = max((float(table.ring.latest[0]) for table in tables), default=-math.inf)
+    return latest if math.isfinite(latest) else None
 
 
 def _dated(block: EncodedMeasures, snapshot: int) -> Iterator[tuple[bytes, int]]:

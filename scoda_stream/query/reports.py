@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
 
 import msgspec
@@ -62,17 +62,26 @@ class RecentEvents:
         self.seen = 0  # Including those that are no longer held.
         self._member_bytes = 0
 
-    def add(self, events: Collection[PackedEvent], count: int) -> None:
-        """`events` are the last of `count` new ones."""
-        if count > len(events):  # What is held must have no gap.
-            self.held.clear()
-            self._member_bytes = 0
-        self.seen += count
+    def __len__(self) -> int:
+        return len(self.held)
+
+    def extend(self, events: Iterable[StoredEvent]) -> None:
         for event in events:
-            self.held.append(event)
-            self._member_bytes += len(event.members)
-            while len(self.held) > MAX_EVENTS or self._member_bytes > MAX_MEMBER_BYTES:
-                self._member_bytes -= len(self.held.popleft().members)
+            self._hold(PackedEvent.of(event))
+            self.seen += 1
+
+    def continue_with(self, later: Self) -> None:
+        if later.seen > len(later):  # What is held must have no gap.
+            self.held, self._member_bytes = deque(), 0
+        for event in later.held:
+            self._hold(event)
+        self.seen += later.seen
+
+    def _hold(self, event: PackedEvent) -> None:
+        self.held.append(event)
+        self._member_bytes += len(event.members)
+        while len(self.held) > MAX_EVENTS or self._member_bytes > MAX_MEMBER_BYTES:
+            self._member_bytes -= len(self.held.popleft().members)
 
 
 class Reports:
@@ -145,7 +154,7 @@ class ReportLoader:
                 shown.profiles[community] = profile
             else:
                 shown.profiles.pop(community, None)
-        shown.events.add(self._events.held, self._events.seen)
+        shown.events.continue_with(self._events)
         self._changes, self._events = {}, RecentEvents()
         return shown
 
@@ -172,7 +181,7 @@ class ReportLoader:
         for event in self._event_reader.up_to(ends) if self._wants_events else ():
             if should_stop():
                 break
-            self._events.add([PackedEvent.of(event)], 1)
+            self._events.extend([event])
         return True
 
     def _forget(self) -> None:

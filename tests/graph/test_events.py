@@ -27,6 +27,24 @@ def told(events):
     return [(event.event, int(event.community), [*map(int, event.others)], event.size) for event in events]
 
 
+def listed(events):
+    return [(event.members, event.other_members) for event in events]
+
+
+def names(nodes):
+    return [str(node) for node in sorted(nodes)]
+
+
+def assert_list_the_living(events, labels):
+    def members(communities):
+        found = names(node for node, label in labels.items() if str(label) in communities)
+        return found if 0 < len(found) <= 100 else None
+
+    for event in events:
+        assert event.event == "dissolved" or event.members == members([event.community])
+        assert event.event == "merged" or event.other_members == members(event.others)
+
+
 @pytest.fixture(params=[(refine, others) for refine in ("auto", "fine", "coarse") for others in (10, 600)], ids=str)
 def job(request):
     """Two groups to play with, beside so few others that each snapshot has a full pass, or so many that none has."""
@@ -42,21 +60,58 @@ def job(request):
 def test_a_birth_and_a_death(job):
     job.snapshot(clique(100, 7))
     name = job.labels()[100]
-    assert told(job.settle_down()) == [("born", name, [], 7)]
+    events, members = job.settle_down(), names(range(100, 107))
+    assert told(events) == [("born", name, [], 7)]
+    assert listed(events) == [(members, None)]
 
     for node in range(100, 106):  # One member after another.
         delete(job, [(node, other) for other in range(node + 1, 107)])
-    assert told(job.settle_down()) == [("dissolved", name, [], 0)]
+    events = job.settle_down()
+    assert told(events) == [("dissolved", name, [], 0)]
+    assert listed(events) == [(members, None)]
 
 
 def test_a_merge_and_a_split(job):
     across = [(u, v) for u in range(9) for v in range(9, 14)]
     large, small = job.labels()[0], job.labels()[9]
     job.snapshot(across)
-    assert told(job.settle_down()) == [("merged", large, [small], 14)]
+    events = job.settle_down()
+    assert told(events) == [("merged", large, [small], 14)]
+    assert listed(events) == [(names(range(14)), names(range(9, 14)))]
 
     delete(job, across)
-    assert told(job.settle_down()) == [("split", large, [job.labels()[9]], 9)]
+    events = job.settle_down()
+    assert told(events) == [("split", large, [job.labels()[9]], 9)]
+    assert listed(events) == [(names(range(9)), names(range(9, 14)))]
+
+
+def test_a_community_that_merges_and_splits_at_once_lists_its_members_twice():
+    job, across = LiveJob(refine="auto", profiles=True), [(u, v) for u in range(9) for v in range(9, 14)]
+    job.snapshot(clique(0, 14) + clique(14, 5) + [(u, u + 1) for u in range(100, 2000, 2)], final=True)
+    job.events.clear()
+    job.snapshot(across + [(u, v + 5) for u, v in across], final=True, deletes=[True] * 45 + [False] * 45)
+
+    assert [event.event for event in job.events] == ["merged", "split"]
+    assert_list_the_living(job.events, job.labels())
+
+
+def test_up_to_100_members_are_listed():
+    job = LiveJob(refine="coarse", profiles=True)
+    job.snapshot(clique(-50, 100) + clique(100, 101) + clique(300, 102), final=True)
+
+    assert {event.size: event.members for event in job.events} == {100: names(range(-50, 50)), 101: None, 102: None}
+
+
+@pytest.mark.parametrize(
+    ("settings", "columns", "expected"),
+    [({}, {}, None), ({}, {"times": [7.0] * 44 + [5.0]}, 7), ({"half_life": 60}, {"times": [7.0] * 45}, 7)],
+    ids=["no times", "times", "a clock"],
+)
+def test_an_event_has_the_stream_s_time_if_there_is_one(settings, columns, expected):
+    job = LiveJob(refine="coarse", profiles=True, **settings)
+    job.snapshot(clique(0, 6) + clique(6, 6) + clique(12, 6), final=True, **columns)
+
+    assert [event.event_time for event in job.events] == [expected] * 3
 
 
 def test_doubling_and_halving(job):
@@ -113,6 +168,7 @@ def test_the_events_add_up_to_the_communities_that_exist(refine, parts):
     job.snapshot([(u, u + 1) for u in range(100, 2000, 2)])  # Among so many nodes, a small group can have evidence.
     for part in [*filter(None, parts), []]:
         job.snapshot([event[:2] for event in part], final=not part, deletes=np.bool_([not event[2] for event in part]))
+        assert_list_the_living(job.events, job.labels())
         sizes = Counter(job.labels().values())
         counting = {name for name, profile in job.profiles.items() if profile.evidence > 0}
         for kind, community, others, size in told(job.events):
@@ -172,6 +228,8 @@ def test_a_ring_is_born_once_and_another_of_its_id_has_another_birth(sizes):
         delete(job, ties)
         [event] = job.settle_down()
         assert event.event == ("dissolved" if len(sizes) == 1 else "merged")
+        ring_members = names(range(12))
+        assert listed([event]) == [(ring_members, None) if len(sizes) == 1 else (None, ring_members)]
     assert births[0] < births[1]
 
 

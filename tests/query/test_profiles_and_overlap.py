@@ -6,6 +6,7 @@ import itertools
 import json
 import uuid
 from dataclasses import asdict
+from datetime import UTC, datetime
 
 import pytest
 from commands import create, eventually, read, running, scoda, send
@@ -38,6 +39,11 @@ def plain(answer):
     return json.loads(json.dumps(asdict(answer)))
 
 
+def in_full(events):
+    """An answer has every field, where a record leaves out those that it has no value for."""
+    return [dict.fromkeys(["event_time", "members", "other_members"]) | event for event in events]
+
+
 class FinishedJob:
     def __init__(self, bootstrap, name):
         self.name, self.place = name, ["-b", bootstrap, "-t", name]
@@ -65,7 +71,9 @@ def test_the_client_gives_what_the_topics_hold(bootstrap, job):
             found = plain(client.profile(community))
             added = {"community": community, "time": found["time"], "parent": None}
             assert found | {"snapshot": stored["snapshot"]} == stored | added
-        assert list(map(plain, client.events())) == job.events
+        assert list(map(plain, client.events())) == in_full(job.events)
+        assert [event.community for event in client.events(node=120, kind="born")] == [job.memberships["120"][0]]
+        assert list(client.events(since=datetime.now(UTC))) == list(client.events(kind=["grew", "split"])) == []
         assert [event.community for event in client.events(job.home, follow=True, timeout=0)] == [job.home]
         assert list(client.events(after=job.events[-1]["snapshot"])) == []
         ranked = [(c.cohesion, c.size) for c in client.largest(by="cohesion", min_size=5)]
@@ -82,6 +90,9 @@ def test_the_shell_gives_what_the_topics_hold(job):
     assert f"community\t{job.home}\nsize\t6\n" in job.query("community", "--of-node", "bo").stdout.replace("\\", "")
     assert "--profile-min-size 3" in job.query("community", "x", check=False).stderr
     assert list(map(json.loads, job.query("events", "--json").stdout.splitlines())) == job.events
+    of_node = job.query("events", "--node", 12, "--kind", "born", "--since", "2020-01-01").stdout
+    assert of_node.split("\t")[-3:] == ["", "10, 11, 12, 13, 14, 15, 16", "\n"]
+    assert "--until takes an epoch number" in job.query("events", "--until", "noon", check=False).stderr
     assert job.query("top", "--by", "cohesion", "-n", 1).stdout.split("\t")[1:3] == ["4", "1.0"]
     assert job.query("members", "--of-node", 12).stdout.split() == [*map(str, range(10, 17)), "ada"]
     assert job.query("node", "ada").stdout.replace("\\", "") == f"ada\t{job.home}\nada\t{job.visited}\n"
@@ -109,7 +120,11 @@ def test_http_gives_what_the_topics_hold(bootstrap, job, tmp_path):
         assert listed("order=asc&min_size=3&max_size=6&limit=1") == (2, [4])
         assert listed("by=cohesion&order=asc") == (3, [6, 7, 4])
         assert listed(f"min_size={10**30}") == (0, [])
-        assert ask("/v1/events")[1]["events"] == job.events[::-1]
+        assert ask("/v1/events")[1]["events"] == in_full(job.events[::-1])
+        [of_node] = ask("/v1/events?node=bo&kind=born&kind=grew&since=2020-01-01")[1]["events"]
+        assert of_node["members"] == ["..", "=sum(1)", "ada", "adam", "bo", "cy"]
+        assert ask("/v1/events?until=2020-01-01")[1]["events"] == []
+        assert ask("/v1/events?kind=birth")[0] == 422
         for prefix in ("1", "12", "-", "-1", "0", "ada", ".", "9" * 30):
             assert sorted(search(prefix)) == sorted(node for node in job.memberships if node.startswith(prefix))
         assert search("-1") == ["-1", "-12"]

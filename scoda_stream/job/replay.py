@@ -1,0 +1,52 @@
+"""Replaying timed edges as a job would have met them, with no broker."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from operator import itemgetter
+
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.engines.sharded.remote import Shards
+from scoda_stream.errors import ScodaError
+from scoda_stream.job.periods import in_periods
+from scoda_stream.job.reporter import SnapshotReports
+from scoda_stream.job.state import JobState
+from scoda_stream.settings import Settings
+from scoda_stream.store.report_records import event_values
+
+
+def replay_state(settings: Settings, shards: Shards | None, profile_min_size: int | None) -> JobState:
+    """An empty state that finds events. With no `profile_min_size`, that of the settings holds."""
+    if settings.engine != "sketch":
+        raise ScodaError("--events needs --engine sketch (the classic engine keeps no edges).")
+    min_size = settings.profile_min_size if profile_min_size is None else profile_min_size
+    return JobState(replace(settings, profiles=True, profile_min_size=min_size), shards)
+
+
+def replay(state: JobState, batches: Iterable[EdgeBatch], every: float) -> Iterator[bytes]:
+    """Yield each event as its topic would hold it, had a job run to the end of its input every so many seconds.
+
+    The edges may come in any order. A period with none has no snapshot, since only edges move a job's clock. An event's
+    `time` is the end of its period. Communities that the state already has are not born again.
+
+    At the end, the state has all the edges, and final labels.
+    """
+    assert state.reporter
+    numbers = itertools.count(state.reporter.last_birth + 1)
+    if len(state.table) or state.waiting_edges:
+        _snapshot(state, next(numbers))
+    for end, parts in itertools.groupby(in_periods(batches, every, state.settings.slack), key=itemgetter(0)):
+        for _, batch in parts:
+            state.apply(batch)
+        for event in replace(_snapshot(state, next(numbers)), time=end).events():
+            yield from event_values(event)
+    state.settle(final=True)
+
+
+def _snapshot(state: JobState, number: int) -> SnapshotReports:
+    assert state.reporter
+    state.drain()
+    state.settle(final=True)
+    reports = state.reporter.take(number, True, state.unsaved)
+    state.committed()
+    return reports
