@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from numbers import Integral, Real
@@ -147,6 +147,13 @@ class Settings:
         names += [name for name in ("overlap", "max_size", "profiles") if getattr(self, name)]
         names += ["profile_min_size"] if self.profiles else []
         return self.fixed() | {name: getattr(self, name) for name in names}
+
+    def as_arguments(self) -> dict[str, object]:
+        """Those of `Detector` that differ from their defaults, and "weighted" once it is."""
+        usual = Settings(engine=self.engine, weighted=self.weighted).repeats
+        chosen = {name: value for name, value in asdict(self).items() if value != getattr(Settings, name)}
+        durations = {name: _as_typed(chosen[name]) for name in ("half_life", "forget_after") if name in chosen}
+        return {name: value for name, value in (chosen | durations).items() if (name, value) != ("repeats", usual)}
 
     def unrefined(self) -> "Settings":
         return replace(self, refine=None, resolution=Settings.resolution, overlap=False, max_size=None)

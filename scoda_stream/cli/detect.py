@@ -1,73 +1,119 @@
 """`scoda detect`: detect communities in a file, with no broker."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import file_options, options
-from scoda_stream.cli.console import progress_bar
-from scoda_stream.edges.fields import Fields
-from scoda_stream.files.layout import Layout
+from scoda_stream.cli import options
+from scoda_stream.cli.file_graph import FileGraph, graph_options
+from scoda_stream.cli.id_lists import print_ranking, read_ids
+from scoda_stream.errors import ScodaError
 from scoda_stream.settings import Settings
 
+if TYPE_CHECKING:
+    from scoda_stream.graph.state import GraphState
+
 log = logging.getLogger(__name__)
+_GRAPH_SUFFIXES = (".graphml", ".gexf")
 
 
 @click.command("detect")
-@click.argument("file", type=options.FILE)
-@options.settings
-@options.shards
+@graph_options
+@click.option("--watch", type=options.FILE, metavar="IDS", help="Rank the nodes by their ties to those in this file.")
+@click.option("--events", type=options.FILE, help="With --every: write the events of the replay to this .jsonl file.")
 @click.option("--profiles", type=options.FILE, help="Also write each community's profile to this .jsonl file.")
 @options.profile_min_size
-@options.fields
-@file_options.layout
-@file_options.on_bad_record
-@options.output
+@click.option("--save", type=options.FILE, help="Also save the detector to this file, for --load, explore or Python.")
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    help="Write to a .tsv, .csv, .jsonl, .parquet, .graphml or .gexf file.",
+)
+@click.option("--community", metavar="ID", help="With a .graphml or .gexf file: write only this community.")
 def command(
-    file: Path,
-    settings: Settings,
+    *,
+    source: FileGraph,
+    watch: Path | None,
+    events: Path | None,
     profiles: Path | None,
     profile_min_size: int,
-    fields: Fields,
-    layout: Layout,
-    skip_bad_rows: bool,
+    save: Path | None,
     output: Path | None,
+    community: str | None,
 ) -> None:
     """Print the community of each node of FILE (- for stdin), with no broker."""
+    from scoda_stream.files.output import check_objects_path, check_path, write_pieces, writer_for
+
+    writes_graph = bool(output and output.suffix.lower() in _GRAPH_SUFFIXES)
+    if bool(events) != bool(source.every):
+        raise ScodaError("A replay takes --time, --every and --events, as in --every 7d --events events.jsonl.")
+    if community is not None and not writes_graph:
+        raise ScodaError("--community picks what goes into a graph file. Add -o with a .graphml or .gexf file.")
+    if watch and writes_graph:
+        raise ScodaError("--watch writes a ranking, which a graph file cannot hold. Give -o a .csv or .tsv file.")
+    if watch and str(watch) == "-" and "-" in (str(source.file), str(source.load)):
+        raise ScodaError("The edges and --watch cannot both come from standard input. Put one of them in a file.")
+    if output:
+        check_path(output, besides=[source.load, watch, source.file if writes_graph else None])
+        if not writes_graph:
+            writer_for(output)
+    if save:
+        check_path(save, besides=[source.file, watch, output, events, profiles])
+    for path, other in ((profiles, events), (events, None)):
+        if path:
+            check_objects_path(path, besides=[source.file, source.load, watch, output, other])
+    listed = read_ids(watch) if watch else None
+
+    def check(settings: Settings) -> None:
+        if writes_graph and settings.engine == "classic":
+            raise ScodaError("The classic engine keeps no edges to put in a graph file. Use --engine sketch.")
+
+    is_described = bool(profiles or events)
+    with source.opened(check=check, profiles=is_described, profile_min_size=profile_min_size) as (state, replayed):
+        if events:
+            write_pieces((event + b"\n" for event in replayed), events)
+        if profiles:
+            _write_profiles(state, profiles)
+        _write_result(state, listed, output, community)
+        if save:  # Last, so that a run that fails can be repeated without its edges counting twice.
+            from scoda_stream.graph import saved
+
+            saved.save(state, source.notes, save)
+        _log_summary(state)
+
+
+def _write_result(state: "GraphState", listed: list[str] | None, output: Path | None, community: str | None) -> None:
+    from scoda_stream.files.output import write_pieces, write_rows
+
+    if not listed and not (output and output.suffix.lower() in _GRAPH_SUFFIXES):
+        write_rows(state.assignments.memberships(), output)
+        return
+    from scoda_stream.graph.analysis import export, sampled, suspects
+
+    graph = sampled.SampledGraph.of(state)
+    if listed:
+        print_ranking(suspects.suspects(graph, listed), output)
+    elif output and (kind := export.format_of(output)):
+        write_pieces(export.graph_text(graph, kind, community), output)
+
+
+def _write_profiles(state: "GraphState", path: Path) -> None:
     import msgspec
 
-    from scoda_stream.files.output import check_objects_path, write_objects, write_rows, writer_for
-    from scoda_stream.files.reader import EdgeFile
+    from scoda_stream.files.output import write_objects
     from scoda_stream.graph.profiles import all_profiles
-    from scoda_stream.graph.remarks import remark, try_auto
-    from scoda_stream.graph.state import GraphState
-    from scoda_stream.graph.time_warnings import TimeWarnings
-    from scoda_stream.native.threads import read_ahead
-    from scoda_stream.workers.pool import open_shards
 
-    if output:
-        writer_for(output)
-    if profiles:
-        check_objects_path(profiles, besides=[file, output])
-    settings = replace(settings, profiles=bool(profiles), profile_min_size=profile_min_size)
-    state = GraphState(settings, click.get_current_context().with_resource(open_shards(settings)))
-    with progress_bar(f"Reading {file.name}") as report:
-        edges = EdgeFile(file, fields, report, layout, skip_bad_rows=skip_bad_rows, duration=settings.duration)
-        for batch in read_ahead(edges):
-            state.take(batch)
-        state.drain()
-        state.settle(final=True)
-    assignments = state.assignments
-    write_rows(assignments.memberships(), output)
-    if profiles:
-        found = (msgspec.to_builtins(profile) for profile in all_profiles(state))
-        write_objects(({name: value for name, value in each.items() if value is not None} for each in found), profiles)
-    file_options.log_detected(edges)
-    for warning in TimeWarnings().news(state):
-        log.warning("%s", warning)
-    late = state.untimely["late"]
+    found = (msgspec.to_builtins(profile) for profile in all_profiles(state))
+    write_objects(({name: value for name, value in each.items() if value is not None} for each in found), path)
+
+
+def _log_summary(state: "GraphState") -> None:
+    from scoda_stream.graph.remarks import remark, try_auto
+
+    assignments, settings, late = state.assignments, state.settings, state.untimely["late"]
     log.info(
         "%s edges%s, %s nodes, %s communities, the largest of %s nodes%s.",
         *(f"{state.edges:,}", f" ({late:,} too late to count)" if late else ""),

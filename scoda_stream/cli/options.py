@@ -34,7 +34,7 @@ class Duration(click.ParamType):  # type: ignore[type-arg]
             self.fail(str(error), param, ctx)
 
 
-def bundle(argument: str, build: Callable[..., Any], *options: click.Option, also: Sequence[str] = ()) -> Decorator:
+def bundle(argument: str, build: Callable[..., Any], *options: click.Parameter, also: Sequence[str] = ()) -> Decorator:
     """Add the options, and pass the command `build(**their values)` as `argument` in their place.
 
     `also` names other bundles that `build` takes.
@@ -75,9 +75,13 @@ def _build_job(topic: str | None, name: str | None) -> object:
 def _build_settings(**values: Any) -> Settings:
     params = click.get_current_context().params
     settings = Settings(**values, weighted=params.get("weight") is not None)
-    if params.get("time") is not None and not settings.timed:
-        log.warning("Without --half-life or --forget-after, --time only puts each pair's inserts and deletes in order.")
+    warn_of_idle_time(params.get("time"), settings)
     return settings
+
+
+def warn_of_idle_time(time: str | None, settings: Settings) -> None:
+    if time is not None and not settings.timed:
+        log.warning("Without --half-life or --forget-after, --time only puts each pair's inserts and deletes in order.")
 
 
 def _build_fields(
@@ -135,9 +139,7 @@ fields = bundle(
     click.Option(["--split"], multiple=True, metavar="CHARS", help="An end is a list, separated by any of these."),
     click.Option(["--delete-when"], multiple=True, metavar="FIELD=VALUE", help="Such an event removes its edge."),
 )
-settings = bundle(
-    "settings",
-    _build_settings,
+SETTING_OPTIONS = (
     click.Option(["--engine"], type=click.Choice(["sketch", "classic"]), default=Settings.engine),
     click.Option(
         ["--threshold"],
@@ -172,28 +174,30 @@ settings = bundle(
     click.Option(["--threads"], type=int, default=Settings.threads, metavar="N", help="Threads that apply edges."),
     click.Option(["--max-nodes"], type=int, metavar="N", help="Stop at this many nodes. [default: by memory]"),
 )
+settings = bundle("settings", _build_settings, *SETTING_OPTIONS)
 
 
-def _build_sharded_settings(settings: Settings, **values: Any) -> Settings:
-    # Dask sets up its loggers when it is imported. They would add tracebacks to failures that we report in one line.
+def quiet_dask() -> None:
+    """Dask sets up its loggers when it is imported. They would add tracebacks to failures that we report in a line."""
     quiet = dict.fromkeys(
         ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"), "critical"
     )
     os.environ.setdefault("DASK_LOGGING", repr(quiet))
+
+
+def _build_sharded_settings(settings: Settings, **values: Any) -> Settings:
+    quiet_dask()
     return replace(settings, **values)
 
 
-# Goes after `settings`, which it adds to.
-shards = bundle(
-    "settings",
-    _build_sharded_settings,
+SHARD_OPTIONS = (
     click.Option(["--shards"], type=int, metavar="N", help="sketch: spread the graph over this many Dask workers."),
     click.Option(["--scheduler"], metavar="ADDRESS", help="Use this Dask cluster's workers, not local ones."),
     click.Option(
         ["--shard-timeout"], type=Duration(), default="60s", help="A shard that takes longer to answer is lost."
     ),
-    also=["settings"],
 )
+shards = bundle("settings", _build_sharded_settings, *SHARD_OPTIONS, also=["settings"])  # Goes after `settings`.
 profile_min_size = click.option(
     "--profile-min-size",
     type=int,

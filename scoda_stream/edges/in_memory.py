@@ -1,14 +1,11 @@
-"""Converts a Python caller's edges to batches, and node ids back to the caller's own values.
+"""Converts a Python caller's edges to batches, and node ids back to the caller's own values."""
 
-Tables, matrices and graphs are recognised by their attributes, so none of their libraries has to be imported.
-"""
-
+import ast
 import logging
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from os import PathLike
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -17,15 +14,22 @@ from scoda_stream.edges import columns
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.columns import Role
+from scoda_stream.edges.containers import (
+    Graph,
+    from_matrix,
+    graph_of,
+    is_graph,
+    is_table,
+    refuse_other_kinds,
+    split_pairs,
+)
 from scoda_stream.edges.fields import Fields, parse_condition
 from scoda_stream.edges.id_rules import has_id_rules, with_prefixes
 from scoda_stream.edges.ids import BadIdError, Ids
 from scoda_stream.edges.names import source_and_target_columns
-from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import BadRows
 from scoda_stream.edges.table import Column, Table, listed, read_table
 from scoda_stream.errors import ScodaError, excerpt, flags_as_arguments
-from scoda_stream.native.jit import Array
 
 log = logging.getLogger(__name__)
 _INTEGER = re.compile("0|-?[1-9][0-9]*")
@@ -51,13 +55,36 @@ class EdgeConverter:
     returned as the original objects.
     """
 
-    def __init__(self, remember_nodes: bool = True, duration: float = 0) -> None:
+    def __init__(
+        self, remember_nodes: bool = True, duration: float = 0, saved: Mapping[str, Any] | None = None
+    ) -> None:
+        """`saved` is what the methods of that name gave."""
+        saved = saved or {}
         self._duration = duration
-        self._remember_nodes, self._saw_integer_ids = remember_nodes, False
-        self._graph_nodes: dict[str, Hashable] = {}
+        self._remember_nodes, self._saw_integer_ids = remember_nodes, saved.get("integer_ids", False)
+        self.graph_nodes = {text: _literal(code, text) for text, code in saved.get("graph_nodes", {}).items()}
         self._reviews: dict[tuple[Fields, tuple[str, ...]], Review] = {}  # For each way in which edges have come.
         self._edges = self._next_report = 0
-        self.skipped: Counter[str] = Counter()
+        self._unused_times: set[str] = set()
+        self.skipped: Counter[str] = Counter(saved.get("skipped"))
+
+    def saved(self) -> dict[str, Any]:
+        return {"integer_ids": self._saw_integer_ids, "skipped": dict(self.skipped)}
+
+    def saved_graph_nodes(self) -> dict[str, Any]:
+        """As Python literals, since loading must run no code."""
+        plain = {text: node.item() if isinstance(node, np.generic) else node for text, node in self.graph_nodes.items()}
+        literals = {text: repr(node) for text, node in plain.items()}
+        lost = (
+            node
+            for text, node in plain.items()
+            if type(node) not in (str, int) and _literal(literals[text], text) != node
+        )
+        if (first := next(lost, None)) is not None:
+            log.warning(
+                "Nodes such as %s will be loaded as their text. To keep the objects, use pickle.", excerpt(first)
+            )
+        return {"graph_nodes": literals}
 
     def batch(
         self,
@@ -68,25 +95,32 @@ class EdgeConverter:
         weight: Any = None,
         time: Any = None,
         rules: Rules | None = None,
+        present: float | None = None,
     ) -> EdgeBatch:
         """Convert pairs, two sequences, a table, a sparse matrix or a graph to a batch.
 
         `weight` and `time` are each the name of a column or attribute, one value for all edges, or one value per
-        edge.
+        edge. `present` stands in for a time that is needed and was not given.
         """
-        if isinstance(edges, str | bytes | PathLike):
-            raise ScodaError(f"Expected edges, got {excerpt(edges)}. Read a file into a table, or use `scoda detect`.")
+        if targets is None:
+            refuse_other_kinds(edges)
+        time = time if present is None else present
         fields, bad_rows = _parse_rules(rules or {}, source, target, weight, time)
-        if targets is None and not _is_graph(edges) and (names := _column_names(edges)) is not None:
-            return self._convert(_from_table(edges, names, fields, weight, time), fields, bad_rows)
+        if targets is None and is_table(edges):
+            edges = edges.collect() if hasattr(edges, "collect_schema") and hasattr(edges, "collect") else edges
+            names = list(getattr(edges, "column_names", None) or edges.columns)
+            table = _from_table(edges, names, fields, weight, time)
+            if present is not None:
+                self._warn_of_unused_time([name for name in map(str, names) if name not in table.names])
+            return self._convert(table, fields, bad_rows)
         if source or target or fields.delete_when:
             raise ScodaError(f"source, target and delete_when name the columns of a table, got {type(edges).__name__}.")
-        if _is_graph(edges):
-            return self._from_graph(edges, weight, time, fields, bad_rows)
+        if is_graph(edges):
+            return self._from_graph(graph_of(edges), weight, time, fields, bad_rows)
         if hasattr(edges, "tocoo"):
-            edges, weight = _from_matrix(edges, weight, two_kinds=fields.source_prefix != fields.target_prefix)
+            edges, weight = from_matrix(edges, weight, two_kinds=fields.source_prefix != fields.target_prefix)
         if targets is None:
-            sources, targets, kept = _split_pairs(edges, bad_rows)
+            sources, targets, kept = split_pairs(edges, bad_rows)
             weight, time = (
                 given if kept is None or not np.ndim(given) else np.asarray(given)[kept] for given in (weight, time)
             )
@@ -95,16 +129,24 @@ class EdgeConverter:
         return self._convert(_with_weights_and_times(Table(sources, targets), weight, time), fields, bad_rows)
 
     def ids(self, nodes: Iterable[Hashable]) -> Ids:
-        return Ids.of(map(_node_text, nodes) if self._graph_nodes else nodes)
+        return Ids.of(map(_node_text, nodes) if self.graph_nodes else nodes)
 
     def nodes(self, ids: Ids) -> list[Hashable]:
         """Convert ids back to the values that the caller knows them by."""
-        if self._saw_integer_ids and not self._graph_nodes and ids.keys.max(initial=0) < 1 << 63:
+        if self._saw_integer_ids and not self.graph_nodes and ids.keys.max(initial=0) < 1 << 63:
             return list(ids.keys.tolist())
         return [
-            self._graph_nodes.get(text, int(text) if self._saw_integer_ids and _INTEGER.fullmatch(text) else text)
+            self.graph_nodes.get(text, int(text) if self._saw_integer_ids and _INTEGER.fullmatch(text) else text)
             for text in ids.strings()
         ]
+
+    def _warn_of_unused_time(self, names: list[str]) -> None:
+        if (name := columns.unused(names, {}).get("time")) and name not in self._unused_times:
+            self._unused_times.add(name)
+            log.warning(
+                "The column %s looks like a time, but is not read: every edge counts as happening now. Pass time=%s.",
+                *[excerpt(name)] * 2,
+            )
 
     def _convert(self, table: Table, fields: Fields, bad_rows: BadRows) -> EdgeBatch:
         if len(table.source) != len(table.target):
@@ -139,8 +181,8 @@ class EdgeConverter:
         for message in messages:
             log.warning("%s", flags_as_arguments(message))
 
-    def _from_graph(self, graph: Any, weight: Any, time: Any, fields: Fields, bad_rows: BadRows) -> EdgeBatch:
-        """Convert a NetworkX-like graph. An isolated node becomes a self-loop, so that it is not lost."""
+    def _from_graph(self, graph: Graph, weight: Any, time: Any, fields: Fields, bad_rows: BadRows) -> EdgeBatch:
+        """An isolated node becomes a self-loop, so that it is not lost."""
         if has_id_rules(fields):
             raise ScodaError(
                 "A graph's nodes are taken as they are. Relabel them, in place of prefixes, missing or split."
@@ -148,9 +190,9 @@ class EdgeConverter:
         text_by_node = {node: _node_text(node) for node in graph.nodes}
         if len(set(text_by_node.values())) < len(text_by_node):
             raise BadIdError("two nodes of the graph have the same text, as 1 and '1' do; relabel one of them")
-        edges = list(graph.edges(data=True))
+        edges, linked = graph.edges, {node for edge in graph.edges for node in edge[:2]}
         if isinstance(weight, str):
-            weight = [data.get(weight, 1) for *_, data in edges]
+            weight = [1 if data.get(weight) is None else data[weight] for *_, data in edges]
         if isinstance(time, str):
             time = [data.get(time) for *_, data in edges]
         table = Table([text_by_node[edge[0]] for edge in edges], [text_by_node[edge[1]] for edge in edges])
@@ -158,12 +200,10 @@ class EdgeConverter:
         batch, _ = read_table(_with_weights_and_times(table, weight, time), fields, review, bad_rows, "Edge {}".format)
         review.times.observe(batch.column("times") if not fields.time_format else np.empty(0))
         self._report(review, bad_rows, len(batch), is_new=True)
-        isolated = EdgeBatch(
-            Ids.of(text for node, text in text_by_node.items() if not graph.degree(node) for _ in "12")
-        )
+        isolated = EdgeBatch(Ids.of(text for node, text in text_by_node.items() if node not in linked for _ in "12"))
         if time is not None and len(batch):
             isolated.columns["times"] = np.full(len(isolated), batch.column("times").max())
-        self._graph_nodes.update((text, node) for node, text in text_by_node.items() if self._remember_nodes)
+        self.graph_nodes.update((text, node) for node, text in text_by_node.items() if self._remember_nodes)
         return EdgeBatch.concatenate([batch, isolated])
 
 
@@ -190,10 +230,6 @@ def _parse_rules(rules: Rules, source: Any, target: Any, weight: Any, time: Any)
     return fields, BadRows(skip=on_bad_record == "skip")
 
 
-def _is_graph(edges: Any) -> bool:
-    return hasattr(edges, "adj") and hasattr(edges, "nodes")
-
-
 def _has_integers(column: Column) -> bool:
     if hasattr(column, "__array__") and (kind := np.asarray(column).dtype.kind) != "O":
         return kind in "iuf"
@@ -203,33 +239,18 @@ def _has_integers(column: Column) -> bool:
     return any(issubclass(kind, int | np.integer) for kind in kinds.union(map(type, items if list in kinds else ())))
 
 
+def _literal(code: str, text: str) -> Hashable:
+    """The value that the code spells; or else the text."""
+    try:
+        value: Hashable = ast.literal_eval(code)
+        hash(value)
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        return text
+    return value
+
+
 def _node_text(node: Hashable) -> str:
     return str(node) if isinstance(node, str | int | np.integer) else repr(node)
-
-
-def _from_matrix(matrix: Any, weight: Any, two_kinds: bool) -> tuple[Array, Any]:
-    """Return the non-zero entries as pairs, and their weights.
-
-    Unless rows and columns are `two_kinds` of node, a symmetric matrix gives only its upper triangle, and an isolated
-    node becomes a self-loop.
-    """
-    if len(matrix.shape) != 2 or (matrix.shape[0] != matrix.shape[1] and not two_kinds):
-        raise ScodaError(
-            f"An adjacency matrix is square, got the shape {matrix.shape}. If its rows and columns are two kinds of "
-            "node, pass source_prefix= and target_prefix=."
-        )
-    entries = matrix.tocsr().tocoo()
-    kept = (entries.data != 0) & ((entries.row <= entries.col) | (two_kinds or bool((entries != entries.T).nnz)))
-    pairs = np.column_stack([entries.row[kept], entries.col[kept]])
-    isolated = np.flatnonzero(np.bincount(pairs.ravel(), minlength=matrix.shape[0]) == 0)[: 0 if two_kinds else None]
-    if weight is True or isinstance(weight, str):
-        weight = np.concatenate([entries.data[kept], np.ones(len(isolated))])
-    return np.concatenate([pairs, np.column_stack([isolated, isolated])]), weight
-
-
-def _column_names(edges: Any) -> list[Any] | None:
-    names = getattr(edges, "column_names", None) or getattr(edges, "columns", None)
-    return None if names is None else list(names)
 
 
 def _from_table(table: Any, labels: list[Any], fields: Fields, weight: Any, time: Any) -> Table:
@@ -269,23 +290,11 @@ def _from_table(table: Any, labels: list[Any], fields: Fields, weight: Any, time
 def _as_column(values: Any) -> Column:
     if len(shape := getattr(values, "shape", (0,))) != 1:
         raise ScodaError(f"Expected one column of values, got the shape {shape}.")
+    if isinstance(values, str | bytes) or not (isinstance(values, Iterable) or hasattr(values, "__array__")):
+        raise ScodaError(
+            f"Expected a column of node ids, got {excerpt(values)}. For one edge, give [(source, target)]."
+        )
     return values if hasattr(values, "__array__") else list(values)
-
-
-def _split_pairs(edges: Any, bad_rows: BadRows) -> tuple[Column, Column, Array | None]:
-    """The sources and the targets, and which edges were pairs if not all were."""
-    if isinstance(edges, np.ndarray):
-        if edges.size and edges.shape[1:] != (2,):
-            raise ScodaError(f"An array of edges has the shape (n, 2), got {edges.shape}.")
-        sources, targets = edges.reshape(-1, 2).T
-        return sources, targets, None
-    edges = list(edges)
-    is_pair = [isinstance(edge, tuple | list | np.ndarray) and len(edge) == 2 for edge in edges]
-    for position in () if all(is_pair) else np.flatnonzero(np.logical_not(is_pair)).tolist():
-        error = BadRecordError("fields", f"an edge must be a pair of node ids, got {excerpt(edges[position])}")
-        bad_rows.handle(f"Edge {position}", error, "Give a weight or a time in its own argument")
-    pairs = [edge for edge, fits in zip(edges, is_pair, strict=True) if fits]
-    return [pair[0] for pair in pairs], [pair[1] for pair in pairs], None if all(is_pair) else np.array(is_pair)
 
 
 def _with_weights_and_times(table: Table, weight: Any, time: Any) -> Table:

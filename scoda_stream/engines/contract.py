@@ -64,3 +64,8 @@ class Engine(Protocol):
 
     def resume(self, scalars: Mapping[str, Any], fingerprints: Iterator[tuple[slice, Array]]) -> None:
         """Finish a restore, after the last `load`."""
+
+    def working_state(self) -> dict[str, Any]:
+        """See `working_state`. After this call, `dump` and `scalars` are exact though `changes` is still to come."""
+
+    def resume_work(self, saved: Mapping[str, Any]) -> None: ...

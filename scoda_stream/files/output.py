@@ -1,9 +1,10 @@
 """Writes `node, community` rows. Ids are escaped, so that each stays one cell and is never run as a formula."""
 
+import itertools
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
@@ -25,7 +26,7 @@ def write_rows(rows: Rows, path: Path | None) -> None:
         _write_tsv(rows, sys.stdout.buffer)
         sys.stdout.buffer.flush()
         return
-    with _atomic_write(path) as file:
+    with atomic_write(path) as file:
         writer_for(path)(rows, file)
 
 
@@ -34,31 +35,59 @@ def writer_for(path: Path) -> Callable[[Rows, BinaryIO], None]:
     suffix = path.suffix.lower()
     if suffix not in _WRITERS:
         raise ScodaError(f"Cannot write {path}: end its name in {', '.join(filter(None, _WRITERS))}.")
-    if not path.parent.is_dir():
-        raise ScodaError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    check_path(path)
     if suffix == ".parquet":
         require("pyarrow.parquet", "parquet")
     return _WRITERS[suffix]
 
 
-def check_objects_path(path: Path, besides: Iterable[Path | None]) -> None:
-    """Refuse a path that `write_objects` could not write, or that is one of the command's other files."""
-    if path.suffix.lower() not in (".jsonl", ".ndjson", ".json"):
-        raise ScodaError(f"Cannot write {path}: it gets a JSON object a line, so end its name in .jsonl.")
+def check_path(path: Path, besides: Iterable[Path | None] = ()) -> None:
+    """Refuse a path that could not be written, or that is one of the command's other files."""
     if not path.parent.is_dir():
         raise ScodaError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if path.is_dir():
+        raise ScodaError(f"Cannot write {path}: it is a folder. Name a file in it.")
     if path.resolve() in (other.resolve() for other in besides if other):
         raise ScodaError(f"Cannot write {path}: this command already reads or writes that file. Pick another name.")
 
 
+def check_objects_path(path: Path, besides: Iterable[Path | None]) -> None:
+    """As `check_path`, for `write_objects`."""
+    if path.suffix.lower() not in (".jsonl", ".ndjson", ".json"):
+        raise ScodaError(f"Cannot write {path}: it gets a JSON object a line, so end its name in .jsonl.")
+    check_path(path, besides)
+
+
+def write_scored_rows(nodes: list[str], communities: list[str], scores: list[float], path: Path | None) -> None:
+    """As `write_rows`, with a third column."""
+    rows, suffix = zip(nodes, communities, scores, strict=True), path.suffix.lower() if path else ""
+    if path and suffix == ".parquet":
+        pa, columns = require("pyarrow", "parquet"), [nodes, communities, scores]
+        schema = pa.schema({"node": pa.string(), "community": pa.string(), "score": pa.float64()})
+        with atomic_write(path) as file:
+            require("pyarrow.parquet", "parquet").write_table(pa.table(columns, schema=schema), file)
+    elif path and suffix in (".jsonl", ".ndjson"):
+        write_objects(({"node": node, "community": label, "score": score} for node, label, score in rows), path)
+    else:
+        cell, gap, header = (csv_cell, ",", [b"node,community,score\n"]) if suffix == ".csv" else (tsv_cell, "\t", [])
+        lines = (f"{cell(node)}{gap}{cell(label)}{gap}{score:.6g}\n".encode() for node, label, score in rows)
+        write_pieces(itertools.chain(header, lines), path)
+
+
+def write_pieces(pieces: Iterable[bytes], path: Path | None) -> None:
+    """To stdout, or atomically to a file."""
+    with atomic_write(path) if path else nullcontext(sys.stdout.buffer) as file:
+        file.writelines(pieces)
+        file.flush()
+
+
 def write_objects(objects: Iterable[object], path: Path) -> None:
     """Atomically write JSON Lines."""
-    with _atomic_write(path) as file:
-        file.writelines(msgspec.json.encode(item) + b"\n" for item in objects)
+    write_pieces((msgspec.json.encode(item) + b"\n" for item in objects), path)
 
 
 @contextmanager
-def _atomic_write(path: Path) -> Iterator[BinaryIO]:
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """Yield a temporary file that replaces `path` only once it is completely written."""
     if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
         with path.open("wb") as file:

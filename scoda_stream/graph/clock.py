@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.ids import Ids
 from scoda_stream.graph.witnesses import NO_TIMES, UNSET, WITNESSES, Rule, Times
 from scoda_stream.native.jit import Array
 
@@ -88,6 +89,16 @@ class Clock:
         return replace(
             self, **{name: saved[name] for name in ("now", "latest", "doubt", "offset", "starts_anew") if name in saved}
         )
+
+    def working_state(self) -> dict[str, Any]:
+        """The edges that wait. A job reads those again from its input."""
+        ends = self.waiting.ends.compact()
+        edges = {"keys": ends.keys, "text": ends.text, "columns": self.waiting.columns}
+        return {**edges, "times": self.waiting_times, "batch_ends": self.batch_ends}
+
+    def with_work(self, saved: Mapping[str, Any]) -> Self:
+        waiting = EdgeBatch(Ids(saved["keys"], saved["text"]), saved["columns"])
+        return replace(self, waiting=waiting, waiting_times=Times(*saved["times"]), batch_ends=(*saved["batch_ends"],))
 
     def _started(self, rule: Rule, times: Times) -> Self | None:
         if (now := rule.start(times)) is None or now == UNSET:

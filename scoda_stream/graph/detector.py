@@ -1,24 +1,36 @@
 """Community detection inside your own process."""
 
+import io
 import logging
 import weakref
 from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import timedelta
-from functools import partial
+from os import PathLike
+from pathlib import Path
 from time import time as now
-from typing import Any, Self, Unpack
+from typing import Any, Self, Unpack, overload
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.containers import without_weights
+from scoda_stream.edges.ids import BadIdError, Ids
 from scoda_stream.edges.in_memory import EdgeConverter, Rules
+from scoda_stream.edges.table import listed
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.errors import ScodaError, flags_as_arguments, naming_arguments
+from scoda_stream.files.output import check_path
+from scoda_stream.graph import saved
+from scoda_stream.graph.analysis.in_python import Questions, Suspects
+from scoda_stream.graph.analysis.sampled import SampledGraph
+from scoda_stream.graph.analysis.why import Why
+from scoda_stream.graph.columns import community_columns, node_columns
 from scoda_stream.graph.profiles import Profile, whole_profiles
 from scoda_stream.graph.state import GraphState
 from scoda_stream.graph.time_warnings import TimeWarnings
-from scoda_stream.native.memory import grown, zeros
+from scoda_stream.native.jit import Array
 from scoda_stream.settings import Settings, seconds
 from scoda_stream.workers.pool import open_shards
 
@@ -58,8 +70,7 @@ class Detector:
         scheduler: str | None = None,
         shard_timeout: str | float | timedelta = Settings.shard_timeout,
     ) -> None:
-        self._settings = partial(
-            Settings,
+        settings = Settings(
             engine=engine,
             threshold=threshold,
             seed=seed,
@@ -78,13 +89,50 @@ class Detector:
             scheduler=scheduler,
             shard_timeout=seconds(shard_timeout),
         )
-        workers = ExitStack()
-        self._close = weakref.finalize(self, workers.close)
-        self._state = GraphState(self._settings(), workers.enter_context(open_shards(self._settings())))
-        self._converter = EdgeConverter(duration=self._state.settings.duration)
-        self._warnings = TimeWarnings()
-        self._up_to_date = True
-        self._snapshot, self._born = 0, zeros(0, np.int32)  # The snapshot in which each index came to name a community.
+        self._start(settings, {"repeats": repeats})
+
+    @classmethod
+    @naming_arguments
+    def load(
+        cls,
+        path: str | PathLike[str],
+        *,
+        max_nodes: int | None = None,
+        threads: int = Settings.threads,
+        shards: int | None = None,
+        scheduler: str | None = None,
+        shard_timeout: str | float | timedelta = Settings.shard_timeout,
+    ) -> Self:
+        """Read a file from `save` or `scoda detect --save`. The arguments say where it runs, which is not saved."""
+        where = {"threads": threads, "shards": shards, "scheduler": scheduler, "shard_timeout": seconds(shard_timeout)}
+        detector = cls.__new__(cls)
+        with saved.open_saved(Path(path)) as file:
+            detector._restore(file, **where, **({} if max_nodes is None else {"max_nodes": max_nodes}))
+        return detector
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write all of the detector to one file, atomically. Loaded, it carries on exactly as this one will."""
+        check_path(Path(path))
+        saved.save(self._state, self._all_notes() | self._converter.saved_graph_nodes(), Path(path))
+
+    def __getstate__(self) -> tuple[bytes, dict[str, Hashable]]:
+        """For `pickle` and `copy`. The copy has no shards."""
+        saved.write(self._state, self._all_notes(), file := io.BytesIO())
+        return file.getvalue(), self._converter.graph_nodes
+
+    def __setstate__(self, state: tuple[bytes, dict[str, Hashable]]) -> None:
+        self._restore(saved.SavedGraph("The pickle", io.BytesIO(state[0])))
+        self._converter.graph_nodes.update(state[1])
+
+    def __repr__(self) -> str:
+        """Like `len`, this reads the communities."""
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._state.settings.as_arguments().items())
+        try:
+            state = self._updated_state()
+        except ScodaError:  # Its shards are gone.
+            return f"<Detector({arguments}): closed>"
+        counts = state.edges, state.assignments.nodes, state.assignments.communities
+        return "<Detector({}): {:,} edges, {:,} nodes, {:,} communities>".format(arguments, *counts)
 
     def close(self) -> None:
         """End the shards, if there are any. That also happens when the detector is dropped or the program ends."""
@@ -108,7 +156,7 @@ class Detector:
         time: Any = None,
         **rules: Unpack[Rules],
     ) -> None:
-        """Add pairs, an (n, 2) array, sources and `targets`, a table, a sparse matrix or a NetworkX graph.
+        """Add pairs or (u, v, weight) triples, sources and `targets`, a table, a sparse matrix, or a graph.
 
         `source` and `target` name a table's columns. `weight` and `time` name a column or an edge attribute,
         or are one value, or one for each edge; for a matrix, `weight=True` takes its entries.
@@ -116,14 +164,15 @@ class Detector:
         `rules` are `source_prefix`, `target_prefix`, `missing`, `split`, `time_format`, `delete_when` and
         `on_bad_record`. If a value is bad and is not skipped, or the graph would pass `max_nodes`, nothing is added.
         """
-        if weight is not None and "weights" not in self._state.settings.columns:
-            if self._state.edges or self._state.waiting_edges:
-                raise ScodaError("Earlier edges had no weights. Give a weight from the first call on, if only 1.")
-            self._state = GraphState(self._settings(weighted=True), self._state.shards)
         if time is None and rules.get("time_format"):
             raise ScodaError("time_format describes the times that you give. Pass time= too.")
-        when = now() if time is None and self._state.settings.timed else time
-        self._apply(self._converter.batch(edges, targets, source, target, weight, when, rules))
+        if targets is None:
+            edges, weight = without_weights(edges, weight)
+        state = self._state if weight is None else self._weighted_state()
+        present = now() if time is None and state.settings.timed else None
+        batch = self._converter.batch(edges, targets, source, target, weight, time, rules, present)
+        self._state = state
+        self._apply(batch)
 
     @naming_arguments
     def remove(
@@ -138,12 +187,21 @@ class Detector:
         """Delete edges, given as for `add`. A node that is left with none is gone."""
         if rules.get("delete_when"):
             raise ScodaError("remove() deletes every edge that it is given. Pass delete_when= to add().")
+        if targets is None:
+            edges, _ = without_weights(edges, None)
         batch = self._converter.batch(edges, targets, source, target, rules=rules)
         self._apply(EdgeBatch(batch.ends, {"deletes": np.ones(len(batch), np.bool_)}))
 
     def __len__(self) -> int:
         """The number of nodes."""
         return self._updated_state().assignments.nodes
+
+    def __contains__(self, node: Hashable) -> bool:
+        try:
+            self._indexes([node])
+        except (KeyError, BadIdError):
+            return False
+        return True
 
     @property
     def skipped(self) -> dict[str, int]:
@@ -161,18 +219,34 @@ class Detector:
 
     def community(self, node: Hashable) -> Hashable:
         """The id of the node's community. An unknown node is a `KeyError`."""
-        state = self._updated_state()
-        index = state.table.find(self._converter.ids([node]))
-        if index[0] < 0 or state.assignments.labels[index[0]] == NO_LABEL:
-            raise KeyError(node)
-        return self._converter.nodes(state.table.ids(state.assignments.labels[index]))[0]
+        return self._nodes_at(self._updated_state().assignments.labels[self._indexes([node])])[0]
 
-    def labels(self) -> dict[Hashable, Hashable]:
-        """Each node's main community."""
-        labels: dict[Hashable, Hashable] = {}
-        for nodes, communities in self._updated_state().assignments.rows():
-            labels.update(zip(self._converter.nodes(nodes), self._converter.nodes(communities), strict=True))
-        return labels
+    @overload
+    def labels(self) -> dict[Hashable, Hashable]: ...
+    @overload
+    def labels(self, nodes: Iterable[Hashable]) -> Array: ...
+    def labels(self, nodes: Iterable[Hashable] | None = None) -> dict[Hashable, Hashable] | Array:
+        """Each node's main community: as a dict, or as an array in the order of `nodes`.
+
+        An unknown node is a `KeyError`.
+        """
+        assignments = self._updated_state().assignments
+        if nodes is None:
+            labels: dict[Hashable, Hashable] = {}
+            for block in assignments.rows():
+                labels.update(zip(*map(self._converter.nodes, block), strict=True))
+            return labels
+        if isinstance(nodes, str):
+            raise ScodaError("labels() takes a list of nodes. For one node, call community().")
+        found = self._nodes_at(assignments.labels[self._indexes(listed(nodes))])
+        are_integers = all(type(label) is int and -(1 << 63) <= label < 1 << 63 for label in found)
+        return np.fromiter(found, np.int64 if are_integers else object, len(found))
+
+    def members(self, community: Hashable) -> set[Hashable]:
+        """As in `communities`. An unknown community is a `KeyError`."""
+        assignments, label = self._updated_state().assignments, self._label(community)
+        others = assignments.extra.having(np.arange(len(assignments.labels)) == label)
+        return set(self._nodes_at(np.concatenate([np.flatnonzero(assignments.labels == label), others])))
 
     def communities(self) -> list[set[Hashable]]:
         """The members of each community, largest first: the shape that NetworkX uses.
@@ -187,40 +261,123 @@ class Detector:
 
     def memberships(self, node: Hashable) -> list[Hashable]:
         """The node's main community and then, with `overlap`, its others. An unknown node is a `KeyError`."""
-        main, state = self.community(node), self._state
-        _, others = state.assignments.extra.of(state.table.find(self._converter.ids([node])))
-        return [main, *self._converter.nodes(state.table.ids(others))]
+        _, others = self._updated_state().assignments.extra.of(self._indexes([node]))
+        return [self.community(node), *self._nodes_at(others)]
+
+    def node_table(self) -> dict[str, list[Any]]:
+        """The columns `node`, `community` and `size`, with a row for each membership, a node's main one first.
+
+        `pandas.DataFrame`, `polars.DataFrame` and `pyarrow.table` all take it as it is.
+        """
+        return node_columns(self._updated_state(), self._converter.nodes)
+
+    def community_table(self) -> dict[str, list[Any]]:
+        """The columns `community`, `size`, `cohesion`, `evidence`, `parent` and `born`, largest community first.
+
+        The classic engine gives only the first two.
+        """
+        return community_columns(self._updated_state(), self._converter.nodes)
 
     @naming_arguments
     def profile(self, community: Hashable) -> Profile:
         """The community's evidence, cohesion, central members and more. An unknown community is a `KeyError`."""
-        state = self._updated_state()
-        label = state.table.find(self._converter.ids([community]))
-        if label[0] < 0 or not state.assignments.sizes[label[0]]:
-            raise KeyError(community)
-        return next(whole_profiles(state, label, self._born[label], self._converter.nodes))
+        return next(whole_profiles(self._updated_state(), self._label(community), self._converter.nodes))
+
+    @naming_arguments
+    def watch(self, ids: Iterable[Hashable], limit: int | None = None) -> Suspects:
+        """Given known cases, the other nodes as (node, community, score), most suspect first."""
+        found = self._questions().watch(ids, limit)
+        if found.unknown:
+            log.warning("The graph lacks %s of the listed ids. They are in `.unknown`.", f"{len(found.unknown):,}")
+        return found
+
+    @naming_arguments
+    def why(self, node: Hashable) -> Why:
+        """The node's sampled ties to each community, and the runner-up. An unknown node is a `KeyError`."""
+        return self._questions().why(node)
+
+    @naming_arguments
+    def export(self, path: str | PathLike[str], community: Hashable | None = None) -> None:
+        """Write the sample with its communities, or one community, to a .graphml or .gexf file."""
+        self._questions().export(Path(path), community)
+
+    def _start(self, settings: Settings, notes: dict[str, Any], state: GraphState | None = None) -> None:
+        workers = ExitStack()
+        self._close = weakref.finalize(self, workers.close)
+        self._state = state or GraphState(settings, workers.enter_context(open_shards(settings)))
+        self._notes, self._is_settled = notes, notes.get("is_settled", True)
+        self._converter = EdgeConverter(duration=settings.duration, saved=notes)
+        self._warnings = TimeWarnings(self._state.untimely)
+        self._sampled: SampledGraph | None = None
+
+    def _restore(self, file: saved.SavedGraph, **changes: Any) -> None:
+        self._start(Settings(**{**file.settings, **changes}), file.notes)
+        try:
+            file.load_into(self._state)
+        except BaseException:
+            self.close()
+            raise
+        self._warnings = TimeWarnings(self._state.untimely)
+
+    def _all_notes(self) -> dict[str, Any]:
+        return {**self._notes, "is_settled": self._is_settled, **self._converter.saved()}
+
+    def _weighted_state(self) -> GraphState:
+        state = self._state
+        if "weights" in state.settings.columns:
+            return state
+        if state.edges or state.waiting_edges:
+            raise ScodaError("Earlier edges had no weights. Give a weight from the first call on, if only 1.")
+        return GraphState(replace(state.settings, weighted=True, repeats=self._notes.get("repeats")), state.shards)
 
     def _apply(self, batch: EdgeBatch) -> None:
         self._state.take(batch)
         self._state.wait()  # The caller may go on to change the arrays that it gave.
-        self._up_to_date = False
+        self._is_settled, self._sampled = False, None
         self._warn()
 
     def _updated_state(self) -> GraphState:
-        if not self._up_to_date:
+        if not self._is_settled:
             self._state.drain()
             self._state.settle()
-            self._up_to_date = True
-            self._note_births()
+            self._is_settled = True
+            self._state.births.note_snapshot(self._state.assignments.sizes)
             self._warn()
         return self._state
 
-    def _note_births(self) -> None:
-        exists = self._state.assignments.sizes > 0
-        self._snapshot, self._born = self._snapshot + 1, grown(self._born, len(exists))
-        changed = np.flatnonzero(exists != (self._born[: len(exists)] > 0))
-        self._born[changed] = self._snapshot * exists[changed]
+    def _questions(self) -> Questions:
+        if self._sampled is None:
+            self._sampled = SampledGraph.of(self._updated_state())
+        ids, nodes = self._converter.ids, self._converter.nodes
+        return Questions(self._sampled, lambda given: ids(given).strings(), lambda texts: nodes(Ids.of(texts)))
+
+    def _indexes(self, nodes: list[Hashable]) -> Array:
+        state = self._updated_state()
+        indexes = state.table.find(self._converter.ids(nodes))
+        is_node = indexes >= 0
+        is_node[is_node] = state.assignments.labels[indexes[is_node]] != NO_LABEL
+        if not is_node.all():
+            raise KeyError(nodes[int(is_node.argmin())])
+        return indexes
+
+    def _label(self, community: Hashable) -> Array:
+        """As an array of one."""
+        state = self._updated_state()
+        label = state.table.find(self._converter.ids([community]))
+        if label[0] < 0 or not state.assignments.sizes[label[0]]:
+            raise KeyError(community)
+        return label
+
+    def _nodes_at(self, indexes: Array) -> list[Hashable]:
+        return self._converter.nodes(self._state.table.ids(indexes))
 
     def _warn(self) -> None:
         for warning in self._warnings.news(self._state):
             log.warning("%s", flags_as_arguments(warning))
+
+
+def detector_of(state: GraphState) -> Detector:
+    """One that goes on from a settled state."""
+    detector = Detector.__new__(Detector)
+    detector._start(state.settings, {}, state)
+    return detector

@@ -6,7 +6,9 @@ is keyed with random secrets, so nobody can choose ids that collide; no result d
 """
 
 import os
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -135,6 +137,14 @@ class IdTable:
         self._list_as_free(np.flatnonzero(self._keys[: self.size] == _VACANT))
         self._dead_text = int(self._counts[_TEXT_USED]) - Ids(self._keys[: self.size], self._text).text_bytes()
         self._rehash()
+
+    def working_state(self) -> dict[str, Any]:
+        """The order in which free indexes are handed out."""
+        return {"free": self._free[: self._counts[_FREE]]}
+
+    def resume_work(self, saved: Mapping[str, Any]) -> None:
+        if np.array_equal(np.sort(saved["free"]), np.sort(self._free[: self._counts[_FREE]])):  # A job frees more.
+            self._free = saved["free"]
 
     def _list_as_free(self, indexes: Array) -> None:
         free = int(self._counts[_FREE])

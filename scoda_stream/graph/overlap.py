@@ -1,6 +1,7 @@
 """`--overlap`: keeping each node's extra memberships up to date."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,12 @@ class Overlap:
     def resume(self, sweeping: bool) -> None:
         self._current_listers()  # Now, so that the first snapshot does not wait for a look at every list.
         self._sweep = 0 if sweeping else None
+
+    def working_state(self) -> dict[str, Any]:
+        return {"listers": self._listers, "sweep": self._sweep}
+
+    def resume_work(self, saved: Mapping[str, Any]) -> None:
+        self._listers, self._sweep = saved["listers"] and Listers(*saved["listers"]), saved["sweep"]
 
     def note(self, indexes: Array, moved: Array) -> None:
         """These nodes' lists or labels have changed; `moved` flags those whose label has."""

@@ -87,8 +87,8 @@ class PairOrder:
         overruled = np.zeros(len(pairs), np.bool_)
         return overruled, _overrule(self._inserts.ring, self._deletes.ring, pairs, times, deletes, overruled)
 
-    def saved(self) -> dict[str, Any]:
-        return {name: table.saved(self.is_worth_storing) for name, table in self.tables.items()}
+    def saved(self, with_rows: bool = False) -> dict[str, Any]:
+        return {name: table.saved(with_rows or self.is_worth_storing) for name, table in self.tables.items()}
 
     def reserve(self, saved: Mapping[str, Any]) -> None:
         """Begin a restore."""

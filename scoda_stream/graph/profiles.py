@@ -80,7 +80,7 @@ def measure_profiles(state: GraphState, communities: Array) -> Iterator[ProfileB
 
 
 def whole_profiles(
-    state: GraphState, communities: Array, born: Array, convert: Callable[[Ids], list[Any]] = Ids.strings
+    state: GraphState, communities: Array, convert: Callable[[Ids], list[Any]] = Ids.strings
 ) -> Iterator[Profile]:
     """With `parent` and `born`, which are not measured, and with exact evidence."""
     if isinstance(state.engine, Sketch):
@@ -88,15 +88,15 @@ def whole_profiles(
     parents = state.parents_of(communities)
     names = convert(state.table.ids(parents)) if state.settings.refine == "auto" else [None] * len(parents)
     measured = itertools.chain.from_iterable(block.profiles(convert) for block in measure_profiles(state, communities))
-    for profile, parent, snapshot in zip(measured, names, born.tolist(), strict=True):
+    for profile, parent, snapshot in zip(measured, names, state.births.of(communities).tolist(), strict=True):
         yield replace(profile, parent=parent, born=snapshot)
 
 
 def all_profiles(state: GraphState) -> Iterator[Profile]:
-    """Those of the communities that are large enough, largest first, in a result that has had one snapshot."""
+    """Those of the communities that are large enough, largest first."""
     sizes = state.assignments.sizes
     communities = np.flatnonzero(sizes >= state.settings.profile_min_size).astype(np.int32)
-    return whole_profiles(state, communities[np.argsort(-sizes[communities], kind="stable")], np.ones_like(communities))
+    return whole_profiles(state, communities[np.argsort(-sizes[communities], kind="stable")])
 
 
 def _block(state: GraphState, communities: Array, measures: Measures) -> ProfileBlock:

@@ -3,12 +3,14 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.classic.engine import Classic
 from scoda_stream.engines.classic.reservoir import Reservoir
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns, Engine
@@ -18,13 +20,16 @@ from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.engines.threshold import Degrees
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.assignments import Assignments
+from scoda_stream.graph.births import Births
+from scoda_stream.graph.chunks import Table
 from scoda_stream.graph.clock import Clock
 from scoda_stream.graph.id_table import IdTable, TooManyNodesError
 from scoda_stream.graph.overlap import Overlap
 from scoda_stream.graph.pair_order import PairOrder
 from scoda_stream.graph.witnesses import ALL
 from scoda_stream.native.jit import Array
-from scoda_stream.native.threads import SerialWorker
+from scoda_stream.native.memory import blocks
+from scoda_stream.native.threads import SerialWorker, in_parallel
 from scoda_stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -33,6 +38,8 @@ _CLOCK_SKEW = 3600  # By how many seconds a producer's clock may be ahead of our
 
 
 class GraphState:
+    """Also the table of nodes that is stored: a row is an index's id, label and engine state."""
+
     def __init__(self, settings: Settings, shards: Shards | None = None) -> None:
         """`shards` are those that the settings ask for, which the caller opens and closes."""
         assert settings.sharded == (shards is not None)
@@ -47,7 +54,9 @@ class GraphState:
         self.clock = Clock(settings.slack) if settings.timed else None
         self.pair_order: PairOrder | None = None  # Once an edge has had a time.
         self.edges = 0  # How many have been applied.
+        self.births = Births()
         self._untimely = Counter[str]()
+        self._stored_overlap = self._stored_facts = False  # Whether the stored columns for those are current.
         self._worker = SerialWorker()
 
     @property
@@ -120,6 +129,76 @@ class GraphState:
             self._assign(changes)
         self._update_overlap(final)
         self._release_ids()
+
+    @property
+    def tables(self) -> Mapping[str, Table]:
+        order = self.pair_order
+        return {"nodes": self, "buffer": self.reservoir, **(order.tables if order and order.is_worth_storing else {})}
+
+    @property
+    def unsaved(self) -> Array:
+        return np.ones(self.table.size, np.bool_)
+
+    def expect_dumps(self, indexes: Array) -> None:
+        if isinstance(self.engine, Sketch):
+            self.engine.lists.expect_dumps(indexes)
+
+    def dump(self, indexes: Array) -> Columns:
+        ids = self.table.ids(indexes).compact()
+        labels = self.assignments.labels[indexes]
+        columns = {"keys": ids.keys, "text": ids.text, "labels": labels, **self.engine.dump(indexes)}
+        if self.overlap:
+            columns["extra_counts"], columns["extra_labels"] = self.assignments.extra.of(indexes)
+        return columns
+
+    def scalars(self) -> dict[str, Any]:
+        """The state that belongs to no row."""
+        return {
+            "edges": self.edges,
+            "indexes": self.table.size,
+            **({"clock": self.clock.saved()} if self.clock else {}),
+            **({"pair_order": self.pair_order.saved()} if self.pair_order else {}),
+            **{f"{kind}_edges": count for kind, count in self.untimely.items()},
+            **({"overlap_sweeping": self.overlap.is_sweeping} if self.overlap else {}),
+            **self.engine.scalars(),
+        }
+
+    def reserve(self, scalars: Mapping[str, Any]) -> None:
+        """Begin a restore. Then `load` the rows of all the tables, and `resume`."""
+        for part in (self.table, self.engine, self.assignments):
+            part.reserve(scalars["indexes"])
+        self._stored_overlap = "overlap_sweeping" in scalars and self.overlap is not None
+        self._stored_facts = "community_facts" in scalars
+        if "pair_order" in scalars:
+            self.pair_order = PairOrder()
+            self.pair_order.reserve(scalars["pair_order"])
+
+    def load(self, indexes: Array, columns: Columns) -> None:
+        self.table.place(indexes, Ids(columns["keys"], columns["text"]))
+        self.engine.load(indexes, columns)
+        self.assignments.update(indexes, columns["labels"])
+        if self._stored_overlap:
+            counts = columns.get("extra_counts", np.zeros(len(indexes), np.uint8))
+            self.assignments.extra.update(indexes, counts, columns.get("extra_labels", indexes[:0]))
+        self._load_facts(indexes, columns)
+
+    def resume(self, scalars: Mapping[str, Any]) -> None:
+        self.edges = scalars["edges"]
+        self.clock = self.clock and self.clock.restored(scalars["clock"])
+        self._untimely.update({kind: scalars.get(f"{kind}_edges", 0) for kind in ("late", "future", "unordered")})
+        if self.pair_order:
+            self.pair_order.resume()
+        fingerprints = ((block, self.table.ids(block).fingerprints()) for block in blocks(self.table.size))
+        in_parallel([partial(self.table.reindex), partial(self.engine.resume, scalars, fingerprints)])
+        if self.overlap:
+            self.overlap.resume(scalars.get("overlap_sweeping", True))
+
+    def _load_facts(self, indexes: Array, columns: Columns) -> None:
+        """What a job with profiles has stored of each community."""
+        if self._stored_facts and "born" in columns:
+            self.births.load(indexes, columns["born"])
+            if self.refinement:
+                self.refinement.refiner.set_parents(indexes, columns["parents"] - 1)
 
     def _apply(self, batch: EdgeBatch, overdue: int) -> None:
         clock, batch, judged = self.clock.after(batch, overdue) if self.clock else (None, batch, None)

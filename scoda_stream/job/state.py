@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,25 +9,21 @@ import numpy as np
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
 from scoda_stream.engines.sharded.remote import Shards
-from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.graph.assignments import revised_checksum
 from scoda_stream.graph.extra_memberships import ExtraMemberships
-from scoda_stream.graph.pair_order import PairOrder
 from scoda_stream.graph.state import GraphState
 from scoda_stream.job.reporter import Reporter
 from scoda_stream.job.schedule import Work
 from scoda_stream.native.jit import Array
-from scoda_stream.native.memory import blocks, grown, marked, zeros
-from scoda_stream.native.threads import in_parallel
+from scoda_stream.native.memory import grown, marked, zeros
 from scoda_stream.settings import Settings
-from scoda_stream.store.checkpoint import Table
 from scoda_stream.store.snapshot_writer import NewAssignments
 
 _ALWAYS_COPIED_BYTES = 32 << 20
 
 
 class JobState(GraphState):
-    """Also the checkpoint's table of nodes: a row is an index's id, label and engine state."""
+    """Its rows also have the columns of the reporter."""
 
     def __init__(self, settings: Settings, shards: Shards | None = None) -> None:
         super().__init__(settings, shards)
@@ -36,7 +31,7 @@ class JobState(GraphState):
         self._committed = 0, 0
         self._unsaved, self._unpublished = zeros(0, np.bool_), zeros(0, np.bool_)
         self.reporter = Reporter(self) if settings.profiles else None
-        self._stored_overlap = self._stored_events = False  # Whether the checkpoint's columns for those are current.
+        self._stored_events = False  # Whether the checkpoint's columns for those are current.
 
     @property
     def nbytes(self) -> int:
@@ -61,11 +56,6 @@ class JobState(GraphState):
             and self.work is Work.NONE
             and not (self.reporter and self.reporter.has_stale_profiles)
         )
-
-    @property
-    def tables(self) -> Mapping[str, Table]:
-        order = self.pair_order
-        return {"nodes": self, "buffer": self.reservoir, **(order.tables if order and order.is_worth_storing else {})}
 
     @property
     def unsaved(self) -> Array:
@@ -134,71 +124,36 @@ class JobState(GraphState):
             self._release_unused()
         self._committed = self.engine.moves, len(self.table)
 
-    def expect_dumps(self, indexes: Array) -> None:
-        if isinstance(self.engine, Sketch):
-            self.engine.lists.expect_dumps(indexes)
-
     def dump(self, indexes: Array) -> Columns:
-        ids = self.table.ids(indexes).compact()
-        labels = self.assignments.labels[indexes]
-        columns = {"keys": ids.keys, "text": ids.text, "labels": labels, **self.engine.dump(indexes)}
-        if self.overlap:
-            columns["extra_counts"], columns["extra_labels"] = self.assignments.extra.of(indexes)
-        return {**columns, **self.reporter.dump(indexes)} if self.reporter else columns
+        return {**super().dump(indexes), **(self.reporter.dump(indexes) if self.reporter else {})}
 
     def reserve(self, scalars: Mapping[str, Any]) -> None:
-        """Before a restore, so that the arrays need not be copied as they grow."""
-        for part in (self.table, self.engine, self.assignments):
-            part.reserve(scalars["indexes"])
+        super().reserve(scalars)
         self._stored_overlap, self._stored_events = "overlap_sweeping" in scalars, "stale_profiles" in scalars
-        if "pair_order" in scalars:
-            self.pair_order = PairOrder()
-            self.pair_order.reserve(scalars["pair_order"])
-
-    def load(self, indexes: Array, columns: Columns) -> None:
-        self.table.place(indexes, Ids(columns["keys"], columns["text"]))
-        self.engine.load(indexes, columns)
-        self.assignments.update(indexes, columns["labels"])
-        if self._stored_overlap:
-            counts = columns.get("extra_counts", np.zeros(len(indexes), np.uint8))
-            self.assignments.extra.update(indexes, counts, columns.get("extra_labels", indexes[:0]))
-        if self.reporter and self._stored_events:
-            self.reporter.load(indexes, columns)
 
     def scalars(self) -> dict[str, Any]:
-        clock = {"clock": self.clock.saved()} if self.clock else {}
-        return {
-            "edges": self.edges,
-            "indexes": self.table.size,
-            "checksum": self.checksum,
-            **clock,
-            **({"pair_order": self.pair_order.saved()} if self.pair_order else {}),
-            **{f"{kind}_edges": count for kind, count in self.untimely.items()},
-            **({"overlap_sweeping": self.overlap.is_sweeping} if self.overlap else {}),
-            **({"stale_profiles": self.reporter.has_stale_profiles, "community_facts": True} if self.reporter else {}),
-            **self.engine.scalars(),
-        }
+        reports = {"stale_profiles": self.reporter.has_stale_profiles, "community_facts": True} if self.reporter else {}
+        return {**super().scalars(), "checksum": self.checksum, **reports}
 
     def resume(self, scalars: Mapping[str, Any]) -> None:
-        self.edges, self.checksum = scalars["edges"], scalars["checksum"]
-        self.clock = self.clock and self.clock.restored(scalars["clock"])
-        self._untimely.update({kind: scalars.get(f"{kind}_edges", 0) for kind in ("late", "future", "unordered")})
-        if self.pair_order:
-            self.pair_order.resume()
-        self._release_unused()
-        fingerprints = ((block, self.table.ids(block).fingerprints()) for block in blocks(self.table.size))
-        in_parallel([partial(self.table.reindex), partial(self.engine.resume, scalars, fingerprints)])
+        # Otherwise they are a saved detector's, whose newest nodes have no label yet, and which knows its parents.
+        if is_of_a_job := "checksum" in scalars:
+            self.checksum = scalars["checksum"]
+            self._release_unused()
+        super().resume(scalars)
         self._committed = self.engine.moves, len(self.table)
         self._reserve_marks()
-        if self.overlap:
-            self.overlap.resume(scalars.get("overlap_sweeping", True))
-        elif self._stored_overlap:
+        if self._stored_overlap and not self.overlap:
             self._drop_extra_memberships()
         if self.reporter:
-            self.reporter.resume(scalars.get("stale_profiles", False), "community_facts" in scalars)
+            self.reporter.resume(scalars.get("stale_profiles", False), "community_facts" in scalars or not is_of_a_job)
             if self._stored_events and "community_facts" not in scalars:  # An earlier release reported every fragment.
                 self.reporter.events.start_over(remembers_nodes=True)
             self.unsaved[:] |= not self._stored_events  # Rows may have columns from when profiles were last on.
+
+    def _load_facts(self, indexes: Array, columns: Columns) -> None:
+        if self.reporter and self._stored_events:
+            self.reporter.load(indexes, columns)
 
     def _reserve_marks(self) -> None:
         self._unsaved, self._unpublished = (

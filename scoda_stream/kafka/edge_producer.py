@@ -9,6 +9,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from scoda_stream.edges.batch import COLUMN_DEFAULTS, EdgeBatch
+from scoda_stream.edges.containers import without_weights
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import Ids, NodeId, id_bytes, joined
 from scoda_stream.edges.in_memory import EdgeConverter, Rules
@@ -76,6 +77,8 @@ class EdgeProducer:
         **rules: Unpack[Rules],
     ) -> None:
         """Send whatever `Detector.add` takes."""
+        if targets is None:
+            edges, weight = without_weights(edges, weight)
         with self._lock:
             self._raise_if_unusable()
             batch = self._converter.batch(edges, targets, source, target, weight, time, rules)

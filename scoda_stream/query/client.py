@@ -1,21 +1,31 @@
 """Reading a job's communities from Python."""
 
+import threading
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
 
 from scoda_stream.edges.ids import NodeId
 from scoda_stream.errors import ScodaError
 from scoda_stream.files.output import arrow_table
+from scoda_stream.graph.analysis.in_python import Questions, Suspects
+from scoda_stream.graph.analysis.why import Why
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.query import questions, ranking, report_questions
 from scoda_stream.query.activity import Activity
 from scoda_stream.query.answers import Community, Event, Members, Move, Node, Profile
+from scoda_stream.query.checkpoint_graph import load_dated
 from scoda_stream.query.event_filter import EventFilter, Moment
 from scoda_stream.query.feeds import EventFeed, MoveFeed
 from scoda_stream.query.follower import Follower
+from scoda_stream.query.source import DatedGraph
 from scoda_stream.query.status import Stats, stats_of
 from scoda_stream.query.view import View
+from scoda_stream.store.job_graph import load_graph
 from scoda_stream.store.job_topics import Job
+
+if TYPE_CHECKING:
+    from scoda_stream.graph.detector import Detector
 
 
 class Client:
@@ -25,9 +35,11 @@ class Client:
     """
 
     def __init__(self, brokers: str, name: str, properties: Mapping[str, Any] | None = None) -> None:
-        cluster = Cluster({**(properties or {}), "bootstrap.servers": brokers})
-        self._follower = Follower(cluster, Job(name))
-        self._activity = Activity(cluster, self._follower)  # It asks Kafka only once `stats` has been called.
+        self._cluster, self._job = Cluster({**(properties or {}), "bootstrap.servers": brokers}), Job(name)
+        self._follower = Follower(self._cluster, self._job)
+        self._activity = Activity(self._cluster, self._follower)  # It asks Kafka only once `stats` has been called.
+        self._graph: DatedGraph | None = None
+        self._loading = threading.Lock()
         self._follower.start_and_wait()
 
     def __enter__(self) -> Self:
@@ -115,6 +127,25 @@ class Client:
         self._activity.start_and_wait()
         return stats_of(self._view, self._follower, self._activity)
 
+    def detector(self) -> "Detector":
+        """Return the job's graph as of its last snapshot, to question or go on with. Nothing goes back to the job."""
+        from scoda_stream.graph.detector import detector_of  # Only now, so that a client starts quickly.
+
+        return detector_of(load_graph(self._cluster, self._job)[0])
+
+    def watch(self, ids: Iterable[NodeId], limit: int | None = None) -> Suspects:
+        """Given known cases, return the other nodes as (node, community, score), most suspect first.
+
+        The ids stay in this process.
+        """
+        return _questions_of(self._sampled_graph()).watch(ids, limit)
+
+    def why(self, node: NodeId) -> Why:
+        """Return the node's sampled ties to each community, and the runner-up. An unknown node raises `KeyError`."""
+        dated = self._sampled_graph()
+        when = {"snapshot": dated.snapshot, "time": dated.time, "age_seconds": dated.age_seconds}
+        return replace(_questions_of(dated).why(node), **when)
+
     def to_arrow(self) -> Any:
         """A `pyarrow.Table` of `node` and `community`, with the snapshot and time in its schema's metadata.
 
@@ -126,10 +157,23 @@ class Client:
             snapshot, time = questions.snapshot_and_time(view)
         return table.replace_schema_metadata({"snapshot": str(snapshot), "time": str(time)})
 
+    def _sampled_graph(self) -> DatedGraph:
+        """Read from the checkpoint, and again whenever the job has moved on."""
+        with self._loading:
+            latest, graph = self._view.manifest, self._graph
+            if not graph or graph.job_id != latest.job_id or graph.snapshot < latest.snapshot:
+                graph = self._graph = None  # Its memory is needed.
+                graph = self._graph = load_dated(self._cluster, self._job)
+            return graph
+
     @property
     def _view(self) -> View:
         assert self._follower.view
         return self._follower.view
+
+
+def _questions_of(dated: DatedGraph) -> Questions:
+    return Questions(dated.graph, lambda nodes: [id_bytes(node).decode() for node in nodes], list)
 
 
 def _check_page(limit: int, offset: int) -> None:

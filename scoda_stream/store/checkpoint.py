@@ -7,75 +7,38 @@ tombstone, and a restore starts after it. So a snapshot costs in proportion to i
 about twice the table's size whether or not the broker has compacted it.
 """
 
-import struct
-import zlib
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
-from scoda_stream.errors import ScodaError
+from scoda_stream.graph.chunks import Chunk, Table, packed_rows
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import Message, OffsetLostError, TopicReader
 from scoda_stream.native.jit import Array
-from scoda_stream.native.memory import marked
 from scoda_stream.native.threads import SerialWorker
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, SweepPosition, TableLog
 
-CHUNK_BYTES = 512 << 10
-VERSION = 3
-_HEADER = struct.Struct("<3sBI")  # Magic, version, CRC-32 of the rest.
-_MAGIC = b"SCC"
-# A chunk is written in the oldest format that has all of its columns, so that older releases read what they can.
-_COLUMN_SINCE = {
-    **dict.fromkeys(("masses", "extra_counts", "extra_labels", "origins", "judged_sizes", "reported_sizes"), 2),
-    **dict.fromkeys(("pair_times", "born", "parents", "evidence", "has_evidence"), 3),
-}
 _CHUNK_COST = 64  # What a chunk costs to restore, however small it is, in rows.
-
-
-class Table(Protocol):
-    @property
-    def unsaved(self) -> Array:
-        """A flag for each row. The log may set more of them."""
-
-    def expect_dumps(self, indexes: Array) -> None:
-        """A hint that these rows are about to be dumped, a chunk at a time."""
-
-    def dump(self, indexes: Array) -> Mapping[str, Array]: ...
-
-    def load(self, indexes: Array, columns: Mapping[str, Array]) -> None: ...
-
-
-class _Body(msgspec.Struct):
-    table: str
-    number: int
-    expires: SweepPosition
-    columns: dict[str, tuple[str, memoryview]]
 
 
 class Entry(NamedTuple):
     """A record of the log: a chunk that is not encoded yet, or the tombstone of one."""
 
     key: bytes
-    body: _Body | None
+    body: Chunk | None
 
     def value(self) -> bytes | None:
-        if self.body is None:
-            return None
-        packed = msgspec.msgpack.encode(self.body)
-        version = max(_COLUMN_SINCE.get(name, 1) for name in self.body.columns)
-        return _HEADER.pack(_MAGIC, version, zlib.crc32(packed)) + packed
+        return None if self.body is None else self.body.encoded()
 
 
-class _Chunk(NamedTuple):
+class _LoggedChunk(NamedTuple):
     cost: int
     expires: SweepPosition
     offset: int
@@ -87,7 +50,7 @@ class _Log:
 
     first: int = 0
     mark: SweepPosition = (0, 0)
-    chunks: tuple[_Chunk, ...] = ()
+    chunks: tuple[_LoggedChunk, ...] = ()
 
     def with_rewrites(self, unsaved: Array) -> "_Log":
         """Flag the sweep's next rows, if it is due."""
@@ -151,15 +114,15 @@ class CheckpointLog:
 
     def _load(self, checkpoint: Checkpoint, tables: Mapping[str, Table]) -> Iterator[None]:
         self.partition = checkpoint.partition
-        chunks: dict[str, list[_Chunk]] = {name: [] for name in checkpoint.tables}
+        chunks: dict[str, list[_LoggedChunk]] = {name: [] for name in checkpoint.tables}
         loading = SerialWorker(depth=8)
         try:
             for offset, body in self._read(checkpoint):
                 log, found = checkpoint.tables[body.table], chunks[body.table]
                 if body.number == log.first + len(found) < log.next:
-                    columns = {name: np.frombuffer(data, kind).copy() for name, (kind, data) in body.columns.items()}
+                    columns = body.arrays()
                     loading.add(partial(tables[body.table].load, columns["indexes"], columns))
-                    found.append(_Chunk(len(columns["indexes"]) + _CHUNK_COST, body.expires, offset))
+                    found.append(_LoggedChunk(len(columns["indexes"]) + _CHUNK_COST, body.expires, offset))
                 yield
         finally:
             loading.wait()
@@ -178,11 +141,11 @@ class CheckpointLog:
                 yield Entry(f"{name}/{first}".encode(), None)
                 chunks.popleft()
                 first, self._written = first + 1, self._written + 1
-            for indexes, columns in _unsaved_chunks(table):
-                body = _Body(name, first + len(chunks), log.expiry(indexes), columns)
+            for indexes, columns in packed_rows(table, table.unsaved):
+                body = Chunk(name, first + len(chunks), log.expiry(indexes), columns)
                 yield Entry(f"{name}/{body.number}".encode(), body)
                 # Until `locate`, the offset is the record's place in this snapshot, made negative.
-                chunks.append(_Chunk(len(indexes) + _CHUNK_COST, body.expires, ~self._written))
+                chunks.append(_LoggedChunk(len(indexes) + _CHUNK_COST, body.expires, ~self._written))
                 self._written += 1
             self._uncommitted[name] = _Log(first, log.mark, tuple(chunks))
 
@@ -203,7 +166,7 @@ class CheckpointLog:
     def committed(self) -> None:
         self._logs = dict(self._located)
 
-    def _read(self, checkpoint: Checkpoint) -> Iterator[tuple[int, _Body]]:
+    def _read(self, checkpoint: Checkpoint) -> Iterator[tuple[int, Chunk]]:
         start, end, wanted = checkpoint.start, checkpoint.end, None
         if (offsets := self._offsets_by_key) is not None:
             wanted = {offsets[key] for key in _keys_of(checkpoint) if key in offsets}
@@ -220,33 +183,13 @@ class CheckpointLog:
         except OffsetLostError:
             raise DamagedError(self._job, f"has lost records from {self._job.state}") from None
 
-    def _decode_chunk(self, value: bytes, offset: int | None) -> _Body:
-        body, version = memoryview(value)[_HEADER.size :], int.from_bytes(value[len(_MAGIC) : len(_MAGIC) + 1])
-        if not version or value[: _HEADER.size] != _HEADER.pack(_MAGIC, version, zlib.crc32(body)):
-            raise DamagedError(self._job, f"has a damaged chunk at {self._job.state}[{self.partition}] offset {offset}")
-        if version > VERSION:
-            raise ScodaError(
-                f"The checkpoint of the job {self._job.name} is in format {version}, and this release reads up to "
-                f"format {VERSION}. Upgrade scoda-stream."
-            )
-        return msgspec.msgpack.decode(body, type=_Body)
+    def _decode_chunk(self, value: bytes, offset: int | None) -> Chunk:
+        if body := Chunk.decode(value, f"The checkpoint of the job {self._job.name}"):
+            return body
+        raise DamagedError(self._job, f"has a damaged chunk at {self._job.state}[{self.partition}] offset {offset}")
 
 
 def _keys_of(checkpoint: Checkpoint) -> Iterator[bytes]:
     return (
         f"{name}/{number}".encode() for name, log in checkpoint.tables.items() for number in range(log.first, log.next)
     )
-
-
-def _unsaved_chunks(table: Table) -> Iterator[tuple[Array, dict[str, tuple[str, memoryview]]]]:
-    """The unsaved rows, as many at a time as fit in a chunk."""
-    count = 1024
-    for indexes in marked(table.unsaved):
-        table.expect_dumps(indexes)
-        while len(rows := indexes[:count]):
-            columns = {"indexes": rows, **table.dump(rows)}
-            size = sum(column.nbytes for column in columns.values())
-            count = max(1, len(rows) * CHUNK_BYTES * 9 // 10 // size)
-            if size <= CHUNK_BYTES:
-                yield rows, {name: (column.dtype.str, column.data) for name, column in columns.items()}
-                indexes = indexes[len(rows) :]

@@ -13,6 +13,7 @@ import msgspec
 
 from scoda_stream.edges.ids import Ids, joined, render_rows
 from scoda_stream.errors import ScodaError
+from scoda_stream.graph.chunks import Table
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import TopicReader, reached
@@ -20,7 +21,7 @@ from scoda_stream.kafka.transactions import Transactions
 from scoda_stream.native.jit import Array
 from scoda_stream.records.encoder import json_escaped
 from scoda_stream.store import manifest
-from scoda_stream.store.checkpoint import CheckpointLog, Entry, Table
+from scoda_stream.store.checkpoint import CheckpointLog, Entry
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest, Manifests, Summary, has_assignments, refuse_if_manifest_is_lost
 from scoda_stream.store.rejects import Rejected, RejectedTopic

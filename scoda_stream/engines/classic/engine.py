@@ -4,8 +4,10 @@ Algorithm 1 of Hollocou, Maudet, Bonald and Lelarge, "A linear streaming algorit
 very large networks" (arXiv 1703.02955).
 """
 
+import json
 from collections.abc import Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -94,6 +96,14 @@ class Classic:
         self.reservoir.fill, self.reservoir.arrivals = scalars["held"], scalars["arrivals"]
         if self.reservoir.fill > self.reservoir.capacity:
             self.drain()
+
+    def working_state(self) -> dict[str, Any]:
+        random = json.dumps(self._random.bit_generator.state)  # Its numbers have 128 bits.
+        return {"waiting": self._waiting, "weights": self._weights, "random": random}
+
+    def resume_work(self, saved: Mapping[str, Any]) -> None:
+        self._waiting, self._weights = saved["waiting"], saved["weights"]
+        self._random.bit_generator.state = json.loads(saved["random"])
 
     def _measure(self) -> None:
         degrees = Degrees()

@@ -138,6 +138,19 @@ class Refined(Sketch):
             self.last_pass = PassReport(*scalars.get("last_pass", ()))
             self.refiner.has_groups = scalars.get("has_groups", True)
 
+    def working_state(self) -> dict[str, Any]:
+        degrees = self._degrees.working_state() if self._degrees and self._settings.refine == "auto" else None
+        ours = {"seen_moves": self._seen_moves, "degrees": degrees, "refiner": self.refiner.working_state()}
+        return {**super().working_state(), **ours}
+
+    def resume_work(self, saved: Mapping[str, Any]) -> None:
+        super().resume_work(saved)
+        self._seen_moves = saved.get("seen_moves", self.moves)
+        if self.schedule.has_passed:  # Otherwise there are no sums yet, or they are those of other settings.
+            if saved["degrees"]:
+                self.degrees().resume_work(saved["degrees"])
+            self.refiner.resume_work(saved["refiner"])
+
     def _goes_on_from_scoda_labels(self, scalars: Mapping[str, Any]) -> bool:
         return False
 

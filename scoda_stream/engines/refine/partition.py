@@ -5,6 +5,8 @@ so nothing has to be built for it. What the objective needs of each community is
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from scoda_stream.engines.refine import moving
 from scoda_stream.engines.refine.moving import Arrays, Rules, Scratch, Ties
 from scoda_stream.engines.sketch.degrees import Degrees
 from scoda_stream.engines.sketch.store import ListStore
+from scoda_stream.engines.working_state import HasWorkingState
 from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import grown, marked, zeros
@@ -29,11 +32,13 @@ _LEAST_REWEIGHED = 2000
 _RELUCTANCE = {"coarse": (0.1, 0.0), "fine": (0.34, 0.0), "auto": (0.0, 3.0)}
 
 
-class Partition:
+class Partition(HasWorkingState):
     """Each node's label. Weights can be of any size, so strengths are kept in units of exp(`_log_unit`).
 
     With `degrees` the objective is the description length, and a node's strength is its degree.
     """
+
+    _WORKING = ("_size", "_arrays", "_leaving", "_description", "_log_unit", "_total", "_peak_total", "_next_reweighed")
 
     def __init__(self, lists: ListStore, labels: Array, settings: Settings, degrees: Degrees | None = None) -> None:
         self._lists, self.degrees, self._resolution, self._size = lists, degrees, settings.resolution, 0
@@ -74,6 +79,10 @@ class Partition:
             if self.degrees:
                 self._leaving = grown(self._leaving, size)
                 self._description = self._description._replace(outsides=grown(self._description.outsides, size))
+
+    def resume_work(self, saved: Mapping[str, Any]) -> None:
+        super().resume_work(saved)
+        self._rules = self._rules._replace(indexes=self._size)
 
     def relabel(self, indexes: Array, labels: Array) -> None:
         moving.relabel(*self._sums, indexes, labels)

@@ -1,8 +1,9 @@
 """What refinement computes: repair around a change, and a full pass when told to. It has no clock and no policy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -129,6 +130,14 @@ class Refiner:
     def take_unpublished(self, count: int) -> Array:
         portion, self.unpublished = self.unpublished[:count], self.unpublished[count:]
         return portion
+
+    def working_state(self) -> dict[str, Any]:
+        return {"parents": self._parents, "partition": self._partition and self._partition.working_state()}
+
+    def resume_work(self, saved: Mapping[str, Any]) -> None:
+        self._parents = saved["parents"]
+        if saved["partition"]:
+            self._partition_from(np.empty(0, np.int32)).resume_work(saved["partition"])
 
     def warm_up(self, labels: Array) -> None:
         """Run the kernels that a small sample does not need, so that they are compiled."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from scoda_stream.engines.sketch.slots import LOST_A_SLOT
 from scoda_stream.engines.sketch.store import ListStore
+from scoda_stream.engines.working_state import HasWorkingState
 from scoda_stream.native.intrinsics import items_equal, prefetch
 from scoda_stream.native.jit import Array, Word, kernel, u64
 from scoda_stream.native.memory import blocks, grown, marked, zeros
@@ -20,8 +21,10 @@ from scoda_stream.native.sampling import log_slot_weight, slot_count
 _LEAST_SURVEYED = 5000  # Lists, each time that any has changed. Otherwise as many as have.
 
 
-class Degrees:
+class Degrees(HasWorkingState):
     """Call `update` after each `take_changed` of the lists."""
+
+    _WORKING = ("_log_means", "_own", "_unlisted", "_surveyed", "_next", "total", "is_exact")
 
     def __init__(self, lists: ListStore) -> None:
         self._lists = lists

@@ -130,6 +130,15 @@ class Sketch:
         if self._forgetting:
             self._forgetting.now = scalars["tick"]
 
+    def working_state(self) -> dict[str, Any]:
+        self.lists.changed[:] = changed = self.lists.take_changed()
+        return {"changed": changed, "removals": self.removals}
+
+    def resume_work(self, saved: Mapping[str, Any]) -> None:
+        self.lists.changed[:], self.removals = saved["changed"], saved["removals"]
+        if saved["changed"].any():
+            self.lists.threshold = 0  # Which labels are stale is not saved, so all are read again.
+
     def _goes_on_from_scoda_labels(self, scalars: Mapping[str, Any]) -> bool:
         """Labels that came from refinement are no base for an update: threshold 0 has them all read again."""
         return not scalars.get("refined")
