@@ -4,26 +4,17 @@ import csv
 import itertools
 import json
 import re
-import shutil
 import uuid
 from contextlib import contextmanager
 
+import browsing
+import networkx as nx
 import pytest
+from browsing import choose_on_map, click, downloaded, needs_chromium, search
 from commands import create, eventually, run_words, running, send
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from serving import table
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
 MARKUP = "<img src=x onerror=alert(1)>"
 RING = [f"ring-{number}" for number in range(6)]
 FIVES = [[f"{name}{number}" for number in range(5)] for name in "fg"]
@@ -37,30 +28,8 @@ ODD_IDS = {  # And how the page shows each.
     MARKUP: MARKUP,
 }
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def page(browser):
-    """A tab that fails its test on a script error, a dialog, or a request to anywhere but the page's own server."""
-    page, requests, faults = browser.new_page(viewport={"width": 1920, "height": 1080}, reduced_motion="reduce"), [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
-    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-    yield page
-    page.close()
-    assert [url for url in requests if not url.removeprefix("blob:").startswith(requests[0])] == []
-    assert faults == []
+pytestmark = needs_chromium
+browser, page = browsing.browser, browsing.page
 
 
 @contextmanager
@@ -116,18 +85,9 @@ def clique(nodes):
     return [json.dumps(pair).encode() for pair in itertools.combinations(nodes, 2)]
 
 
-def search(page, node):
-    page.get_by_label("Node id").fill(node)
-    page.keyboard.press("Enter")
-
-
 def unlock(page, token):
     page.get_by_label("Token").fill(token)
     page.keyboard.press("Enter")
-
-
-def click(page, button):
-    page.get_by_role("button", name=button).click()
 
 
 def test_a_community_shows_its_graph_neighbours_and_history(front_page):
@@ -152,6 +112,18 @@ def test_a_community_shows_its_graph_neighbours_and_history(front_page):
     expect(page.locator("#members .extra")).to_have_text(["ring-0"])
     page.go_back()
     expect(page.locator("#size")).to_have_text("6 nodes")
+
+
+def test_a_job_behind_a_token_explains_a_node_and_gives_its_graph(front_page):
+    page = front_page
+
+    search(page, "ring-0")
+
+    expect(page.locator("#why-ties td:nth-child(2)")).to_have_text(["81.8%", "18.2%"])  # 9 and 2 of its 11 edges.
+    expect(page.locator("#why-age")).to_have_text(re.compile(r"as of .* ago, in snapshot \d"))
+    assert sorted(nx.read_graphml(downloaded(page, "Download GraphML"))) == RING
+    page.get_by_text("Its members then").click()
+    expect(page.locator("#history details a:visible")).to_have_text(RING)
 
 
 def test_a_large_sample_stays_until_the_reader_asks_for_the_latest(front_page):
@@ -206,23 +178,21 @@ def test_any_id_can_be_found_read_and_downloaded(front_page):
     for node, shown in list(ODD_IDS.items())[1:]:
         search(page, node)
         expect(page.locator("#members .sought")).to_have_text(shown)
-    with page.expect_download() as download:
-        click(page, "Download CSV")
+    members = downloaded(page, "Download CSV")
 
     assert not set("\u202e\u200b\x07") & set(page.content())
     expect(page.locator("main img")).to_have_count(0)
-    with download.value.path().open(encoding="utf-8-sig", newline="") as file:
+    with members.open(encoding="utf-8-sig", newline="") as file:
         assert {row[0] for row in csv.reader(file)} >= set(ODD_IDS)
 
 
-def test_a_phone_shows_labels_and_needs_no_sideways_scrolling(front_page):
+def test_a_phone_needs_no_sideways_scrolling(front_page):
     page = front_page
     page.set_viewport_size({"width": 375, "height": 700})
 
-    ring = page.get_by_role("link", name=re.compile(", 6 nodes"))
-    expect(ring).to_have_text(re.compile(r"#ring-\d\s*6 nodes"), use_inner_text=True)
+    choose_on_map(page, ", 6 nodes")
     assert page.evaluate("() => document.documentElement.scrollWidth") == 375
-    ring.click()
+    page.keyboard.press("Enter")
     expect(page.locator("#graph .node")).to_have_count(6)
     assert page.evaluate("() => document.documentElement.scrollWidth") == 375
 
@@ -250,9 +220,10 @@ def test_communities_that_chance_explains_are_marked(front_page):
     page.locator("#by-evidence").click()
 
     expect(page.locator("#ranked td:nth-child(4)")).to_have_text(4 * [re.compile(r"^\d")] + 16 * ["chance"])
-    expect(page.locator(".bubble.chance small")).to_have_text(23 * ["3 nodes"])
-    expect(page.locator(".family")).to_have_count(0)
-    page.get_by_role("link", name="chance explains it").first.click()
+    expect(page.locator("#shown")).not_to_contain_text("broad group")
+    choose_on_map(page, "Chance explains it")
+    expect(page.locator("#map-tip")).to_contain_text("3 nodes. Number 5 of 27")
+    page.keyboard.press("Enter")
     expect(page.locator("#verdict")).to_have_text("chance explains it")
     expect(page.locator("#parent")).to_be_hidden()
 
@@ -268,28 +239,16 @@ def test_a_merged_community_keeps_its_history(bootstrap, profiled_job, front_pag
     expect(page.locator("#history .kind")).to_have_text(["merged", "born"])
 
 
-def circle_of(locator):
-    box = locator.bounding_box()
-    return complex(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2), box["width"] / 2
-
-
-def test_communities_lie_in_the_outline_of_their_parent(bootstrap, payments, tmp_path, page):
+def test_a_community_names_its_parent(bootstrap, payments, tmp_path, page):
     profiles = table(bootstrap, f"{payments}-profiles")
-    parents = {profile["parent"] for name, profile in profiles.items() if profile["parent"] != name}
     child, facts = next(item for item in profiles.items() if item[1]["parent"] != item[0])
 
     with showing(page, bootstrap, payments, tmp_path / "serve"):
-        expect(page.locator(".bubble")).to_have_count(10)
-        expect(page.locator(".family")).to_have_count(len(parents))
+        choose_on_map(page, f"Community {child},")
+        expect(page.locator("#map-tip")).to_contain_text(f"In the broad group of {facts['parent']}.")
         expect(page.locator("#remark")).to_be_hidden()
-        bubbles = {name: circle_of(page.get_by_role("link", name=f"Community {name},")) for name in profiles}
-        for parent in parents:
-            centre, radius = circle_of(page.get_by_title(f"The broad group of {parent}"))
-            inside = {name for name, (at, r) in bubbles.items() if abs(at - centre) + r <= radius + 1}
-            assert inside == {name for name, profile in profiles.items() if profile["parent"] == parent}
-        assert all(abs(a - b) >= r + s - 1 for (a, r), (b, s) in itertools.combinations(bubbles.values(), 2))
 
-        page.get_by_role("link", name=f"Community {child},").click()
+        page.keyboard.press("Enter")
         evidence, born = f"{facts['evidence']:#.3g}", f"snapshot {facts['born']}"
         expect(page.locator("#evidence")).to_have_text(evidence)
         expect(page.locator("#born")).to_have_text(born)
@@ -307,8 +266,9 @@ def test_the_page_shows_profiles_of_an_earlier_release(bootstrap, earlier, tmp_p
     with showing(page, bootstrap, earlier, tmp_path / "serve"):
         page.locator("#by-evidence").click()
         expect(page.locator("#refusal")).to_contain_text("an earlier release wrote them")
-        expect(page.locator(".chance, .family, #events small")).to_have_count(0)
-        page.locator(".bubble").first.click()
+        expect(page.locator(".chance, #events small")).to_have_count(0)
+        choose_on_map(page, "Number 1 ")
+        page.keyboard.press("Enter")
         expect(page.locator("#cohesion")).to_contain_text("%")
         expect(page.locator("#summary dt:visible")).to_have_text(["Size", "Cohesion"])
 
@@ -329,13 +289,13 @@ def test_the_page_follows_a_job_without_profiles(bootstrap, topic, tmp_path, pag
         expect(banner).to_be_hidden()
         expect(hint).to_contain_text("--profiles")
 
-        small = page.get_by_role("link", name=re.compile(", 3 nodes"))
-        small.click()
+        choose_on_map(page, ", 3 nodes")
+        page.keyboard.press("Enter")
         expect(members).to_have_text(["a/b ?#é", "x", "y"])
         expect(hint).to_contain_text("drawn as a graph")
         page.go_back()
-        expect(small).to_be_visible()
-        small.press("ArrowLeft")
+        expect(page.locator("#map")).to_be_focused()
+        page.keyboard.press("p")
         page.keyboard.press("Enter")
         expect(page.locator("#size")).to_have_text("50 nodes")
         expect(members).to_have_count(40)
@@ -343,6 +303,8 @@ def test_the_page_follows_a_job_without_profiles(bootstrap, topic, tmp_path, pag
         expect(members).to_have_text([f"n{leaf}" for leaf in range(39, 49)])
         search(page, "n07")
         expect(page.locator("#members .sought")).to_have_text("n07")
+        expect(page.locator("#why-summary")).to_contain_text("sample")
+        expect(page.locator("#why table")).to_be_hidden()
 
         search(page, MARKUP)
         expect(page.get_by_role("status")).to_contain_text(f"no node whose id starts with {MARKUP}")
@@ -351,7 +313,8 @@ def test_the_page_follows_a_job_without_profiles(bootstrap, topic, tmp_path, pag
         page.get_by_role("link", name="All communities").click()
         expect(page.locator("#nodes")).to_have_text("55")
         expect(page.locator("#moves")).to_contain_text(MARKUP)
-        expect(page.get_by_role("link", name=f"Community {MARKUP}, 2 nodes")).to_contain_text("#<")
+        expect(page.locator("#map")).to_have_accessible_name("Map of 3 communities")
+        choose_on_map(page, f"Community {MARKUP}, 2 nodes")
         expect(page.locator("main img")).to_have_count(0)
         assert page.evaluate("() => document.documentElement.scrollHeight") == 1080
 

@@ -6,7 +6,8 @@ import { formatCount, formatDateTime } from "./format.js";
 
 export function showHealth({ status, stale, lag, time }) {
   const waiting = lag ? `The input has ${formatCount(lag, "record")} waiting. ` : "";
-  if (status === "caught up") showState("Caught up", "");
+  if (status === "file") showState("File", "");
+  else if (status === "caught up") showState("Caught up", "");
   else if (status === "behind") showState("Behind", `The processor is running, but behind. ${waiting}${dated(time)}`);
   else if (status === "no processor") showState("No processor", `No processor is running. ${waiting}${dated(time)}`);
   else if (status === "disconnected") showState("Disconnected", `The server cannot reach Kafka. ${staleNotice(time)}`);
@@ -16,7 +17,7 @@ export function showHealth({ status, stale, lag, time }) {
 
 /** Shows why a request failed. `lastStats` is the stats on the screen, if any. */
 export function showFailure(error, lastStats) {
-  const since = lastStats ? staleNotice(lastStats.time) : "";
+  const since = lastStats && lastStats.status !== "file" ? staleNotice(lastStats.time) : "";
   const lockedMessage = () => (hasToken() ? "That token was refused." : "This server needs its token.");
   if (error.status === 401) showState("Locked", lockedMessage());
   else if (error.status === 503) showState("Loading", `${error.message} ${since}`);

@@ -31,16 +31,21 @@ function patch(parent, wanted) {
   while (parent.childNodes.length > children.length) parent.lastChild.remove();
   children.forEach((child, index) => {
     const old = parent.childNodes[index];
+    if (old?.open && child.nodeName === "DETAILS") child.open = true;
     if (!old) parent.append(child);
     else if (old.cloneNode().isEqualNode(child.cloneNode())) patch(old, child);
     else old.replaceWith(child);
   });
 }
 
-/** Gives `target` the hue of a community, which depends on its id alone (FNV-1a, then a multiplicative mix). */
-export function setHue(target, community) {
+/** Returns the hue of a community, which depends on its id alone (FNV-1a, then a multiplicative mix). */
+export function hueOf(community) {
   let hash = 0x811c9dc5;
   for (const character of community) hash = Math.imul(hash ^ character.codePointAt(0), 0x01000193);
-  target.style.setProperty("--hue", (Math.imul(hash, 0x9e3779b1) >>> 16) % 360);
+  return (Math.imul(hash, 0x9e3779b1) >>> 16) % 360;
+}
+
+export function setHue(target, community) {
+  target.style.setProperty("--hue", hueOf(community));
   return target;
 }

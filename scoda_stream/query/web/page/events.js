@@ -1,33 +1,46 @@
 // Events as sentences, for the front page's feed and a community's history.
 
 import { fetchJson } from "./api.js";
-import { element, setChildren } from "./dom.js";
+import { byId, element, setChildren } from "./dom.js";
 import { formatCount, formatDateTime, formatEvidence, formatInteger, formatMoment } from "./format.js";
-import { communityLink, communityLinks } from "./ids.js";
+import { communityLink, communityLinks, nodeLink } from "./ids.js";
 
 const MAX_EVENTS = 100;
 const MAX_OTHERS = 5;
 
-/** Returns the latest events of one community or of all, or null if the job publishes none. */
+/** Returns the latest events of one community or of all, or null if there can be none. */
 export async function fetchEvents(stats, community) {
   return stats.profiles ? (await fetchJson("events", { community, limit: MAX_EVENTS })).events : null;
 }
 
-export function showEvents(id, events) {
+/** A file has events only if it was replayed, so it gets no empty panel. */
+export function showEvents(id, events, { isFile, withMembers = false }) {
   const none = events?.length === 0 ? [element("li", "note", "None yet.")] : [];
-  setChildren(id, [...(events ?? []).map(eventItem), ...none]);
+  setChildren(id, [...(events ?? []).map((event) => eventItem(event, isFile, withMembers)), ...none]);
+  byId(id).parentElement.hidden = isFile && !events?.length;
 }
 
-function eventItem(event) {
-  const time = Object.assign(element("time", "note", formatMoment(event.time)), { title: formatDateTime(event.time) });
-  const sentence = element("span", "", communityLink(event.community), " ", ...whatHappened(event), ...facts(event));
+/** Dates the event by the stream's clock if it has one, since a replayed year may pass in a minute. */
+function eventItem(event, isFile, withMembers) {
+  const moment = event.event_time ?? event.time;
+  const title = `${formatDateTime(moment)}${moment === event.time ? "" : ", by the edges' own times"}`;
+  const time = Object.assign(element("time", "note", formatMoment(moment)), { title });
+  const sentence = element("span", "", communityLink(event.community), " ", ...whatHappened(event));
+  sentence.append(...facts(event, isFile));
+  if (withMembers && event.members?.length) sentence.append(memberList(event.members));
   return element("li", "", element("b", `kind ${event.event}`, event.event), sentence, time);
 }
 
+function memberList(members) {
+  const links = members.flatMap((id, index) => [index ? ", " : "", nodeLink(id)]);
+  return element("details", "", element("summary", "", "Its members then"), ...links);
+}
+
 /** An earlier release's events have neither. */
-function facts({ evidence, born }) {
+function facts({ evidence, born }, isFile) {
   if (evidence === null) return [];
-  return [element("small", "", `evidence ${formatEvidence(evidence)} · born in snapshot ${formatInteger(born)}`)];
+  const birth = isFile ? "" : ` · born in snapshot ${formatInteger(born)}`;
+  return [element("small", "", `evidence ${formatEvidence(evidence)}${birth}`)];
 }
 
 function whatHappened({ event, others, size }) {

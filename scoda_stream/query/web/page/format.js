@@ -17,13 +17,15 @@ export function formatDuration(seconds) {
 }
 
 export const formatWeight = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
+export const formatScore = new Intl.NumberFormat("en", { minimumSignificantDigits: 3, maximumSignificantDigits: 3 }).format;
 export const formatShare = (share) => (share === null ? "–" : `${(100 * share).toFixed(1)}%`);
 export const formatEvidence = (bits) => (Math.abs(bits) < 100 ? bits.toPrecision(3) : formatInteger(bits));
 export const isChance = (evidence) => evidence !== null && evidence <= 0;
 
-/** Gives the date too, unless it is today's. */
+/** Gives the date too, unless it is today's, and the year, unless it is this one. */
 export function formatMoment(time) {
   const date = new Date(time * 1000);
   if (date.toDateString() === new Date().toDateString()) return formatTime(time);
-  return `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${formatTime(time)}`;
+  const year = date.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  return `${date.toLocaleDateString("en-GB", { day: "numeric", month: "short", year })} ${formatTime(time)}`;
 }

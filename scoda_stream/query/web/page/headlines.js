@@ -10,6 +10,7 @@ let takenAt = null;
 
 export function showHeadlines(stats) {
   document.title = `${stats.job} · scoda-stream`;
+  document.body.dataset.source = stats.status === "file" ? "file" : "job";
   setText("job", stats.job);
   const refined = stats.refine ? ` · refine ${stats.refine}` : "";
   const extras = `${stats.overlap ? " · overlap" : ""}${stats.max_size ? ` · max size ${stats.max_size}` : ""}`;
@@ -19,6 +20,10 @@ export function showHeadlines(stats) {
   setText("largest", `the largest has ${formatCount(stats.largest, "node")}`);
   setText("mean", `${(stats.nodes / (stats.communities || 1)).toFixed(1)} to a community`);
   setText("rejected", `${formatCount(stats.rejected, "record")} rejected`);
+  if (stats.status !== "file") showProgress(stats);
+}
+
+function showProgress(stats) {
   setText("snapshot", `snapshot ${formatInteger(stats.snapshot)} at ${formatTime(stats.time)}`);
   // Use the age that the server reports and a monotonic clock, because this machine's time may be wrong.
   takenAt = performance.now() / 1000 - stats.age_seconds;

@@ -47,7 +47,8 @@ function draw({ links, points, central, sought, size, measured }) {
   ]);
   setChildren("central", (central ?? []).map((id) => element("li", "", nodeLink(id))));
   const sample = `${formatCount(links.length, "link")} among ${places.size} of ${formatCount(size, "node")}`;
-  const legend = `${sample}, sampled at snapshot ${measured} · width shows weight: ${range.join(" to ")}`;
+  const when = measured === null ? "" : `, sampled at snapshot ${measured}`;
+  const legend = `${sample}${when} · width shows weight: ${range.join(" to ")}`;
   setText("legend", links.length ? legend : "");
 }
 

@@ -1,24 +1,22 @@
 // The view of one community, named by its id or by a node that it follows from community to community.
 
-import { download, fetchIfExists } from "../api.js";
+import { fetchIfExists } from "../api.js";
 import { byId, element, row, setChildren, setHue, setText } from "../dom.js";
+import { offerDownloads } from "../downloads.js";
 import { fetchEvents, showEvents } from "../events.js";
 import { formatCount, formatEvidence, formatInteger, formatShare, formatWeight, isChance } from "../format.js";
 import { communityLink, communityLinks, idText, nodeLink, visible } from "../ids.js";
 import { showPager } from "../pager.js";
 import { wholeNumber } from "../route.js";
 import { showGraph } from "./graph.js";
+import { showWhy } from "./why.js";
+
+export { renewWhy as tick } from "./why.js";
 
 const PAGE_SIZE = 40;
 let shownCommunity = null;
 
-byId("download").addEventListener("click", async () => {
-  const fileName = `community-${shownCommunity.replace(/[^\w-]/g, "_").slice(0, 80)}.csv`;
-  setText("download-trouble", "");
-  await download("members.csv", { community: shownCommunity }, fileName).catch((error) =>
-    setText("download-trouble", error.status === 404 ? "The community is gone." : "The download failed. Try again."),
-  );
-});
+offerDownloads("community-downloads", () => shownCommunity);
 
 export async function load(route, stats) {
   const node = route.node ? await fetchIfExists("node", { id: route.node }) : null;
@@ -38,25 +36,29 @@ async function fetchMembers(id, offset) {
 }
 
 export function show({ route, node, community, page, history }, stats) {
+  const isFile = stats.status === "file";
   if (community !== shownCommunity) setText("download-trouble", "");
   shownCommunity = community;
   setHue(byId("community-view"), community ?? "").classList.toggle("absent", !page);
   setText("community", visible(community ?? ""));
-  byId("name").hidden = byId("past").hidden = !community;
-  setChildren("found", whatWasFound(route, node, page));
-  showEvents("history", history);
+  byId("name").hidden = !community;
+  setChildren("found", whatWasFound(route, node, page, isFile));
+  showEvents("history", history, { isFile, withMembers: true });
+  byId("past").hidden ||= !community;
+  showWhy(page ? node?.node : undefined, community);
   if (!page) return;
   setText("size", formatCount(page.size, "node"));
   setText("cohesion", formatShare(page.cohesion));
-  showFacts(page);
+  showFacts(isFile ? { ...page, born: null } : page);
   showMembers(page, node?.node);
   showNeighbours(page.neighbours);
-  showGraph(page, node?.node);
+  showGraph(isFile ? { ...page, measured: null } : page, node?.node);
   setText("no-graph", stats.profiles ? whyNoGraph(page, stats) : "");
 }
 
-function whatWasFound(route, node, page) {
-  if (route.node && !node) return ["There is no node ", idText(route.node), " in this snapshot."];
+function whatWasFound(route, node, page, isFile) {
+  if (route.node && !node) return ["There is no node ", idText(route.node), isFile ? "." : " in this snapshot."];
+  if (!page && isFile) return ["There is no such community."];
   if (!page) return ["This snapshot has no such community. It may have merged or dissolved."];
   if (!node) return [];
   const also = node.also?.length ? [" It also belongs to ", ...communityLinks(node.also), "."] : [];

@@ -2,26 +2,25 @@
 
 import { fetchJson } from "../api.js";
 import { setText } from "../dom.js";
+import { offerDownloads } from "../downloads.js";
 import { fetchEvents, showEvents } from "../events.js";
-import { MAX_BUBBLES, showBubbles } from "./bubbles.js";
 import { MAX_MOVES, showMoves } from "./moves.js";
 import { fetchRanking, showRanking } from "./ranking.js";
 import { showSizes } from "./sizes.js";
 
+export { renewMap as tick } from "../map/map.js";
+
+offerDownloads("graph-downloads");
+
 export function load(route, stats) {
-  return Promise.all([
-    fetchJson("communities", { limit: MAX_BUBBLES }),
-    fetchRanking(route, stats),
-    fetchEvents(stats),
-    fetchJson("moves", { limit: MAX_MOVES }),
-  ]);
+  const moves = stats.status === "file" ? null : fetchJson("moves", { limit: MAX_MOVES });
+  return Promise.all([fetchRanking(route, stats), fetchEvents(stats), moves]);
 }
 
-export function show([largest, ranking, events, moves], stats) {
+export function show([ranking, events, moves], stats) {
   setText("remark", stats.remark ? `This graph has ${stats.remark}.` : "");
   showSizes(stats);
-  showBubbles(largest);
   showRanking(ranking);
-  showEvents("events", events);
-  showMoves(moves);
+  showEvents("events", events, { isFile: stats.status === "file" });
+  if (moves) showMoves(moves);
 }
