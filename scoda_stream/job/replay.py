@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from operator import itemgetter
 
+import numpy as np
+
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.errors import ScodaError
@@ -32,15 +34,19 @@ def replay(state: JobState, batches: Iterable[EdgeBatch], every: float) -> Itera
     At the end, the state has all the edges, and final labels.
     """
     assert state.reporter
-    numbers = itertools.count(state.reporter.last_birth + 1)
+    number = state.reporter.last_birth
     if len(state.table) or state.waiting_edges:
-        _snapshot(state, next(numbers))
+        _snapshot(state, number := max(1, number))
     for end, parts in itertools.groupby(in_periods(batches, every, state.settings.slack), key=itemgetter(0)):
         for _, batch in parts:
             state.apply(batch)
-        for event in replace(_snapshot(state, next(numbers)), time=end).events():
+        number += 1
+        for event in replace(_snapshot(state, number), time=end).events():
             yield from event_values(event)
     state.settle(final=True)
+    # So that a profile of the result has the same `born` as the community's events.
+    state.births.load(np.arange(len(state.reporter.born)), state.reporter.born)
+    state.births.snapshot = number
 
 
 def _snapshot(state: JobState, number: int) -> SnapshotReports:

@@ -99,9 +99,13 @@ class Reporter:
         return self._has_stale_profiles
 
     @property
+    def born(self) -> Array:
+        """For each index, the snapshot in which the community of that name appeared, or 0."""
+        return self._facts.born
+
+    @property
     def last_birth(self) -> int:
-        """The latest snapshot in which a community that is still there was born; 0 if there is none."""
-        return int(self._facts.born.max(initial=0))
+        return int(self.born.max(initial=0))
 
     @property
     def wants_a_quiet_snapshot(self) -> bool:

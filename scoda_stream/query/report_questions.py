@@ -53,4 +53,4 @@ def matching_events(events: Iterable[PackedEvent], wanted: EventFilter) -> Itera
     for packed in events:
         may_match = node in packed.members and wanted.matches_but_for_node(packed.head)
         if may_match and wanted.matches(event := packed.unpacked()):
-            yield Event(**msgspec.structs.asdict(event) | {"others": list(event.others)})
+            yield Event(**msgspec.to_builtins(event))

@@ -119,3 +119,18 @@ def test_no_edges_give_no_events_and_no_times_an_error():
         history([("a", "b", np.nan)])
     with pytest.raises(ScodaError, match="--events needs --engine sketch"):
         replay_state(Settings(engine="classic"), None, None)
+
+
+def test_detect_replays_a_file_and_goes_on_from_a_saved_detector(tmp_path):
+    def detect(edges, *flags):
+        (tmp_path / "edges.jsonl").write_text("\n".join(json.dumps({"src": u, "dst": v, "at": t}) for u, v, t in edges))
+        replaying = "--time", "at", "--every", "1d", "--events", tmp_path / "events.jsonl"
+        scoda("detect", tmp_path / "edges.jsonl", *replaying, *flags)
+        return [json.loads(line) for line in (tmp_path / "events.jsonl").read_text().splitlines()]
+
+    first = detect(DAYS[0], "--refine", "auto", "--forget-after", "3d", "--save", tmp_path / "saved")
+    second = detect(DAYS[2] + DAYS[1], "--load", tmp_path / "saved", "--profiles", tmp_path / "profiles.jsonl")
+    profiles = map(json.loads, (tmp_path / "profiles.jsonl").read_text().splitlines())
+
+    assert first + second == history(EDGES)
+    assert [profile["born"] for profile in profiles if profile["size"] == len(C)] == [second[1]["born"]]
