@@ -15,7 +15,7 @@ from scoda_stream.edges.table import Column
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.native.jit import Array
 
-_ROWS = tuple | list | np.ndarray
+_ROWS = tuple, list, np.ndarray
 
 
 class Graph(NamedTuple):
@@ -46,7 +46,7 @@ def is_table(edges: Any) -> bool:
 def refuse_other_kinds(edges: Any) -> None:
     if isinstance(edges, str | bytes | PathLike):
         raise ScodaError(f"Expected edges, got {excerpt(edges)}. Read a file into a table, or use `scoda detect`.")
-    is_iterable = isinstance(edges, Iterable) and getattr(edges, "ndim", 1)
+    is_iterable = isinstance(edges, Iterable) and getattr(edges, "ndim", None) != 0
     if not (is_iterable or is_graph(edges) or is_table(edges) or hasattr(edges, "tocoo")):
         raise _not_edges(edges)
 
@@ -70,7 +70,9 @@ def without_weights(edges: Any, weight: Any) -> tuple[Any, Any]:
     if weight is not None:
         raise ScodaError("The third value of each edge is its weight already. Leave out weight=, or give pairs.")
     if isinstance(rows, np.ndarray):
-        return rows[:, :2], rows[:, 2]
+        pairs = rows[:, :2]  # Fractional weights make the ids floats too, which are exact below 2^53.
+        are_whole = pairs.dtype == np.float64 and (pairs == pairs.round()).all() and (abs(pairs) < 1 << 53).all()
+        return pairs.astype(np.int64) if are_whole else pairs, rows[:, 2]
     return _pairs(rows), np.fromiter((row[2] if _is_triple(row) else 1 for row in rows), object, len(rows))
 
 

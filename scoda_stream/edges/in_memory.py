@@ -75,15 +75,10 @@ class EdgeConverter:
         """As Python literals, since loading must run no code."""
         plain = {text: node.item() if isinstance(node, np.generic) else node for text, node in self.graph_nodes.items()}
         literals = {text: repr(node) for text, node in plain.items()}
-        lost = (
-            node
-            for text, node in plain.items()
-            if type(node) not in (str, int) and _literal(literals[text], text) != node
-        )
-        if (first := next(lost, None)) is not None:
-            log.warning(
-                "Nodes such as %s will be loaded as their text. To keep the objects, use pickle.", excerpt(first)
-            )
+        for text, node in plain.items():
+            if type(node) not in (str, int) and _literal(literals[text], text) != node:
+                log.warning("Nodes such as %s will be loaded as their text. To keep them, use pickle.", excerpt(node))
+                break
         return {"graph_nodes": literals}
 
     def batch(

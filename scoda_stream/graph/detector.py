@@ -48,6 +48,9 @@ class Detector:
     The arguments are those of `scoda detect`; docs/settings.md describes them. A detector is for one thread.
     """
 
+    _state: GraphState
+    _converter: EdgeConverter
+
     @naming_arguments
     def __init__(
         self,

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
-from scoda_stream.edges.ids import NodeId
+from scoda_stream.edges.ids import NodeId, id_bytes
 from scoda_stream.errors import ScodaError
 from scoda_stream.files.output import arrow_table
 from scoda_stream.graph.analysis.in_python import Questions, Suspects
@@ -143,8 +143,8 @@ class Client:
     def why(self, node: NodeId) -> Why:
         """Return the node's sampled ties to each community, and the runner-up. An unknown node raises `KeyError`."""
         dated = self._sampled_graph()
-        when = {"snapshot": dated.snapshot, "time": dated.time, "age_seconds": dated.age_seconds}
-        return replace(_questions_of(dated).why(node), **when)
+        found = _questions_of(dated).why(node)
+        return replace(found, snapshot=dated.snapshot, time=dated.time, age_seconds=dated.age_seconds)
 
     def to_arrow(self) -> Any:
         """A `pyarrow.Table` of `node` and `community`, with the snapshot and time in its schema's metadata.
@@ -161,6 +161,7 @@ class Client:
         """Read from the checkpoint, and again whenever the job has moved on."""
         with self._loading:
             latest, graph = self._view.manifest, self._graph
+            assert latest
             if not graph or graph.job_id != latest.job_id or graph.snapshot < latest.snapshot:
                 graph = self._graph = None  # Its memory is needed.
                 graph = self._graph = load_dated(self._cluster, self._job)
