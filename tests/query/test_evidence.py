@@ -53,7 +53,7 @@ def test_the_shell_ranks_by_evidence(bootstrap, payments, ranked):
     assert NO_GROUPS not in top.stderr
     assert items_of(first) == ranked[0]
     assert profile[4:7] == [[name, value] for name, value in zip(FACTS, as_text[0][1:], strict=True)]
-    assert {(row[3], *row[6:]) for row in events} == {(c, e, b) for c, e, _, b in as_text}
+    assert {(row[3], *row[6:8]) for row in events} == {(c, e, b) for c, e, _, b in as_text}
 
 
 def test_http_ranks_by_evidence(bootstrap, payments, ranked, tmp_path):
@@ -63,9 +63,9 @@ def test_http_ranks_by_evidence(bootstrap, payments, ranked, tmp_path):
 
         assert (rising["total"], list(map(items_of, rising["communities"]))) == (10, ranked[::-1])
         assert items_of(ask(f"/v1/communities/{ranked[0][0]}")[1]) == ranked[0]
-        assert ask("/v1/events")[1]["events"][::-1] == [
-            json.loads(record.value()) for record in read(bootstrap, f"{payments}-events")
-        ]
+        stored = [json.loads(record.value()) for record in read(bootstrap, f"{payments}-events")]
+        for event, answer in zip(stored, ask("/v1/events")[1]["events"][::-1], strict=True):
+            assert event == {name: value for name, value in answer.items() if value is not None}
 
 
 def test_the_published_schemas_allow_the_records_of_this_release_and_earlier_ones(bootstrap, payments, earlier):
