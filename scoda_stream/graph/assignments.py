@@ -1,6 +1,7 @@
 """Which community each node is in: what the processor has published, and what a reader shows."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,21 @@ from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, Word, kernel, u64
 from scoda_stream.native.keys import fingerprint, mix
 from scoda_stream.native.memory import blocks, grown, zeros
+
+
+class NewAssignments(NamedTuple):
+    """Nodes and their new communities; the empty id for a node that is gone.
+
+    With `--overlap`, `extra_counts` says how many of `extra` each node also belongs to. Without, both are empty.
+    """
+
+    nodes: Ids
+    communities: Ids
+    extra_counts: Array
+    extra: Ids
+
+    def copy(self) -> "NewAssignments":
+        return NewAssignments(self.nodes.compact(), self.communities.compact(), self.extra_counts, self.extra.compact())
 
 
 class Assignments:

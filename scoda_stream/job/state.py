@@ -9,7 +9,7 @@ import numpy as np
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
 from scoda_stream.engines.sharded.remote import Shards
-from scoda_stream.graph.assignments import revised_checksum
+from scoda_stream.graph.assignments import NewAssignments, revised_checksum
 from scoda_stream.graph.extra_memberships import ExtraMemberships
 from scoda_stream.graph.state import GraphState
 from scoda_stream.job.reporter import Reporter
@@ -17,7 +17,6 @@ from scoda_stream.job.schedule import Work
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import grown, marked, zeros
 from scoda_stream.settings import Settings
-from scoda_stream.store.snapshot_writer import NewAssignments
 
 _ALWAYS_COPIED_BYTES = 32 << 20
 

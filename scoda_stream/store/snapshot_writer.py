@@ -13,6 +13,7 @@ import msgspec
 
 from scoda_stream.edges.ids import Ids, joined, render_rows
 from scoda_stream.errors import ScodaError
+from scoda_stream.graph.assignments import NewAssignments
 from scoda_stream.graph.chunks import Table
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
@@ -30,21 +31,6 @@ from scoda_stream.store.reports import Reports, ReportTopics
 log = logging.getLogger(__name__)
 _MANIFESTS_TRIED = 1000
 _NODES_A_SECOND, _LEAST_CAPACITY = 100_000, 10_000  # A cautious guess, halved whenever it proves too high.
-
-
-class NewAssignments(NamedTuple):
-    """Nodes and their new communities; the empty id for a node that is gone.
-
-    With `--overlap`, `extra_counts` says how many of `extra` each node also belongs to. Without, both are empty.
-    """
-
-    nodes: Ids
-    communities: Ids
-    extra_counts: Array
-    extra: Ids
-
-    def copy(self) -> "NewAssignments":
-        return NewAssignments(self.nodes.compact(), self.communities.compact(), self.extra_counts, self.extra.compact())
 
 
 class Contents(NamedTuple):
