@@ -17,7 +17,8 @@ export function formatDuration(seconds) {
 }
 
 export const formatWeight = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
-export const formatScore = new Intl.NumberFormat("en", { minimumSignificantDigits: 3, maximumSignificantDigits: 3 }).format;
+export const formatScore =
+  new Intl.NumberFormat("en", { minimumSignificantDigits: 3, maximumSignificantDigits: 3 }).format;
 export const formatShare = (share) => (share === null ? "–" : `${(100 * share).toFixed(1)}%`);
 export const formatEvidence = (bits) => (Math.abs(bits) < 100 ? bits.toPrecision(3) : formatInteger(bits));
 export const isChance = (evidence) => evidence !== null && evidence <= 0;

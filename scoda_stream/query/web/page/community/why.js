@@ -8,6 +8,7 @@ import { communityLink, idText, nodeLink } from "../ids.js";
 
 const RENEW_MS = 10_000;
 const MAX_STRONGEST = 3;
+const NO_ANSWER = "The server did not answer. Trying again.";
 let asked = null;
 
 /** Shows the panel for `node`, or hides it for none. The answer may be slow, so the rest of the page does not wait. */
@@ -33,7 +34,8 @@ export async function renewWhy(stats) {
   const isFinal = stats.status === "file" && (!error || error.status < 500);
   question.due = isFinal ? Infinity : performance.now() + (error?.retryMs ?? RENEW_MS);
   if (!error) showAnswer(Object.assign(question, { answer, age: ageOf(answer, stats) }));
-  else if (!question.answer || error.status < 500) showNotice(error.status ? error.message : "The server did not answer. Trying again.");
+  // A passing fault leaves the last answer in place, and its age says how old that is.
+  else if (!question.answer || error.status < 500) showNotice(error.status ? error.message : NO_ANSWER);
 }
 
 function showNotice(text) {

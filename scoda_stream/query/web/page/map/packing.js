@@ -7,7 +7,8 @@ const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 /**
  * Sets `x` and `y` on each of `circles`, which have an `r` and come largest first. `ties` are `[a, b, weight]`.
  * The first `core` are placed by forces, which takes quadratic time, and the rest in rings around them.
- * A circle that has a place starts from it, so a small change moves it little. `aspect` is the wanted width for a height of 1.
+ * A circle that has a place starts from it, so a small change moves it little.
+ * `aspect` is the wanted width for a height of 1. Returns how far the circles reach.
  */
 export function pack(circles, ties, core, aspect = 1) {
   const inner = circles.slice(0, core);
