@@ -54,6 +54,7 @@ class Sample:
 
     starts: Array
     targets: Array
+    volumes: Array  # The sum of each node's `counts`.
     log_cutoffs: Array  # A node's list holds an edge of weight w with the chance 1 - exp(-w * cutoff).
     log_weights: Array  # What the pair has gathered, decayed to the stream's time.
     corrections: Array  # What refinement adds to that, for the refused edges that this one stands for.
@@ -263,8 +264,12 @@ def _union(lists: _Lists) -> Sample:
             corrections[new] = -CORRECTION * log_chance(log_weights[new], bars)
             linked = rows[runs := _firsts(rows)]
             log_means[linked] = _log_sums(log_weights[new] + corrections[new], runs) - np.log(degrees[linked])
-    edges = targets[:used], lists.log_cutoffs.copy(), log_weights[:used], corrections[:used]
-    return Sample(starts_of(degrees), *edges, log_means)
+    weights = log_weights[:used], corrections[:used], log_means
+    sample = Sample(starts_of(degrees), targets[:used], degrees.astype(np.float64), lists.log_cutoffs.copy(), *weights)
+    for ends in sample.ends_in_blocks(np.flatnonzero(degrees)) if is_weighted else ():
+        firsts = _firsts(ends.sources)
+        sample.volumes[ends.sources[firsts]] = np.add.reduceat(sample.counts(ends), firsts)
+    return sample
 
 
 def _slots_by_neighbour(neighbours: Array, size: int) -> tuple[Array, Array]:
