@@ -23,6 +23,7 @@ COMMANDS = {
     "query": "Read the latest snapshot.",
     "serve": "Serve the latest snapshot over HTTP, with a web page.",
     "detect": "Detect communities in a file, with no broker.",
+    "explore": "Serve the web page for a file, with no broker.",
     "score": "Score communities against the truth or the graph.",
 }
 

@@ -1,4 +1,4 @@
-"""A `scoda serve` for a test to ask, and the topics to compare its answers with."""
+"""A `scoda serve` or `scoda explore` for a test to ask, and the topics to compare its answers with."""
 
 import json
 import re
@@ -14,9 +14,14 @@ def table(bootstrap, topic):
     return {key: json.loads(value) for key, value in latest.items() if value}
 
 
-@contextmanager
 def served(log, bootstrap, job, **env):
-    with running(log, "serve", "-b", bootstrap, "-t", job, "--port", 0, env=env):
+    return answering(log, "serve", "-b", bootstrap, "-t", job, **env)
+
+
+@contextmanager
+def answering(log, *words, **env):
+    """Yields `ask`, which has the headers of its last answer in `ask.headers`."""
+    with running(log, *words, "--port", 0, env=env):
         address = eventually(lambda: re.search(r"http://127\.0\.0\.1:\d+", log.read_text()))[0]
 
         def ask(path, body=None, **headers):
@@ -26,6 +31,7 @@ def served(log, bootstrap, job, **env):
             except urllib.error.HTTPError as error:
                 answer = error
             with answer:
+                ask.headers = answer.headers
                 return answer.status, json.load(answer) if "json" in answer.headers["content-type"] else answer.read()
 
         yield ask

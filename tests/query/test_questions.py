@@ -108,16 +108,21 @@ def test_http_answers(bootstrap, job, tmp_path):
             ask("/v1/nodes", {"nodes": [1] * 10_001}),
             ask("/v1/nodes", {"nodes": ["x" * 1000] * 1050}),
             ask("/v1/stats", Host="elsewhere.example"),
+            ask("/v1/why?id=x"),
+            ask("/v1/graph.gexf"),
         ]
-        assert [status for status, _ in refused] == [404, 404, 409, 422, 422, 422, 413, 403]
+        assert [status for status, _ in refused] == [404, 404, 409, 422, 422, 422, 413, 403, 409, 409]
+        assert "--refine auto" in refused[-1][1]["detail"]
 
 
 def test_http_needs_the_token_and_is_unavailable_until_loaded(bootstrap, topic, tmp_path):
-    with served(tmp_path / "log", bootstrap, topic, SCODA_TOKEN="s3cret") as ask:
+    with served(tmp_path / "log", bootstrap, topic, SCODA_TOKEN="s3cret", SCODA_NO_GRAPH="1") as ask:
         assert [ask("/v1/stats")[0], ask("/v1/stats", Authorization="Bearer wrong")[0]] == [401, 401]
         assert [ask("/v1/stats", Authorization="Bearer s3cret")[0], ask("/readyz")[0]] == [503, 503]
         assert ask("/healthz")[0] == 200
 
         Publisher(bootstrap, topic).publish({"a": "a"})
         eventually(lambda: ask("/v1/nodes/a", Authorization="Bearer s3cret")[0] == 200)
+        status, refusal = ask("/v1/watch", {"nodes": ["a"]}, Authorization="Bearer s3cret")
+        assert (status, "--no-graph" in refusal["detail"]) == (409, True)
     assert "s3cret" not in (tmp_path / "log").read_text()

@@ -1,11 +1,9 @@
-"""The queries that read the assignments of the latest snapshot, or watch them move."""
+"""The queries that read the assignments of the latest snapshot, or export it."""
 
 import itertools
 import logging
 import os
 import sys
-import threading
-from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,12 +11,19 @@ from typing import TYPE_CHECKING
 import click
 
 from scoda_stream.cli import options
-from scoda_stream.cli.console import stop_on_signals
-from scoda_stream.cli.query.steps import choose_community, json_option, load_view, of_node_option
-from scoda_stream.cli.query.tables import describe_snapshot, print_fields, print_rows, print_rows_live
+from scoda_stream.cli.query.steps import (
+    choose_community,
+    json_option,
+    load_sampled_graph,
+    load_view,
+    of_node_option,
+    refuse_if_typed,
+)
+from scoda_stream.cli.query.tables import describe_snapshot, print_fields, print_rows
 from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:
+    from scoda_stream.graph.analysis.export import Format
     from scoda_stream.kafka.cluster import Cluster
     from scoda_stream.store.job_topics import Job
 
@@ -116,17 +121,35 @@ def stats(cluster: "Cluster", job: "Job", as_json: bool) -> None:
 @click.command()
 @options.cluster
 @options.job
-@options.output
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    help="Write to a .tsv, .csv, .jsonl or .parquet file, or the sampled edges too to a .graphml or .gexf file.",
+)
+@click.option("--community", metavar="ID", help="With .graphml or .gexf: only its members, and the edges among them.")
 @json_option
-def export(cluster: "Cluster", job: "Job", output: Path | None, as_json: bool) -> None:
+def export(cluster: "Cluster", job: "Job", output: Path | None, community: str | None, as_json: bool) -> None:
     """Print every node and its community, with a line for each membership."""
     from scoda_stream.files.output import write_json_lines, write_rows, writer_for
+    from scoda_stream.graph.analysis.export import format_of
     from scoda_stream.query.questions import snapshot_and_time
 
     if output and as_json:
         raise click.UsageError("--json is for stdout. For a file, end the name of --output in .jsonl.")
+    if output and not output.parent.is_dir():
+        raise ScodaError(f"Cannot write {output}: the folder {output.parent} does not exist.")
+    if output and (format := format_of(output)):
+        _export_graph(cluster, job, output, format, community)
+        return
+    refuse_if_typed(
+        "community", "--community needs --output with a .graphml or .gexf file. For a list, use `scoda query members`."
+    )
     if output:
-        writer_for(output)
+        try:
+            writer_for(output)
+        except ScodaError as error:
+            raise ScodaError(f"{error} For the sampled edges too, end it in .graphml or .gexf.") from None
     view = load_view(cluster, job)
     if as_json:
         write_json_lines(
@@ -136,23 +159,19 @@ def export(cluster: "Cluster", job: "Job", output: Path | None, as_json: bool) -
         write_rows(view.assignments.memberships(), output)
 
 
-@click.command()
-@options.cluster
-@options.job
-@json_option
-def watch(cluster: "Cluster", job: "Job", as_json: bool) -> None:
-    """Print each move from now on: node, old community, new community, snapshot."""
-    from scoda_stream.query.feeds import MoveFeed
-    from scoda_stream.query.follower import Follower
+def _export_graph(cluster: "Cluster", job: "Job", output: Path, format: "Format", community: str | None) -> None:
+    from scoda_stream.files.output import atomic_write
+    from scoda_stream.graph.analysis.export import graph_text
+    from scoda_stream.graph.analysis.sampled import UnknownCommunityError
 
-    with closing(Follower(cluster, job, reports=False)) as follower:
-        follower.start_and_wait()
-        stop, moves = stop_on_signals(), MoveFeed(follower).moves(None)
-
-        def close_on_signal() -> None:
-            stop.wait()
-            follower.close()
-
-        threading.Thread(target=close_on_signal, daemon=True).start()
-        log.info("Watching %s. Press Ctrl-C to stop.", job.name)
-        print_rows_live(map(asdict, moves), ["node", "old", "new", "snapshot"], as_json)
+    dated = load_sampled_graph(cluster, job, needs_edges=True)
+    try:
+        pieces = graph_text(dated.graph, format, community)
+    except UnknownCommunityError:
+        raise ScodaError(
+            f"Snapshot {dated.snapshot} of {job.name} has no community {excerpt(community)}. "
+            "`scoda query top` lists some, and `scoda query node` gives a node's."
+        ) from None
+    with atomic_write(output) as file:
+        file.writelines(pieces)
+    log.info("%s.", describe_snapshot(dated.snapshot, dated.time))

@@ -10,6 +10,7 @@ from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
+    from scoda_stream.query.source import DatedGraph
     from scoda_stream.query.view import View
     from scoda_stream.store.job_topics import Job
 
@@ -31,6 +32,22 @@ def load_view(cluster: "Cluster", job: "Job", profiles: bool = False) -> "View":
         require_reports(view)
     log.info("%s.", describe_snapshot(*snapshot_and_time(view)))
     return view
+
+
+def load_sampled_graph(cluster: "Cluster", job: "Job", needs_edges: bool) -> "DatedGraph":
+    """With `needs_edges`, a job that keeps none for such questions is an error."""
+    from scoda_stream.query.checkpoint_graph import check_loadable, load_dated
+    from scoda_stream.store.snapshot_reader import SnapshotReader
+
+    with SnapshotReader(cluster, job) as reader:
+        check_loadable(job, reader.latest(), needs_edges)
+    return load_dated(cluster, job)
+
+
+def refuse_if_typed(option: str, message: str) -> None:
+    """For an option that has no use here. A SCODA_ variable passes, since it may be meant for another command."""
+    if click.get_current_context().get_parameter_source(option) is click.core.ParameterSource.COMMANDLINE:
+        raise click.UsageError(message)
 
 
 def choose_community(view: "View", job: "Job", wanted: str, of_node: bool) -> str:

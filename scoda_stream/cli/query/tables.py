@@ -17,6 +17,13 @@ def describe_snapshot(snapshot: int, time: float) -> str:
     return f"Snapshot {snapshot}, {datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
+def describe_age(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit} ago"
+    return f"{seconds:.0f} s ago"
+
+
 def print_rows(rows: Iterable[Row], columns: Sequence[str], as_json: bool) -> None:
     """Print all the rows at once. JSON output has every field of a row, not only `columns`."""
     if as_json or not sys.stdout.isatty():

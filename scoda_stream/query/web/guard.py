@@ -14,7 +14,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 _SECURITY_HEADERS = [
     (b"content-security-policy", b"default-src 'self'; img-src 'self' data:"),
     (b"x-content-type-options", b"nosniff"),
-    (b"cache-control", b"no-cache"),
 ]
 
 
@@ -37,7 +36,7 @@ class Guard:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 self._responses_by_status[message["status"]] += 1
-                message["headers"] = [*message["headers"], *_SECURITY_HEADERS]
+                message["headers"] = [*message["headers"], *_SECURITY_HEADERS, _cache_control(scope["path"])]
             await send(message)
 
         denial = self._check_access(dict(scope["headers"])) if scope["path"].startswith("/v1/") else None
@@ -62,6 +61,11 @@ class Guard:
         if self._loopback and not _host_header_is_loopback(headers.get(b"host", b"localhost")):
             return JSONResponse({"detail": "Ask for localhost, or set --token to serve under other names."}, 403)
         return None
+
+
+def _cache_control(path: str) -> tuple[bytes, bytes]:
+    """Every answer about a list of suspects can name some, even a refusal."""
+    return b"cache-control", b"no-store" if path == "/v1/watch" else b"no-cache"
 
 
 @lru_cache(64)

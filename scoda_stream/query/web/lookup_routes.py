@@ -8,7 +8,7 @@ from typing import Annotated
 
 import msgspec
 import numpy as np
-from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi import FastAPI, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 from starlette.convertors import PathConvertor, register_url_convertor
@@ -20,6 +20,7 @@ from scoda_stream.query import questions, report_questions
 from scoda_stream.query.answers import Node
 from scoda_stream.query.search import nodes_starting_with
 from scoda_stream.query.source import Source
+from scoda_stream.query.web.bodies import documented_body, read_body
 from scoda_stream.query.web.responses import (
     MAX_PAGE,
     Limit,
@@ -30,7 +31,6 @@ from scoda_stream.query.web.responses import (
     require_view,
 )
 
-MAX_BODY_BYTES = 1 << 20
 _CSV_NAME = "members.csv"  # Never the community's id, which anyone who sends an edge can choose.
 _ID_IN_PATH = {"parameters": [{"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}]}
 
@@ -95,14 +95,11 @@ def _add_node_routes(app: FastAPI, source: Source) -> None:
         """The same, for ids such as `..` that HTTP clients remove from a path."""
         return look_up(id)
 
-    # The title is part of the published OpenAPI document, so it does not follow the class's name.
-    schema = msgspec.json.schema(NodesRequest)["$defs"]["NodesRequest"] | {"title": "Wanted"}
-    body = {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
-
-    @app.post("/v1/nodes", response_model=Nodes, openapi_extra=body)
+    @app.post("/v1/nodes", response_model=Nodes, openapi_extra=documented_body(NodesRequest, "Wanted"))
     async def nodes(request: Request) -> Response:
         """Many nodes' communities, from one snapshot."""
-        view, node_ids = require_view(source), await _read_node_ids(request)
+        view, usage = require_view(source), f'Send {{"nodes": [...]}} with at most {MAX_PAGE:,} ids.'
+        node_ids = (await read_body(request, NodesRequest, usage)).nodes
 
         def answer() -> Response:
             with view.lock:
@@ -154,16 +151,3 @@ def _csv_pieces(members: Ids, community: str) -> Iterator[bytes]:
         nodes, file = members[block], io.BytesIO()
         write([(nodes, name[np.zeros(len(nodes), np.int64)])], file)
         yield file.getvalue().partition(b"\n")[2] if block.start else file.getvalue()  # The header goes out once.
-
-
-async def _read_node_ids(request: Request) -> list[int | str]:
-    """Read the ids from the request's body, answering 413 if it is too large and 422 if it is malformed."""
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_BODY_BYTES:
-            raise HTTPException(413, f"A body takes at most {MAX_BODY_BYTES:,} bytes. Ask for fewer nodes at a time.")
-    try:
-        return msgspec.json.decode(body, type=NodesRequest).nodes
-    except (msgspec.DecodeError, ValueError, RecursionError) as error:
-        raise HTTPException(422, f'{error}. Send {{"nodes": [...]}} with at most {MAX_PAGE:,} ids.') from None

@@ -8,7 +8,7 @@ from fastapi import FastAPI, HTTPException, Query, Response
 from scoda_stream.query import questions, ranking, report_questions
 from scoda_stream.query.answers import Community, Event
 from scoda_stream.query.event_filter import BadFilterError, EventFilter
-from scoda_stream.query.follower import Follower
+from scoda_stream.query.source import Source
 from scoda_stream.query.status import RECENT_MOVES, RecentMoves, Stats, Status
 from scoda_stream.query.web.responses import Limit, Offset, json_response, require_snapshot, require_view
 
@@ -31,7 +31,7 @@ class Events:
     time: float
 
 
-def add_overview_routes(app: FastAPI, follower: Follower, status: Status) -> None:
+def add_overview_routes(app: FastAPI, source: Source, status: Status) -> None:
     @app.get("/v1/communities", response_model=Communities)
     def communities(
         *,
@@ -44,7 +44,7 @@ def add_overview_routes(app: FastAPI, follower: Follower, status: Status) -> Non
         max_size: _OptionalSize = None,
     ) -> Response:
         """Communities, by default the largest first. `total` counts those that match."""
-        view, wanted = require_view(follower), ranking.Ranking(by, order == "desc", min_size, max_size)
+        view, wanted = require_view(source), ranking.Ranking(by, order == "desc", min_size, max_size)
         with view.lock:
             require_snapshot(view, snapshot)
             page = ranking.page(view, wanted, limit, offset)
@@ -70,7 +70,7 @@ def add_overview_routes(app: FastAPI, follower: Follower, status: Status) -> Non
             wanted = EventFilter.of(community=community, node=node, kind=kind, since=since, until=until, after=after)
         except BadFilterError as error:
             raise HTTPException(422, str(error)) from None
-        view = require_view(follower)
+        view = require_view(source)
         with view.lock:
             found = report_questions.newest_events(view, limit, wanted)
             return json_response(Events(found, *questions.snapshot_and_time(view)))
@@ -78,11 +78,11 @@ def add_overview_routes(app: FastAPI, follower: Follower, status: Status) -> Non
     @app.get("/v1/stats", response_model=Stats)
     def stats() -> Response:
         """Counts, freshness and the distribution of sizes."""
-        return json_response(status.stats(require_view(follower)))
+        return json_response(status.stats(require_view(source)))
 
     @app.get("/v1/moves", response_model=RecentMoves)
     async def moves(limit: Annotated[int, Query(ge=1, le=RECENT_MOVES)] = 50) -> Response:
         """A sample of recent moves."""
-        require_view(follower)
+        require_view(source)
         recent = status.recent
         return json_response(replace(recent, moves=recent.moves[:limit]))

@@ -17,9 +17,11 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def serving(cluster: Cluster, job: Job, host: str, port: int, token: str | None = None) -> Iterator[str]:
+def serving(
+    cluster: Cluster, job: Job, host: str, port: int, token: str | None = None, *, shows_graph: bool = True
+) -> Iterator[str]:
     """Follow the job and serve it while the block runs. Yields the address."""
-    with Server(host, port, token) as server, server.showing(JobSource(cluster, job)) as address:
+    with Server(host, port, token) as server, server.showing(JobSource(cluster, job, shows_graph)) as address:
         yield address
 
 
