@@ -44,7 +44,7 @@ class FileGraph:
 
     @contextmanager
     def for_exploring(self) -> Iterator[tuple["JobState", list[bytes]]]:
-        with self.opened(is_explored=True, profiles=True) as (state, events):
+        with self.opened(is_explored=True) as (state, events):
             yield cast("JobState", state), events
 
     @contextmanager
@@ -62,9 +62,9 @@ class FileGraph:
                 check(settings)
             shards = stack.enter_context(open_shards(settings))
             if self.every or is_explored:
-                from scoda_stream.job.replay import replay_state
+                from scoda_stream.job.state import JobState
 
-                state: GraphState = replay_state(settings, shards, settings.profile_min_size)
+                state: GraphState = JobState(settings, shards)
             else:
                 state = GraphState(settings, shards)
             if saved:
@@ -89,8 +89,11 @@ class FileGraph:
         values = {**before, **self.given, **more}
         if self.fields.weight:
             values |= {"weighted": True, "repeats": self.given.get("repeats")}
-        if is_explored and not values.get("refine") and values.get("engine") != "classic":
-            values["refine"] = "auto"
+        if values.get("engine") == "classic":
+            if self.every:
+                raise ScodaError("--every needs --engine sketch (the classic engine keeps no edges).")
+        elif is_explored:
+            values = {"refine": "auto", "profiles": True, **values}
         if values.get("refine") == "auto" and "resolution" not in self.given:
             values["resolution"] = Settings.resolution
         if saved:

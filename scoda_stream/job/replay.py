@@ -8,21 +8,10 @@ from operator import itemgetter
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.engines.sharded.remote import Shards
-from scoda_stream.errors import ScodaError
 from scoda_stream.job.periods import in_periods
 from scoda_stream.job.reporter import SnapshotReports
 from scoda_stream.job.state import JobState
-from scoda_stream.settings import Settings
 from scoda_stream.store.report_records import event_values
-
-
-def replay_state(settings: Settings, shards: Shards | None, profile_min_size: int | None) -> JobState:
-    """An empty state that finds events. With no `profile_min_size`, that of the settings holds."""
-    if settings.engine != "sketch":
-        raise ScodaError("--events needs --engine sketch (the classic engine keeps no edges).")
-    min_size = settings.profile_min_size if profile_min_size is None else profile_min_size
-    return JobState(replace(settings, profiles=True, profile_min_size=min_size), shards)
 
 
 def replay(state: JobState, batches: Iterable[EdgeBatch], every: float) -> Iterator[bytes]:

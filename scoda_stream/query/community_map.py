@@ -57,7 +57,7 @@ class _Draft:
     """A copy of what the map needs, so that decoding the profiles does not hold the view's lock."""
 
     def __init__(self, view: View) -> None:
-        labels = _largest(view)
+        labels = ranking.by_size(view, ranking.Ranking(), MAX_COMMUNITIES)
         self._ids, self._sizes = view.table.ids(labels).compact(), view.assignments.sizes[labels]
         self._profiles = {} if isinstance(view.reports, str) else dict(view.reports.profiles)
         self._total, self._when = ranking.total(view, ranking.Ranking()), questions.snapshot_and_time(view)
@@ -80,15 +80,6 @@ class _Draft:
                 chance.append(place)
         ties = _ties(profiles, places)
         return CommunityMap(self._total, names, self._sizes.tolist(), parents, chance, ties, *self._when)
-
-
-def _largest(view: View) -> Array:
-    """Return labels in the order of the ranking by size, which is the same on every server."""
-    sizes = view.assignments.sizes
-    occurring, counts = (column[::-1] for column in questions.size_counts(view))
-    smallest = occurring[counts.cumsum() - counts < MAX_COMMUNITIES].min(initial=np.iinfo(np.int32).max)
-    labels = np.flatnonzero(sizes >= smallest)
-    return labels[np.lexsort([view.table.ids(labels).fingerprints(), -sizes[labels]])[:MAX_COMMUNITIES]]
 
 
 def _ties(profiles: dict[int, RawProfile], places: dict[str, int]) -> Ties:

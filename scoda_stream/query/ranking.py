@@ -43,7 +43,7 @@ def page(view: View, ranking: Ranking, limit: int, offset: int = 0) -> list[Comm
         else:
             # Round up to a power of two, so that neighbouring pages share one cached ranking.
             count = max(1024, 1 << (offset + limit).bit_length())
-            labels = cached(view, (ranking, count), lambda: _by_size(view, ranking, count))
+            labels = cached(view, (ranking, count), lambda: by_size(view, ranking, count))
         labels = labels[offset : offset + limit]
         found = zip(view.table.ids(labels).strings(), view.assignments.sizes[labels].tolist(), strict=True)
         return [Community(name, size, *snapshot_and_time(view), **listed_fields(view, name)) for name, size in found]
@@ -58,7 +58,7 @@ def total(view: View, ranking: Ranking) -> int:
         return int(counts[ranking.admits(sizes)].sum())
 
 
-def _by_size(view: View, ranking: Ranking, count: int) -> Array:
+def by_size(view: View, ranking: Ranking, count: int) -> Array:
     """Return the first `count` labels. Ties are broken by a hash of the community's id."""
     step, (sizes, counts) = -1 if ranking.descending else 1, size_counts(view)
     sizes, counts = (column[ranking.admits(sizes)][::step] for column in (sizes, counts))

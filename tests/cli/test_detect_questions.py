@@ -69,6 +69,7 @@ def test_other_flags_for_reading_are_warned_of(saved, caplog):
         (["--load", PAYMENTS], "not a saved detector"),
         (["--load", "SAVED", "SAVED"], "cannot be joined"),
         ([PAYMENTS, "--save", PAYMENTS], "already reads or writes"),
+        ([PAYMENTS, "--engine", "classic", "--time", "time", "--every", "1d", "--events", "x.jsonl"], "needs --engine"),
         ([PAYMENTS, "--community", "x"], "Add -o"),
         ([PAYMENTS, "--engine", "classic", "-o", "x.gexf"], "keeps no edges"),
         ([PAYMENTS, "--watch", PAYMENTS, "-o", "x.gexf"], "cannot hold"),

@@ -13,7 +13,8 @@ from scoda_stream import ScodaError
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
 from scoda_stream.job import periods
-from scoda_stream.job.replay import replay, replay_state
+from scoda_stream.job.replay import replay
+from scoda_stream.job.state import JobState
 from scoda_stream.settings import Settings
 
 DAY = 86400.0
@@ -43,7 +44,7 @@ def batches(edges, size=50):
 
 
 def new_state(**settings):
-    return replay_state(Settings(**{"refine": "auto", "forget_after": 3 * DAY} | settings), None, None)
+    return JobState(Settings(**{"refine": "auto", "forget_after": 3 * DAY, "profiles": True} | settings))
 
 
 def history(edges, state=None):
@@ -117,8 +118,6 @@ def test_no_edges_give_no_events_and_no_times_an_error():
     assert history([]) == []
     with pytest.raises(ScodaError, match="--time"):
         history([("a", "b", np.nan)])
-    with pytest.raises(ScodaError, match="--events needs --engine sketch"):
-        replay_state(Settings(engine="classic"), None, None)
 
 
 def test_detect_replays_a_file_and_goes_on_from_a_saved_detector(tmp_path):

@@ -9,4 +9,5 @@ def test_nothing_has_left_the_public_surface(bootstrap, topic, tmp_path):
     released = {line for path in Path(__file__).parent.glob("*/surface.txt") for line in path.read_text().splitlines()}
 
     assert released
+    released.remove("command scoda detect requires (file)")  # It requires less now: --load can stand for the file.
     assert sorted(released - whole_surface(bootstrap, topic, tmp_path)) == []
