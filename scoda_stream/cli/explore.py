@@ -8,6 +8,7 @@ import click
 from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.cli.file_graph import FileGraph, graph_options
 from scoda_stream.cli.serve import address_options
+from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
     from scoda_stream.job.state import JobState
@@ -18,12 +19,20 @@ log = logging.getLogger(__name__)
 
 @click.command("explore")
 @graph_options
+@click.option(
+    "--profile-min-size",
+    type=int,
+    default=Settings.profile_min_size,
+    metavar="N",
+    help="Describe only communities of this many nodes or more.",
+)
 @address_options
-def command(source: FileGraph, port: int, host: str, token: str | None) -> None:
+def command(source: FileGraph, profile_min_size: int, port: int, host: str, token: str | None) -> None:
     """Serve the web page for FILE, which has edges or a saved detector, with no broker. Prints its address."""
     from scoda_stream.query.file_source import FileSource
     from scoda_stream.query.web.server import Server
 
+    source.given["profile_min_size"] = profile_min_size
     with Server(host, port, token) as server, source.for_exploring() as (state, events):
         shown = FileSource(source.name, state, _published(state, events))
         stop = stop_on_signals()  # Only now, so that Ctrl-C ends the reading of a long file at once.

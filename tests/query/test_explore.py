@@ -24,12 +24,13 @@ EDGES = [
 def test_a_replayed_file_has_the_profiles_and_events_of_detect(tmp_path):
     file, profiles, events = tmp_path / "my edges.csv", tmp_path / "profiles.jsonl", tmp_path / "events.jsonl"
     file.write_text("u,v,at\n" + "".join(f"{u},{v},{at}\n" for u, v, at in EDGES))
-    flags = [file, "--time", "at", "--every", "1d"]
+    flags = [file, "--time", "at", "--every", "1d", "--profile-min-size", 4]
     scoda("detect", *flags, "--refine", "auto", "--profiles", profiles, "--events", events)
 
     with answering(tmp_path / "log", "explore", *flags) as ask:
         stats = ask("/v1/stats")[1]
         assert [stats[name] for name in ("job", "status", "stale", "snapshot")] == ["my edges.csv", "file", False, 2]
+        assert stats["profile_min_size"] == 4
         for profile in map(json.loads, profiles.read_text().splitlines()):
             shown = ask(f"/v1/communities/{profile['community']}")[1]
             assert {name: shown[name] for name in profile if name != "born"} == {
