@@ -222,6 +222,8 @@ def _read_lists(store: ListStore, nodes: Array, numbers: Array, decay: float) ->
         lists.log_bars[block][full] = lists.log_cutoffs[block][full] = log_priorities[(firsts + filled - 1)[full]]
         lost = columns["marks"] & LOST_A_SLOT != 0
         lists.log_cutoffs[block][lost] = _cutoffs_after_losses(log_priorities, firsts[lost], filled[lost])
+        # The first edge that a list refused lies about one gap beyond its last.
+        lists.log_cutoffs[block] += np.log1p(1 / filled.clip(min=1))
     return lists
 
 
