@@ -48,7 +48,7 @@ def test_a_replayed_file_has_the_profiles_and_events_of_detect(tmp_path):
 
 
 def test_a_saved_detector_answers_the_analysts_questions_behind_a_token(tmp_path):
-    detector, token = Detector(), {"Authorization": "Bearer s3cret"}
+    detector, token = Detector(refine="auto"), {"Authorization": "Bearer s3cret"}
     detector.add([edge[:2] for edge in EDGES])
     detector.save(tmp_path / "saved")
 
