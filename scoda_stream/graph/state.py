@@ -5,32 +5,33 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.ids import Ids
-from scoda_stream.engines.classic.engine import Classic
 from scoda_stream.engines.classic.reservoir import Reservoir
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns, Engine
-from scoda_stream.engines.refine.engine import Refined
-from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.engines.threshold import Degrees
 from scoda_stream.errors import ScodaError
 from scoda_stream.graph.assignments import Assignments
 from scoda_stream.graph.births import Births
-from scoda_stream.graph.chunks import Table
-from scoda_stream.graph.clock import Clock
 from scoda_stream.graph.id_table import IdTable, TooManyNodesError
-from scoda_stream.graph.overlap import Overlap
-from scoda_stream.graph.pair_order import PairOrder
-from scoda_stream.graph.witnesses import ALL
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import blocks
 from scoda_stream.native.threads import SerialWorker, in_parallel
 from scoda_stream.settings import Settings
+
+if TYPE_CHECKING:  # Each is imported when a setting needs it, so that a plain run starts quickly.
+    from scoda_stream.engines.classic.engine import Classic
+    from scoda_stream.engines.refine.engine import Refined
+    from scoda_stream.engines.sharded.remote import Shards
+    from scoda_stream.graph.chunks import Table
+    from scoda_stream.graph.clock import Clock
+    from scoda_stream.graph.overlap import Overlap
+    from scoda_stream.graph.pair_order import PairOrder
 
 log = logging.getLogger(__name__)
 _MIN_EDGES_FOR_A_THREAD = 1 << 13  # Edges in a batch.
@@ -40,18 +41,26 @@ _CLOCK_SKEW = 3600  # By how many seconds a producer's clock may be ahead of our
 class GraphState:
     """Also the table of nodes that is stored: a row is an index's id, label and engine state."""
 
-    def __init__(self, settings: Settings, shards: Shards | None = None) -> None:
+    def __init__(self, settings: Settings, shards: "Shards | None" = None) -> None:
         """`shards` are those that the settings ask for, which the caller opens and closes."""
         assert settings.sharded == (shards is not None)
         self.shards = shards
         self.settings = settings
         self.table = IdTable(settings.node_limit)
         self.engine: Engine = _engine(settings, shards)
-        self.reservoir = self.engine.reservoir if isinstance(self.engine, Classic) else Reservoir(0, 0)
-        self.refinement = self.engine if isinstance(self.engine, Refined) else None
+        self.reservoir = cast("Classic", self.engine).reservoir if settings.engine == "classic" else Reservoir(0, 0)
+        self.refinement = cast("Refined", self.engine) if settings.refine else None
         self.assignments = Assignments(self.table)
-        self.overlap = Overlap(self.refinement, self.assignments) if self.refinement and settings.overlap else None
-        self.clock = Clock(settings.slack) if settings.timed else None
+        self.overlap: Overlap | None = None
+        if self.refinement and settings.overlap:
+            from scoda_stream.graph import overlap
+
+            self.overlap = overlap.Overlap(self.refinement, self.assignments)
+        self.clock: Clock | None = None
+        if settings.timed:
+            from scoda_stream.graph import clock
+
+            self.clock = clock.Clock(settings.slack)
         self.pair_order: PairOrder | None = None  # Once an edge has had a time.
         self.edges = 0  # How many have been applied.
         self.births = Births()
@@ -116,6 +125,8 @@ class GraphState:
     def drain(self) -> None:
         """Apply the edges that are held back, as if the input had ended."""
         if self.waiting_edges:
+            from scoda_stream.graph.witnesses import ALL
+
             self._apply(EdgeBatch(), overdue=ALL)
         self.wait()
         self.engine.drain()
@@ -131,7 +142,7 @@ class GraphState:
         self._release_ids()
 
     @property
-    def tables(self) -> Mapping[str, Table]:
+    def tables(self) -> Mapping[str, "Table"]:
         order = self.pair_order
         return {"nodes": self, "buffer": self.reservoir, **(order.tables if order and order.is_worth_storing else {})}
 
@@ -170,7 +181,7 @@ class GraphState:
         self._stored_overlap = "overlap_sweeping" in scalars and self.overlap is not None
         self._stored_facts = "community_facts" in scalars
         if "pair_order" in scalars:
-            self.pair_order = PairOrder()
+            self.pair_order = _pair_order()
             self.pair_order.reserve(scalars["pair_order"])
 
     def load(self, indexes: Array, columns: Columns) -> None:
@@ -228,7 +239,7 @@ class GraphState:
         self._untimely["future"] += int(np.count_nonzero(is_future & deletes if clock else is_future))
         has_none = deletes & (times == 0)  # As formats that have no null write it.
         own_times = np.where(is_future | has_none, np.nan, times + (clock.offset if clock else 0.0))
-        self.pair_order = self.pair_order or PairOrder()
+        self.pair_order = self.pair_order or _pair_order()
         overruled, uncertain = self.pair_order.overruled(batch.pair_hashes(), own_times, deletes)
         self._untimely["unordered"] += uncertain
         if clock:
@@ -281,14 +292,26 @@ class GraphState:
         return EdgeBatch(batch.ends, columns)
 
 
-def _engine(settings: Settings, shards: Shards | None) -> Engine:
+def _engine(settings: Settings, shards: "Shards | None") -> Engine:
     if shards:
-        from scoda_stream.engines.sharded.engine import sharded_engine  # Only now, to keep other starts quick.
+        from scoda_stream.engines.sharded.engine import sharded_engine
 
         return sharded_engine(settings, shards)
     if settings.engine == "classic":
+        from scoda_stream.engines.classic.engine import Classic
+
         return Classic(settings.threshold, settings.buffer, settings.seed, settings.threads)
-    return Refined(settings) if settings.refine else Sketch(settings)
+    if settings.refine:
+        from scoda_stream.engines.refine.engine import Refined
+
+        return Refined(settings)
+    return Sketch(settings)
+
+
+def _pair_order() -> "PairOrder":
+    from scoda_stream.graph.pair_order import PairOrder
+
+    return PairOrder()
 
 
 def measure_threshold(batches: Iterable[EdgeBatch], settings: Settings) -> int | None:
