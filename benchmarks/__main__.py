@@ -20,6 +20,7 @@ SUITES = [
     "repair",
     "live",
     "describing",
+    "watching",
     "auto",
     "auto_live",
     "shards",

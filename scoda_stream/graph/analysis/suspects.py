@@ -7,7 +7,7 @@ A score is the sum of three parts. Each is 0 where nothing points to the node, a
 - Its *surroundings*: how much more often than by chance a short walk from a listed node ends at it.
 
 Ties find the rest of a cycle or a fan, which is no community, and the other two find members with no listed neighbour.
-The constants were chosen together, on all kinds of group in `benchmarks/watching.py`.
+The constants were chosen together, so check a change to any of them on every case of `benchmarks/watching.py`.
 """
 
 from collections.abc import Iterable
@@ -88,7 +88,8 @@ def _sources(sample: Sample, listed: Array) -> Array:
     sources = np.flatnonzero(listed)
     sources = sources[sample.degrees(sources) > 0]
     is_pair = (sample.degrees(sources) == 1) & (sample.degrees(sample.targets[sample.starts[sources]]) == 1)
-    return sources[~is_pair]
+    kept: Array = sources[~is_pair]
+    return kept
 
 
 def _ties(sample: Sample, sources: Array) -> Array:
