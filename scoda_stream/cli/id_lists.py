@@ -44,8 +44,8 @@ def read_ids(path: Path) -> list[str]:
 def print_ranking(ranking: "Ranking", output: Path | None) -> None:
     from scoda_stream.files.output import write_scored_rows
 
+    show_unknown(ranking.unknown, ranking.listed)  # First, or `| head` could cut it off.
     write_scored_rows(ranking.nodes, ranking.communities, ranking.scores, output)
-    show_unknown(ranking.unknown, ranking.listed)
 
 
 def show_unknown(unknown: list[str], known: int) -> None:

@@ -104,20 +104,25 @@ def _block(state: GraphState, communities: Array, measures: Measures) -> Profile
         rows != NO_LABEL for rows in (measures.central, measures.links[:, :, 0], measures.neighbours)
     )
     indexes = communities, measures.central[central], *measures.links[links].T, measures.neighbours[neighbours]
-    half_life = state.settings.half_life
-    log_decay = state.clock.decayed_to * math.log(2) / half_life if state.clock and half_life else 0.0
+    decay = log_decay(state)
     return ProfileBlock(
         state.table.ids(np.concatenate(indexes)).compact(),
         state.assignments.sizes[communities],
         measures.cohesion.round(4),
         measures.evidence.round(3) + 0.0,  # Not -0.0.
         np.array([used.sum(axis=1) for used in (central, links, neighbours)]),
-        _rounded_exp(measures.link_weights[links] - log_decay),
-        _rounded_exp(measures.neighbour_weights[neighbours] - log_decay),
+        rounded_exp(measures.link_weights[links] - decay),
+        rounded_exp(measures.neighbour_weights[neighbours] - decay),
     )
 
 
-def _rounded_exp(logs: Array) -> Array:
+def log_decay(state: GraphState) -> float:
+    """What to take from the logarithm of a held weight, to have it as of the stream's time."""
+    half_life = state.settings.half_life
+    return state.clock.decayed_to * math.log(2) / half_life if state.clock and half_life else 0.0
+
+
+def rounded_exp(logs: Array) -> Array:
     """Weights from their logarithms, rounded so that a payment of 12.5 reads 12.5."""
     logs = logs.clip(-_MAX_LOG_WEIGHT, _MAX_LOG_WEIGHT)
     places = _DIGITS - 1 - np.floor(logs / math.log(10) + 1e-5)

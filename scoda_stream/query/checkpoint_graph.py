@@ -25,11 +25,8 @@ _SIZING_SETTINGS = ("engine", "sample", "refine", "repeats", "half_life")
 
 def check_loadable(job: Job, manifest: Manifest, needs_edges: bool) -> None:
     """Refuse, from the manifest alone, what would fail only after a long load."""
-    if needs_edges and not manifest.summary.settings["refine"]:
-        raise NoSampleError(
-            f"This needs the sampled edges of a refined graph, and the job {job.name} runs without --refine. "
-            "Run it with --refine auto, on the default engine."
-        )
+    if needs_edges and manifest.summary.settings["engine"] == "classic":
+        raise NoSampleError(f"This needs sampled edges, and the job {job.name} keeps none: it is `classic`.")
     if not _fit_in_memory(manifest, graphs=1):
         raise GraphRefusedError(
             f"The graph of the job {job.name}, with {manifest.summary.nodes:,} nodes, does not fit in this machine's "

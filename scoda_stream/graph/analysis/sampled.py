@@ -7,13 +7,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from scoda_stream.edges.ids import BadIdError, Ids, id_bytes, joined
+from scoda_stream.edges.folding import stored_id
+from scoda_stream.edges.ids import BadIdError, Ids, joined
 from scoda_stream.engines.contract import NO_LABEL
+from scoda_stream.engines.sketch.engine import Sketch
 from scoda_stream.engines.sketch.slots import LOST_A_SLOT
 from scoda_stream.engines.sketch.store import ListStore
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.graph.id_table import IdTable
-from scoda_stream.graph.profiles import _rounded_exp
+from scoda_stream.graph.profiles import log_decay, rounded_exp
 from scoda_stream.graph.state import GraphState
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import blocks
@@ -26,7 +28,7 @@ _SLOT_BITS = 33  # With a node's index, which has 31, a slot's number fills a wo
 
 
 class NoSampleError(ScodaError):
-    """The question is about edges, and the graph's communities were not found from a sample of them."""
+    """The question is about edges, and the graph keeps none."""
 
 
 class UnknownNodeError(ScodaError):
@@ -94,12 +96,12 @@ class Sample:
 
     def weights(self, ends: Ends) -> Array:
         """As profiles show them."""
-        return _rounded_exp(self.log_held(ends))
+        return rounded_exp(self.log_held(ends))
 
     def total_weight(self, ends: Ends) -> float:
         if not self.is_weighted:
             return float(len(ends.places))
-        return float(_rounded_exp(np.logaddexp.reduce(self.log_held(ends), keepdims=True))[0])
+        return float(rounded_exp(np.logaddexp.reduce(self.log_held(ends), keepdims=True))[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +117,7 @@ class SampledGraph:
     sizes: Array  # Of the community named after each index.
     refine: str | None
     sample: Sample | None
+    ignore_case: bool = False
 
     @classmethod
     def of(cls, state: GraphState) -> Self:
@@ -129,10 +132,11 @@ class SampledGraph:
         table.place(numbers[order], state.table.ids(order))
         table.reindex()
         sample = None
-        if state.refinement:
+        if isinstance(state.engine, Sketch):
             numbers_of_nodes = np.where(labels == NO_LABEL, NO_LABEL, numbers)
-            sample = _union(_read_lists(state.refinement.lists, nodes, numbers_of_nodes, _log_decay(state)))
-        graph = cls(table, numbers[labels[nodes]], sizes[order], state.settings.refine, sample)
+            sample = _union(read_lists(state.engine.lists, nodes, numbers_of_nodes, log_decay(state)))
+        settings = state.settings
+        graph = cls(table, numbers[labels[nodes]], sizes[order], settings.refine, sample, settings.ignore_case)
         for array in graph.labels, graph.sizes, *(vars(sample).values() if sample else ()):
             array.flags.writeable = False
         return graph
@@ -161,11 +165,13 @@ class SampledGraph:
 
     def sample_for(self, purpose: str) -> Sample:
         if not self.sample:
-            raise NoSampleError(f"{purpose} needs the sampled edges of a refined graph. Use --refine auto.")
+            raise NoSampleError(
+                f"{purpose} needs sampled edges, and the classic engine keeps none. Use --engine sketch."
+            )
         return self.sample
 
     def _find_ids(self, ids: Sequence[str]) -> Array:
-        spelled = list(map(_spelled, ids))
+        spelled = [_spelled(node, self.ignore_case) for node in ids]
         valid, indexes = np.fromiter(map(bool, spelled), np.bool_, len(ids)), np.full(len(ids), -1)
         indexes[valid] = self.table.find(Ids.parse(*joined(list(filter(None, spelled)))))
         return indexes
@@ -177,17 +183,12 @@ def log_chance(log_weights: Array, log_cutoffs: Array) -> Array:
     return np.where(rates < -40, rates, np.log(-np.expm1(-np.exp(rates.clip(-40, 4)))))
 
 
-def _spelled(node: str) -> bytes:
+def _spelled(node: str, ignore_case: bool) -> bytes:
     """Empty for what can be no id, and so is in no graph."""
     try:
-        return id_bytes(node)
+        return stored_id(node, ignore_case)
     except BadIdError:
         return b""
-
-
-def _log_decay(state: GraphState) -> float:
-    half_life = state.settings.half_life
-    return state.clock.decayed_to * math.log(2) / half_life if state.clock and half_life else 0.0
 
 
 def _by_fingerprint(table: IdTable, used: Array) -> Array:
@@ -205,7 +206,7 @@ class _Lists(NamedTuple):
     log_cutoffs: Array  # The one that its edges had to beat, even if it has lost some since.
 
 
-def _read_lists(store: ListStore, nodes: Array, numbers: Array, decay: float) -> _Lists:
+def read_lists(store: ListStore, nodes: Array, numbers: Array, decay: float) -> _Lists:
     starts = starts_of(store.filled[nodes])
     slots, bars = starts[-1], np.full((2, len(nodes)), math.inf)
     lists = _Lists(starts, np.empty(slots, np.int32), np.empty(slots * store.is_weighted), bars[0], bars[1])

@@ -124,8 +124,8 @@ def test_bad_arguments_are_refused_before_the_first_piece(graph):
             graph_text(graph, "gexf", name)
     with pytest.raises(ScodaError, match="graphml or gexf, not as 'dot'"):
         graph_text(graph, "dot")
-    with pytest.raises(NoSampleError, match="--refine auto"):
-        graph_text(graph_of([("a", "b")], refine=None), "gexf")
+    with pytest.raises(NoSampleError, match="--engine sketch"):
+        graph_text(graph_of([("a", "b")], refine=None, engine="classic"), "gexf")
 
 
 def test_the_suffix_gives_the_format_without_loading_numpy():

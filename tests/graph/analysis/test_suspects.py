@@ -92,9 +92,8 @@ def test_it_is_about_as_precise_as_the_best_ranking_on_the_whole_graph(shape):
     assert found >= 0.9 * max(len(hidden.intersection(sorted(others, key=key)[-100:])) for key in rivals)
 
 
-@pytest.mark.parametrize("engine", ["sketch", "classic"])
-def test_without_a_sample_the_community_alone_counts(engine):
-    graph = graph_of(busy(events=600)[0], refine=None, engine=engine)
+def test_without_a_sample_the_community_alone_counts():
+    graph = graph_of(busy(events=600)[0], refine=None, engine="classic")
     labels, ranking = labels_of(graph), suspects(graph, map(str, range(20)))
 
     scores = set(zip(ranking.communities, ranking.scores, strict=True))

@@ -97,7 +97,7 @@ def test_an_unknown_node_is_an_error(node):
         why(graph_of([("a", "b")]), node)
 
 
-@pytest.mark.parametrize("engine", ["sketch", "classic"])
-def test_without_refinement_the_error_names_the_flag(engine):
-    with pytest.raises(NoSampleError, match="--refine auto"):
-        why(graph_of([("a", "b")], refine=None, engine=engine), "a")
+def test_only_the_classic_engine_has_no_answer():
+    assert why(graph_of([("a", "b")], refine=None), "a").ties[0].strongest == [("b", 1)]
+    with pytest.raises(NoSampleError, match="--engine sketch"):
+        why(graph_of([("a", "b")], refine=None, engine="classic"), "a")
