@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _GRAPH_SUFFIXES = (".graphml", ".gexf")
+_NEARLY_ALL = 0.95
 
 
 @click.command("detect")
@@ -77,11 +78,14 @@ def command(
             write_pieces((event + b"\n" for event in replayed), events)
         if profiles:
             _write_profiles(state, profiles)
-        _write_result(state, listed, output, community)
-        if save:  # Last, so that a run that fails can be repeated without its edges counting twice.
+        if output:  # Before saving, so that a run that fails can be repeated without its edges counting twice.
+            _write_result(state, listed, output, community)
+        if save:
             from scoda_stream.graph import saved
 
             saved.save(state, source.notes, save)
+        if not output:  # After saving, since `| head` ends the command.
+            _write_result(state, listed, output, community)
         _log_summary(state)
 
 
@@ -120,5 +124,16 @@ def _log_summary(state: "GraphState") -> None:
         *(f"{count:,}" for count in (assignments.nodes, assignments.communities, assignments.largest)),
         remark(settings.refine, state.engine.scalars(), ";"),
     )
+    if settings.refine or settings.weighted:
+        _log_coverage(state)
     if not settings.refine:
         log.info("%s", try_auto(settings))
+
+
+def _log_coverage(state: "GraphState") -> None:
+    from scoda_stream.graph.analysis.coverage import advice, coverage_of
+
+    if (coverage := coverage_of(state)) and (warning := advice(state, coverage)):
+        log.warning("%s", warning)
+    elif coverage and min(coverage) < _NEARLY_ALL:
+        log.info("%s.", coverage)
