@@ -11,6 +11,7 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`"""
 _FLAG_VALUE = r"""'[^']*'|\d+\b|\w+=\w+|%[%\w]+|(?:skip|sketch|classic|ignore|count|excel|days|s|auto|fine|coarse)\b"""
+_SWITCHES = ("ignore-case",)
 _FLAG_OR_QUOTED = re.compile(rf"{_QUOTED}|--(?P<name>[a-z][a-z-]+)(?: (?P<value>{_FLAG_VALUE}))?")
 
 
@@ -41,6 +42,8 @@ def flags_as_arguments(message: str) -> str:
         if not found["name"]:
             return found[0]
         value = found["value"] or ""
+        if found["name"] in _SWITCHES:
+            return f"{found['name'].replace('-', '_')}=True {value}".rstrip()
         is_literal = not value or value.isdigit() or value.startswith("'")
         return found["name"].replace("-", "_") + "=" + (value if is_literal else f'"{value}"')
 

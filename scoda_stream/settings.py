@@ -14,6 +14,8 @@ from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.limits import MAX_NODES, MAX_SAMPLE, MAX_SHARDS
 
 STATISTICS = ("mode", "median", "mean")
+# Fixed settings that are recorded only when they are on, so that earlier releases can read a job that has none.
+_FIXED_SWITCHES = ("ignore_case",)
 _SECONDS = {"ms": 0.001, "s": 1, "": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}", re.ASCII)
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -41,12 +43,17 @@ def _as_typed(value: object) -> str:
 
 def disagreement(ours: Mapping[str, object], theirs: Mapping[str, object]) -> tuple[str, str] | None:
     """The settings of ours that theirs contradict, as the flags of each side."""
-    names = [name for name in ours if ours[name] != theirs.get(name)]
+    names = [name for name in dict.fromkeys([*ours, *_FIXED_SWITCHES]) if ours.get(name) != theirs.get(name)]
 
-    def flags(side: Mapping[str, object]) -> str:
-        return ", ".join(f"{flag(name)} {_as_typed(side.get(name))}" for name in names)
+    def as_flag(name: str, value: object, lacking: str) -> str:
+        if name in _FIXED_SWITCHES:
+            return flag(name) if value else f"{lacking} {flag(name)}"
+        return f"{flag(name)} {_as_typed(value)}"
 
-    return (flags(ours), flags(theirs)) if names else None
+    def flags(side: Mapping[str, object], lacking: str) -> str:
+        return ", ".join(as_flag(name, side.get(name), lacking) for name in names)
+
+    return (flags(ours, "leaving out"), flags(theirs, "no")) if names else None
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,7 @@ class Settings:
     shards: int | None = None  # With a scheduler, by default one for each worker.
     scheduler: str | None = None
     shard_timeout: float = 60.0
+    ignore_case: bool = False  # Whether every id has been folded, and so those in questions must be.
 
     def __post_init__(self) -> None:
         self._choose("engine", "sketch", "classic")
@@ -94,8 +102,9 @@ class Settings:
             self._count("shards", 1, MAX_SHARDS)
         if self.scheduler is not None and not (isinstance(self.scheduler, str) and _ADDRESS.fullmatch(self.scheduler)):
             raise ScodaError("--scheduler takes a Dask scheduler's address, such as tls://scheduler.example:8786.")
-        if not isinstance(self.overlap, bool):
-            raise ScodaError(f"overlap takes True or False, got {excerpt(self.overlap)}.")
+        for name in ("overlap", "ignore_case"):
+            if not isinstance(getattr(self, name), bool):
+                raise ScodaError(f"{name} takes True or False, got {excerpt(getattr(self, name))}.")
         self._refuse_ignored_settings()
         counted = self.weighted or self.engine == "classic"
         object.__setattr__(self, "repeats", self.repeats or ("count" if counted else "ignore"))
@@ -137,9 +146,9 @@ class Settings:
 
     def fixed(self) -> dict[str, object]:
         """The settings that shape the stored state, and so cannot change on an existing job."""
-        return {
-            name: getattr(self, name) for name in ("engine", "seed", "sample", "repeats", "half_life", "forget_after")
-        }
+        names = ["engine", "seed", "sample", "repeats", "half_life", "forget_after"]
+        names += [name for name in _FIXED_SWITCHES if getattr(self, name)]
+        return {name: getattr(self, name) for name in names}
 
     def stored(self) -> dict[str, object]:
         """The settings that a snapshot records."""

@@ -4,7 +4,7 @@ import logging
 import shlex
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -79,14 +79,17 @@ class FileGraph:
 
         saved = stack.enter_context(open_saved(self.load))
         self.notes = saved.notes
-        if self.file and (before := saved.notes.get("fields")) not in (None, now := self.fields.as_flags()):
+        if saved.settings.get("ignore_case"):
+            self.fields = replace(self.fields, ignore_case=True)
+        now = replace(self.fields, ignore_case=bool(saved.settings.get("ignore_case"))).as_flags()
+        if self.file and (before := saved.notes.get("fields")) not in (None, now):
             was, new = (shlex.join(words) or "no flags" for words in (before, now))
             log.warning("The edges in %s were read with %s, and the new ones are read with %s.", self.load, was, new)
         return saved
 
     def _settings(self, saved: "SavedGraph | None", more: dict[str, Any], is_explored: bool) -> Settings:
         before = saved.settings if saved else {}
-        values = {**before, **self.given, **more}
+        values = {**before, **self.given, **more, "ignore_case": self.fields.ignore_case}
         if self.fields.weight:
             values |= {"weighted": True, "repeats": self.given.get("repeats")}
         if values.get("engine") == "classic":
@@ -99,7 +102,7 @@ class FileGraph:
         if saved:
             fixed = Settings(**before).fixed()
             asked = {name: values[name] or "count" if name == "repeats" else values[name] for name in fixed}
-            if clash := disagreement(asked, fixed):
+            if clash := disagreement(asked | {"ignore_case": self.fields.ignore_case or None}, fixed):
                 raise ScodaError(
                     f"{clash[0]} contradicts {self.load}, which was made with {clash[1]}. Leave it out, or start anew "
                     "from all the edges."

@@ -74,7 +74,9 @@ def _build_job(topic: str | None, name: str | None) -> object:
 
 def _build_settings(**values: Any) -> Settings:
     params = click.get_current_context().params
-    settings = Settings(**values, weighted=params.get("weight") is not None)
+    settings = Settings(
+        **values, weighted=params.get("weight") is not None, ignore_case=params.get("ignore_case", False)
+    )
     warn_of_idle_time(params.get("time"), settings)
     return settings
 
@@ -138,6 +140,7 @@ fields = bundle(
     click.Option(["--missing"], multiple=True, metavar="LIST", help="Spellings of a missing id, such as 'NULL,-1'."),
     click.Option(["--split"], multiple=True, metavar="CHARS", help="An end is a list, separated by any of these."),
     click.Option(["--delete-when"], multiple=True, metavar="FIELD=VALUE", help="Such an event removes its edge."),
+    click.Option(["--ignore-case"], is_flag=True, help="Ids that differ only by case or Unicode form are one node."),
 )
 SETTING_OPTIONS = (
     click.Option(["--engine"], type=click.Choice(["sketch", "classic"]), default=Settings.engine),

@@ -119,7 +119,6 @@ def _log_hints(unused: Mapping[str, str], fields: Fields) -> None:
     """Point out columns that were not sent, and the flags that `scoda run` needs for those that were."""
     for name, column in unused.items():
         log.info("The file seems to have a %s too. To send it, pass --%s %s.", name, name, shlex.quote(column))
-    if sent := [
-        word for name in ("weight", "time") if name in fields.paths for word in (f"--{name}", fields.paths[name])
-    ]:
+    sent = [word for name in ("weight", "time") if name in fields.paths for word in (f"--{name}", fields.paths[name])]
+    if sent := sent + ["--ignore-case"] * fields.ignore_case:
         log.info("To use what was sent, give `scoda run` %s.", shlex.join(sent))

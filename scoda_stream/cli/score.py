@@ -46,12 +46,14 @@ def command(
     edges = EdgeFile(graph, fields, layout=layout, skip_bad_rows=skip_bad_rows) if graph else None
     found, expected = read_result(result), None
     if truth:
-        known = set(found.nodes)
-        expected, description = read_truth(truth, truth_format, known, layout.encoding)
-        nodes = set(expected.nodes)
+        known = set((found.folded() if fields.ignore_case else found).nodes)
+        expected, description = read_truth(truth, truth_format, known, layout.encoding, fields.ignore_case)
+        nodes = set((expected.folded() if fields.ignore_case else expected).nodes)
         counts = (f"{count:,}" for count in (len(set(expected.labels)), len(nodes), len(nodes & known)))
         log.info("Read %s as %s: %s communities over %s nodes, %s of them in the result.", truth, description, *counts)
-    scores = score_memberships(found, expected, edges, weighted=fields.weight is not None, main_first=True)
+    scores = score_memberships(
+        found, expected, edges, weighted=fields.weight is not None, main_first=True, ignore_case=fields.ignore_case
+    )
     if edges:
         file_options.log_detected(edges)
     if truth and "nmi" not in scores:
@@ -63,4 +65,4 @@ def _first_graph_flag(fields: Fields, layout: Layout, skip_bad_rows: bool) -> st
     """Scripts that pass --source, --target or --time with no graph have always worked, so those are not refused."""
     given = {"--on-bad-record": skip_bad_rows, "--adjacency": layout.adjacency, "--sheet": layout.sheet}
     flags = [*fields.as_flags()[::2], *(flag for flag, value in given.items() if value)]
-    return next((flag for flag in flags if flag not in ("--source", "--target", "--time")), None)
+    return next((flag for flag in flags if flag not in ("--source", "--target", "--time", "--ignore-case")), None)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.caseless import fold
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import BadIdError, Ids, id_bytes, joined
 from scoda_stream.edges.rejects import BadRecordError
@@ -87,10 +88,14 @@ def _checked_id(value: Any, fields: Fields, prefix: bytes) -> bytes:
         encoded = id_bytes(value)
     except BadIdError as error:
         raise BadRecordError("id", str(error)) from None
-    if fields.missing and encoded.decode() in fields.missing:
+    if fields.missing and (fold(encoded) if fields.ignore_case else encoded) in fields.missing_ids:
         raise BadRecordError("id", f"{excerpt(value)} stands for a missing id, by --missing")
     if len(prefix) + len(encoded) > MAX_ID_BYTES:
         raise BadRecordError(
             "id", f"a node id takes at most {MAX_ID_BYTES} bytes with its prefix, got {excerpt(value)}"
+        )
+    if fields.ignore_case and not (whole := prefix + encoded).isascii() and len(fold(whole)) > MAX_ID_BYTES:
+        raise BadRecordError(
+            "id", f"a node id takes at most {MAX_ID_BYTES} bytes once its case is folded, got {excerpt(value)}"
         )
     return encoded

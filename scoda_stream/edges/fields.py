@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 
+from scoda_stream.edges.caseless import fold
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.limits import MAX_PREFIX_BYTES
 from scoda_stream.settings import flag
@@ -38,6 +39,7 @@ class Fields:
     delete_when: tuple[tuple[str, str], ...] = ()  # Paths, each with a value that makes the event a delete.
     key_format: str | None = None
     on_tombstone: str | None = None  # "delete" if a record with no value removes the edge that its key names.
+    ignore_case: bool = False
 
     def __post_init__(self) -> None:
         for name, path in [*self.paths.items(), *(("delete_when", path) for path, _ in self.delete_when)]:
@@ -49,6 +51,11 @@ class Fields:
             _check_short_text(name, getattr(self, name))
         for spelling in self.missing:
             _check_short_text("missing", spelling)
+        if self.ignore_case and self.source_prefix != self.target_prefix and len(set(map(fold, self.prefixes))) == 1:
+            raise ScodaError(
+                f"With --ignore-case, the prefixes {excerpt(self.source_prefix)} and {excerpt(self.target_prefix)} are "
+                "the same. Choose two that differ by more than case."
+            )
         if self.time_format is not None:
             _check_time_format(self.time_format, self.time)
         if self.key_format is not None and not self.uses_key:
@@ -82,12 +89,18 @@ class Fields:
     def prefixes(self) -> tuple[bytes, bytes]:
         return self.source_prefix.encode(), self.target_prefix.encode()
 
+    @cached_property
+    def missing_ids(self) -> frozenset[bytes]:
+        """Folded, with --ignore-case."""
+        spellings = map(str.encode, self.missing)
+        return frozenset(map(fold, spellings) if self.ignore_case else spellings)
+
     def as_flags(self) -> list[str]:
         """The command-line words that give these fields."""
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "delete_when"}
         values["missing"] = ",".join(self.missing)
         given = [*values.items(), *(("delete_when", "=".join(condition)) for condition in self.delete_when)]
-        return [word for name, value in given if value for word in (flag(name), value)]
+        return [word for name, value in given if value for word in (flag(name), value) if word is not True]
 
 
 def parse_condition(text: str) -> tuple[str, str]:

@@ -1,11 +1,13 @@
-"""--source-prefix, --target-prefix, --missing and --split, for a whole batch at once."""
+"""--source-prefix, --target-prefix, --missing, --split and --ignore-case, for a whole batch at once."""
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.caseless import MOST_GROWTH
 from scoda_stream.edges.events import ABSENT, batch_of, events_from
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.ids import Ids
+from scoda_stream.edges.folding import folded
+from scoda_stream.edges.ids import Ids, joined
 from scoda_stream.limits import MAX_ID_BYTES
 from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.keys import MAX_DIGITS, key_of, spell
@@ -14,12 +16,18 @@ LIST_STARTS = b"[{"
 
 
 def has_id_rules(fields: Fields) -> bool:
-    return bool(fields.missing or fields.split or any(fields.prefixes))
+    return bool(fields.missing or fields.split or any(fields.prefixes) or fields.ignore_case)
 
 
 def longest_id(fields: Fields) -> int:
-    """How many bytes an id may have, whichever prefix it gets."""
-    return MAX_ID_BYTES - max(map(len, fields.prefixes))
+    """How many bytes an id may have for a scanner to take it, which knows those of --missing only as spelled."""
+    has_other_spellings = any(not name.isascii() or name != name.upper() for name in fields.missing_ids)
+    return 0 if fields.ignore_case and has_other_spellings else _longest_sure_to_fit(fields)
+
+
+def _longest_sure_to_fit(fields: Fields) -> int:
+    """Whichever prefix it gets, and however it folds."""
+    return MAX_ID_BYTES // (MOST_GROWTH if fields.ignore_case else 1) - max(map(len, fields.prefixes))
 
 
 def split_bytes(fields: Fields) -> bytes:
@@ -28,15 +36,16 @@ def split_bytes(fields: Fields) -> bytes:
 
 
 def need_slow_path(edges: EdgeBatch, fields: Fields) -> Array:
-    """Which edges have an end that may be missing, a list, or too long for its prefix."""
+    """Which edges have an end that may be missing, a list, or too long with its prefix or once folded."""
     ends, flagged = edges.ends, np.zeros(len(edges.ends), np.bool_)
     if fields.missing:
-        flagged |= np.isin(ends.fingerprints(), Ids.of(fields.missing).fingerprints())
+        missing = Ids.parse(*joined(list(fields.missing_ids)))
+        flagged |= np.isin((folded(ends) if fields.ignore_case else ends).fingerprints(), missing.fingerprints())
     if fields.split:
         flagged |= ends.containing(split_bytes(fields), first=LIST_STARTS)
         flagged |= ~ends.is_text() & bool(set(fields.split) & set("-0123456789"))
-    if any(fields.prefixes):
-        flagged |= ends.is_text() & (ends.keys & 0xFFFF > longest_id(fields))
+    if any(fields.prefixes) or fields.ignore_case:
+        flagged |= ends.is_text() & (ends.keys & 0xFFFF > _longest_sure_to_fit(fields))
     either: Array = flagged[0::2] | flagged[1::2]
     return either
 
@@ -52,8 +61,12 @@ def split_and_check(edges: EdgeBatch, fields: Fields) -> EdgeBatch:
 
 
 def with_prefixes(edges: EdgeBatch, fields: Fields) -> EdgeBatch:
-    if not any(fields.prefixes):
-        return edges
+    """The edges with the ids that the graph knows them by: with their prefixes, and then folded if case is ignored."""
+    edges = _prefixed(edges, fields) if any(fields.prefixes) else edges
+    return EdgeBatch(folded(edges.ends), edges.columns) if fields.ignore_case else edges
+
+
+def _prefixed(edges: EdgeBatch, fields: Fields) -> EdgeBatch:
     ends, prefixes = edges.ends, b"".join(fields.prefixes)
     text = np.empty(len(edges) * (len(prefixes) + 2 * MAX_DIGITS) + ends.text_bytes() + 8, np.uint8)
     keys, marks = np.empty(len(ends), np.uint64), np.frombuffer(bytearray(prefixes), np.uint8)

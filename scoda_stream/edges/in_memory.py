@@ -12,6 +12,7 @@ import numpy as np
 
 from scoda_stream.edges import columns
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.checks.case_twins import case_twins
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.columns import Role
 from scoda_stream.edges.containers import (
@@ -24,7 +25,8 @@ from scoda_stream.edges.containers import (
     split_pairs,
 )
 from scoda_stream.edges.fields import Fields, parse_condition
-from scoda_stream.edges.id_rules import has_id_rules, with_prefixes
+from scoda_stream.edges.folding import folded
+from scoda_stream.edges.id_rules import has_id_rules, split_and_check, with_prefixes
 from scoda_stream.edges.ids import BadIdError, Ids
 from scoda_stream.edges.names import source_and_target_columns
 from scoda_stream.edges.skipping import BadRows
@@ -46,21 +48,26 @@ class Rules(TypedDict, total=False):
     time_format: str | None
     delete_when: str | Iterable[str] | Mapping[str, Any]
     on_bad_record: Literal["fail", "skip"]
+    ignore_case: bool
 
 
 class EdgeConverter:
     """Converts a caller's edges, and remembers what type of node ids they had so that results can match.
 
     Once any id was given as an integer, all ids that spell integers are returned as `int`. The nodes of a graph are
-    returned as the original objects.
+    returned as the original objects: where case is ignored, the first of those that are one node.
     """
 
     def __init__(
-        self, remember_nodes: bool = True, duration: float = 0, saved: Mapping[str, Any] | None = None
+        self,
+        remember_nodes: bool = True,
+        duration: float = 0,
+        saved: Mapping[str, Any] | None = None,
+        ignore_case: bool = False,
     ) -> None:
         """`saved` is what the methods of that name gave."""
         saved = saved or {}
-        self._duration = duration
+        self._duration, self.ignore_case = duration, ignore_case
         self._remember_nodes, self._saw_integer_ids = remember_nodes, saved.get("integer_ids", False)
         self.graph_nodes = {text: _literal(code, text) for text, code in saved.get("graph_nodes", {}).items()}
         self._reviews: dict[tuple[Fields, tuple[str, ...]], Review] = {}  # For each way in which edges have come.
@@ -81,6 +88,14 @@ class EdgeConverter:
                 break
         return {"graph_nodes": literals}
 
+    def check_case(self, rules: Rules, has_edges: bool, owner: str) -> None:
+        """One call may turn `ignore_case` on for good, but only before there are ids that were not folded."""
+        if (wanted := asks_to_ignore_case(rules, self.ignore_case)) != self.ignore_case and (has_edges or not wanted):
+            raise ScodaError(
+                f"This {owner} has ignore_case={self.ignore_case}, so one node would get two ids. Leave the argument "
+                f"out, or give all the edges to a new {owner} with ignore_case={wanted}."
+            )
+
     def batch(
         self,
         edges: Any,
@@ -100,7 +115,7 @@ class EdgeConverter:
         if targets is None:
             refuse_other_kinds(edges)
         time = time if present is None else present
-        fields, bad_rows = _parse_rules(rules or {}, source, target, weight, time)
+        fields, bad_rows = _parse_rules(rules or {}, source, target, weight, time, self.ignore_case)
         if targets is None and is_table(edges):
             edges = edges.collect() if hasattr(edges, "collect_schema") and hasattr(edges, "collect") else edges
             names = list(getattr(edges, "column_names", None) or edges.columns)
@@ -124,7 +139,8 @@ class EdgeConverter:
         return self._convert(_with_weights_and_times(Table(sources, targets), weight, time), fields, bad_rows)
 
     def ids(self, nodes: Iterable[Hashable]) -> Ids:
-        return Ids.of(map(_node_text, nodes) if self.graph_nodes else nodes)
+        ids = Ids.of(map(_node_text, nodes) if self.graph_nodes else nodes)
+        return folded(ids) if self.ignore_case else ids
 
     def nodes(self, ids: Ids) -> list[Hashable]:
         """Convert ids back to the values that the caller knows them by."""
@@ -164,6 +180,7 @@ class EdgeConverter:
         self._reviews[key] = review
         self._report(review, bad_rows, len(edges), is_new)
         self._saw_integer_ids = self._saw_integer_ids or _has_integers(table.source) or _has_integers(table.target)
+        self.ignore_case = fields.ignore_case
         return with_prefixes(edges, fields)
 
     def _report(self, review: Review, bad_rows: BadRows, edges: int, is_new: bool) -> None:
@@ -178,7 +195,7 @@ class EdgeConverter:
 
     def _from_graph(self, graph: Graph, weight: Any, time: Any, fields: Fields, bad_rows: BadRows) -> EdgeBatch:
         """An isolated node becomes a self-loop, so that it is not lost."""
-        if has_id_rules(fields):
+        if has_id_rules(replace(fields, ignore_case=False)):
             raise ScodaError(
                 "A graph's nodes are taken as they are. Relabel them, in place of prefixes, missing or split."
             )
@@ -194,15 +211,32 @@ class EdgeConverter:
         review = Review(fields, self._duration)
         batch, _ = read_table(_with_weights_and_times(table, weight, time), fields, review, bad_rows, "Edge {}".format)
         review.times.observe(batch.column("times") if not fields.time_format else np.empty(0))
+        nodes = Ids.of(text_by_node.values())
         self._report(review, bad_rows, len(batch), is_new=True)
+        for finding in () if fields.ignore_case else case_twins(nodes):
+            log.warning("%s", flags_as_arguments(str(finding)))
         isolated = EdgeBatch(Ids.of(text for node, text in text_by_node.items() if node not in linked for _ in "12"))
+        isolated = split_and_check(isolated, fields)
         if time is not None and len(batch):
             isolated.columns["times"] = np.full(len(isolated), batch.column("times").max())
-        self.graph_nodes.update((text, node) for node, text in text_by_node.items() if self._remember_nodes)
-        return EdgeBatch.concatenate([batch, isolated])
+        if self._remember_nodes and fields.ignore_case:
+            for text, node in zip(folded(nodes).strings(), text_by_node, strict=True):
+                self.graph_nodes.setdefault(text, node)
+        elif self._remember_nodes:
+            self.graph_nodes.update((text, node) for node, text in text_by_node.items())
+        self.ignore_case = fields.ignore_case
+        return with_prefixes(EdgeBatch.concatenate([batch, isolated]), fields)
 
 
-def _parse_rules(rules: Rules, source: Any, target: Any, weight: Any, time: Any) -> tuple[Fields, BadRows]:
+def asks_to_ignore_case(rules: Rules, default: bool = False) -> bool:
+    if not isinstance(wanted := rules.get("ignore_case", default), bool):
+        raise ScodaError(f"ignore_case takes True or False, got {excerpt(wanted)}.")
+    return wanted
+
+
+def _parse_rules(
+    rules: Rules, source: Any, target: Any, weight: Any, time: Any, ignore_case: bool
+) -> tuple[Fields, BadRows]:
     if unknown := rules.keys() - Rules.__annotations__.keys():
         raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
     if (on_bad_record := rules.get("on_bad_record", "fail")) not in ("fail", "skip"):
@@ -221,6 +255,7 @@ def _parse_rules(rules: Rules, source: Any, target: Any, weight: Any, time: Any)
         rules.get("split") or "",
         rules.get("time_format"),
         tuple(map(parse_condition, [when] if isinstance(when, str) else when)),
+        ignore_case=asks_to_ignore_case(rules, ignore_case),
     )
     return fields, BadRows(skip=on_bad_record == "skip")
 

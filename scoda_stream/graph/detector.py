@@ -72,6 +72,7 @@ class Detector:
         shards: int | None = None,
         scheduler: str | None = None,
         shard_timeout: str | float | timedelta = Settings.shard_timeout,
+        ignore_case: bool = False,
     ) -> None:
         settings = Settings(
             engine=engine,
@@ -91,6 +92,7 @@ class Detector:
             shards=shards,
             scheduler=scheduler,
             shard_timeout=seconds(shard_timeout),
+            ignore_case=ignore_case,
         )
         self._start(settings, {"repeats": repeats})
 
@@ -164,8 +166,9 @@ class Detector:
         `source` and `target` name a table's columns. `weight` and `time` name a column or an edge attribute,
         or are one value, or one for each edge; for a matrix, `weight=True` takes its entries.
         With a half-life or `forget_after`, the time is by default the present.
-        `rules` are `source_prefix`, `target_prefix`, `missing`, `split`, `time_format`, `delete_when` and
-        `on_bad_record`. If a value is bad and is not skipped, or the graph would pass `max_nodes`, nothing is added.
+        `rules` are `source_prefix`, `target_prefix`, `missing`, `split`, `time_format`, `delete_when`,
+        `on_bad_record` and `ignore_case`, which only the first call can turn on, and which then stays on.
+        If a value is bad and is not skipped, or the graph would pass `max_nodes`, nothing is added.
         """
         if time is None and rules.get("time_format"):
             raise ScodaError("time_format describes the times that you give. Pass time= too.")
@@ -173,6 +176,7 @@ class Detector:
             edges, weight = without_weights(edges, weight)
         state = self._state if weight is None else self._weighted_state()
         present = now() if time is None and state.settings.timed else None
+        self._check_case(rules)
         batch = self._converter.batch(edges, targets, source, target, weight, time, rules, present)
         self._state = state
         self._apply(batch)
@@ -192,6 +196,7 @@ class Detector:
             raise ScodaError("remove() deletes every edge that it is given. Pass delete_when= to add().")
         if targets is None:
             edges, _ = without_weights(edges, None)
+        self._check_case(rules)
         batch = self._converter.batch(edges, targets, source, target, rules=rules)
         self._apply(EdgeBatch(batch.ends, {"deletes": np.ones(len(batch), np.bool_)}))
 
@@ -309,7 +314,7 @@ class Detector:
         self._close = weakref.finalize(self, workers.close)
         self._state = state or GraphState(settings, workers.enter_context(open_shards(settings)))
         self._notes, self._is_settled = notes, notes.get("is_settled", True)
-        self._converter = EdgeConverter(duration=settings.duration, saved=notes)
+        self._converter = EdgeConverter(duration=settings.duration, saved=notes, ignore_case=settings.ignore_case)
         self._warnings = TimeWarnings(self._state.untimely)
         self._sampled: SampledGraph | None = None
 
@@ -333,7 +338,12 @@ class Detector:
             raise ScodaError("Earlier edges had no weights. Give a weight from the first call on, if only 1.")
         return GraphState(replace(state.settings, weighted=True, repeats=self._notes.get("repeats")), state.shards)
 
+    def _check_case(self, rules: Rules) -> None:
+        self._converter.check_case(rules, bool(self._state.edges or self._state.waiting_edges), "Detector")
+
     def _apply(self, batch: EdgeBatch) -> None:
+        if self._converter.ignore_case and not self._state.settings.ignore_case:
+            self._state.settings = replace(self._state.settings, ignore_case=True)
         self._state.take(batch)
         self._state.wait()  # The caller may go on to change the arrays that it gave.
         self._is_settled, self._sampled = False, None

@@ -7,6 +7,8 @@ import numpy as np
 
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.folding import folded
+from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.job.state import JobState
 from scoda_stream.limits import MAX_SAMPLE
@@ -24,6 +26,8 @@ def warm_up(settings: Settings, shards: Shards | None = None) -> None:
     pairs = [(node if node > 2 * MAX_SAMPLE else 0, node + 1) for node in range(600)]
     path = decoder.decode([b'{"src": %d, "dst": "%d"}' % pair for pair in pairs]).edges
     Review(Fields()).observe(path)
+    if settings.ignore_case:
+        folded(Ids.of(["É"]))
     path.columns["times"] = np.zeros(len(path))
     for edges in (path[1:], path[:1]):
         state.apply(decoder.decode(as_frames(edges)).edges)

@@ -9,10 +9,11 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from scoda_stream.edges.batch import COLUMN_DEFAULTS, EdgeBatch
+from scoda_stream.edges.caseless import fold
 from scoda_stream.edges.containers import without_weights
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import Ids, NodeId, id_bytes, joined
-from scoda_stream.edges.in_memory import EdgeConverter, Rules
+from scoda_stream.edges.in_memory import EdgeConverter, Rules, asks_to_ignore_case
 from scoda_stream.edges.values import parse_time, parse_weight
 from scoda_stream.errors import ScodaError, naming_arguments
 from scoda_stream.kafka.cluster import Cluster
@@ -26,13 +27,18 @@ class EdgeProducer:
 
     All events of one pair go to one partition, so they stay in order. The topic is created if it is missing.
     A failed delivery is a `ScodaError` from a later call, at the latest from `flush` or `close`.
+
+    For a job with `--ignore-case`, pass `ignore_case=True`, or else two spellings of a pair may not stay in order.
     """
 
-    def __init__(self, brokers: str, topic: str, properties: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, brokers: str, topic: str, properties: Mapping[str, Any] | None = None, *, ignore_case: bool = False
+    ) -> None:
+        ignore_case = asks_to_ignore_case({"ignore_case": ignore_case})
         self._producer = BatchProducer(Cluster({**(properties or {}), "bootstrap.servers": brokers}), topic, "packed")
         self._pending: list[tuple[bytes, bytes, float, float, bool]] = []
         self._failure: ScodaError | None = None
-        self._converter = EdgeConverter(remember_nodes=False)
+        self._converter = EdgeConverter(remember_nodes=False, ignore_case=ignore_case)
         self._lock, self._closed = threading.Lock(), threading.Event()
         threading.Thread(target=self._send_periodically, name="scoda-producer", daemon=True).start()
         atexit.register(self.close)
@@ -81,6 +87,7 @@ class EdgeProducer:
             edges, weight = without_weights(edges, weight)
         with self._lock:
             self._raise_if_unusable()
+            self._converter.check_case(rules, bool(self._pending or self._producer.edges), "EdgeProducer")
             batch = self._converter.batch(edges, targets, source, target, weight, time, rules)
             self._send_pending()
             self._producer.send_in_order(batch)
@@ -101,6 +108,8 @@ class EdgeProducer:
     def _add(self, source: bytes, target: bytes, weight: float, time: float, delete: bool = False) -> None:
         with self._lock:
             self._raise_if_unusable()
+            if self._converter.ignore_case:
+                source, target = id_bytes(fold(source).decode()), id_bytes(fold(target).decode())
             self._pending.append((source, target, weight, time, delete))
             if len(self._pending) >= _FRAME_EDGES:
                 self._send_pending()

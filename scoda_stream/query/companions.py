@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from scoda_stream.edges.ids import Ids, NodeId, id_bytes
+from scoda_stream.edges.ids import Ids, NodeId
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.errors import ScodaError
 from scoda_stream.native.memory import blocks
@@ -47,7 +47,7 @@ class Companions:
     """Remembers each listed node's main community. Give it every snapshot that the view shows, as it is shown."""
 
     def __init__(self, view: View, listed: Iterable[NodeId]) -> None:
-        self._view, self._listed = view, list(dict.fromkeys(id_bytes(node).decode() for node in listed))
+        self._view, self._listed = view, list(dict.fromkeys(view.stored_id(node).decode() for node in listed))
         self._ids = Ids.of(self._listed)
         self._communities = self._look_up()
 

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
+from scoda_stream.edges.folding import stored_id
 from scoda_stream.edges.ids import NodeId, id_bytes
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.values import parse_time
@@ -53,6 +54,11 @@ class EventFilter:
                 f"could match. Give a later {prefix}until: a date alone means the start of that day."
             )
         return cls(_name(community), _name(node), _kinds(kind, f"{prefix}kind"), start, end, after)
+
+    def for_job(self, ignores_case: bool) -> Self:
+        """With the ids as the job has them."""
+        community, node = (name and stored_id(name, ignores_case).decode() for name in (self.community, self.node))
+        return replace(self, community=community, node=node)
 
     def matches(self, event: StoredEvent) -> bool:
         return self.matches_but_for_node(event) and (

@@ -64,7 +64,7 @@ class EventFeed:
 
     def __init__(self, follower: Follower, wanted: EventFilter) -> None:
         assert follower.view
-        self._follower, self._view, self._wanted = follower, follower.view, wanted
+        self._follower, self._view, self._wanted = follower, follower.view, wanted.for_job(follower.view.ignores_case)
         with self._view.lock:
             self._reports = require_reports(self._view)
             self._held, self._seen = list(self._reports.events.held), self._reports.events.seen

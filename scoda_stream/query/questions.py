@@ -6,7 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from scoda_stream.edges.ids import Ids, NodeId, id_bytes
+from scoda_stream.edges.folding import folded
+from scoda_stream.edges.ids import Ids, NodeId
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.native.jit import Array
 from scoda_stream.native.keys import MIN_INTEGER
@@ -27,7 +28,7 @@ def snapshot_and_time(view: View) -> tuple[int, float]:
 
 def node(view: View, node_id: NodeId) -> Node:
     """Look up one node. This gives the same answer as `nodes`, without the overhead of building arrays."""
-    name = id_bytes(node_id)
+    name = view.stored_id(node_id)
     with view.lock:
         index = view.table.index_of(name)
         label = NO_LABEL if index < 0 else view.assignments.labels.item(index)
@@ -40,7 +41,7 @@ def node(view: View, node_id: NodeId) -> Node:
 
 def nodes(view: View, node_ids: Iterable[NodeId]) -> list[Node]:
     """Look up many nodes. An unknown node has the community None and the size 0."""
-    ids = Ids.of(node_ids)
+    ids = folded(Ids.of(node_ids)) if view.ignores_case else Ids.of(node_ids)
     with view.lock:
         indexes = view.table.find(ids)
         labels, sizes = np.full(len(ids), NO_LABEL), np.zeros(len(ids), np.int64)
@@ -70,12 +71,12 @@ def members(view: View, community: NodeId, limit: int | None = None, offset: int
         size, end = len(found[0]), None if limit is None else offset + limit
         main, extra = (view.table.ids(indexes[offset:end]).strings() for indexes in found)
         next_offset = end if end is not None and end < size else None
-        return Members(id_bytes(community).decode(), size, main, next_offset, *snapshot_and_time(view), extra)
+        return Members(view.stored_id(community).decode(), size, main, next_offset, *snapshot_and_time(view), extra)
 
 
 def member_indexes(view: View, community: NodeId) -> tuple[Array, Array] | None:
     """Return the main and the extra members, each sorted by id, or None if there are none. Hold the view's lock."""
-    label, assignments = view.table.index_of(id_bytes(community)), view.assignments
+    label, assignments = view.table.index_of(view.stored_id(community)), view.assignments
     if label < 0:
         return None
     has_extra = assignments.extra.total and assignments.extra.members(view.table.size)[label]
@@ -96,7 +97,7 @@ def member_indexes(view: View, community: NodeId) -> tuple[Array, Array] | None:
 def community_size(view: View, community: NodeId) -> int:
     """Return the number of main members, which is 0 for an unknown community."""
     with view.lock:
-        label = view.table.index_of(id_bytes(community))
+        label = view.table.index_of(view.stored_id(community))
         return 0 if label < 0 else int(view.assignments.sizes[label])
 
 

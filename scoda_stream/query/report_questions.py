@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from scoda_stream.edges.ids import NodeId, id_bytes
+from scoda_stream.edges.ids import NodeId
 from scoda_stream.query.answers import Event, Profile
 from scoda_stream.query.event_filter import EventFilter
 from scoda_stream.query.questions import snapshot_and_time
@@ -24,7 +24,7 @@ def require_reports(view: View) -> Reports:
 
 def profile(view: View, community: NodeId) -> Profile | None:
     """Return the community's profile, or None if it is unknown or too small to have one."""
-    name = id_bytes(community)
+    name = view.stored_id(community)
     with view.lock:
         reports, (snapshot, time) = require_reports(view), snapshot_and_time(view)
         if (raw := reports.profiles.get(name)) is None:
@@ -45,7 +45,7 @@ def newest_events(view: View, limit: int, wanted: EventFilter) -> list[Event]:
     with view.lock:
         newest = reversed(require_reports(view).events.held)
         later = itertools.takewhile(lambda event: wanted.after is None or event.head.snapshot > wanted.after, newest)
-        return list(itertools.islice(matching_events(later, wanted), limit))
+        return list(itertools.islice(matching_events(later, wanted.for_job(view.ignores_case)), limit))
 
 
 def matching_events(events: Iterable[PackedEvent], wanted: EventFilter) -> Iterator[Event]:

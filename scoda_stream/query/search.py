@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from scoda_stream.edges.ids import id_bytes
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.native.jit import Array, Word, kernel, u64
 from scoda_stream.native.keys import TEXT, is_text, same_bytes, span
@@ -15,12 +14,12 @@ from scoda_stream.query.view import View
 
 def nodes_starting_with(view: View, prefix: str, limit: int) -> list[Node]:
     """Return the node with exactly this id, if any, and then the first others that a scan finds, sorted by id."""
-    name, found = id_bytes(prefix), np.empty(limit, np.int32)
+    name, found = view.stored_id(prefix), np.empty(limit, np.int32)
     with view.lock:
         labels, ids = view.assignments.labels, view.table.ids(slice(view.table.size))
         count = _scan(ids.keys, ids.text, labels, np.frombuffer(bytearray(name), np.uint8), *_as_integer(name), found)
         others = view.table.ids(questions.sorted_by_id(view, found[:count])).strings()
-        answers = questions.nodes(view, [prefix, *(other for other in others if other != prefix)])
+        answers = questions.nodes(view, [prefix, *(other for other in others if other != name.decode())])
     return [answer for answer in answers if answer.community][:limit]
 
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.ids import Ids, joined
+from scoda_stream.edges.folding import stored_id
+from scoda_stream.edges.ids import Ids, NodeId, joined
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.graph.assignments import Assignments, revised_checksum
 from scoda_stream.graph.extra_memberships import ExtraMemberships
@@ -74,6 +75,14 @@ class View:
         view = cls()
         view.table, view.assignments, view.manifest, view.reports = table, assignments, manifest, reports
         return view
+
+    @property
+    def ignores_case(self) -> bool:
+        return bool(self.manifest and self.manifest.summary.ignores_case)
+
+    def stored_id(self, node: NodeId) -> bytes:
+        """What the job calls the node or community that a question names."""
+        return stored_id(node, self.ignores_case)
 
     def stage(self, records: Records) -> None:
         """Add records from the communities topic to the staging area. A record with no value removes its node."""

@@ -20,12 +20,13 @@ class AlreadyRead(msgspec.Struct, omit_defaults=True):
     time: str = "time"
     rules: list[str] = []  # The flags that have been applied to its ids and deletes.
     ordered: bool = False  # Whether each edge's source is still its source.
+    ignore_case: bool = False  # Not among the rules, since ids can be folded later, and again.
 
 
 def header_for(fields: Fields, ordered: bool = False, as_text: bool = False) -> tuple[str, bytes]:
     sent = [name for name in ("weight", "time") if name in fields.paths] if as_text else []
     columns = {name: str(number) for number, name in enumerate(sent, 3)}
-    note = AlreadyRead(rules=_rules(fields).as_flags(), ordered=ordered, **columns)
+    note = AlreadyRead(rules=_rules(fields).as_flags(), ordered=ordered, ignore_case=fields.ignore_case, **columns)
     return HEADER, msgspec.json.encode(note)
 
 
@@ -42,11 +43,17 @@ def fields_for(header: bytes, fields: Fields) -> Fields:
     """How a reader that was given `fields` is to read a record with this header."""
     try:
         note = msgspec.json.decode(header, type=AlreadyRead)
-        found = Fields(weight=fields.weight and note.weight, time=fields.time and note.time)
+        weight, time = fields.weight and note.weight, fields.time and note.time
+        found = Fields(weight=weight, time=time, ignore_case=fields.ignore_case)
     except (msgspec.DecodeError, ValueError, RecursionError, ScodaError):
         return fields  # It is someone else's header.
     rules = _rules(fields)
     if rules.as_flags() in ([], note.rules):
+        if rules.missing and fields.ignore_case and not note.ignore_case:
+            raise ScodaError(
+                "was written by `scoda produce` or a relay without --ignore-case, so it may hold other spellings of "
+                "the ids in --missing. Give that command --ignore-case and a new topic."
+            )
         return found
     if note.rules or rules.delete_when or (any(rules.prefixes) and not note.ordered):
         theirs = excerpt(shlex.join(note.rules), 300) if note.rules else "no such flags"
@@ -54,7 +61,7 @@ def fields_for(header: bytes, fields: Fields) -> Fields:
             f"was written by `scoda produce` or a relay with {theirs}, so {shlex.join(rules.as_flags())} cannot be "
             "applied to it. Give that command these flags and a new topic, or leave them out here."
         )
-    return replace(rules, weight=found.weight, time=found.time)
+    return replace(rules, weight=found.weight, time=found.time, ignore_case=fields.ignore_case)
 
 
 def _rules(fields: Fields) -> Fields:

@@ -8,6 +8,7 @@ from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
+from scoda_stream.edges.caseless import fold
 from scoda_stream.errors import ScodaError, excerpt, require
 from scoda_stream.files.encodings import read_whole_text
 from scoda_stream.files.escapes import from_csv_cell, from_tsv_cell
@@ -35,12 +36,12 @@ def read_result(path: Path) -> Memberships:
 
 
 def read_truth(
-    path: Path, layout: str | None, known: Container[str], encoding: str | None = None
+    path: Path, layout: str | None, known: Container[str], encoding: str | None = None, ignore_case: bool = False
 ) -> tuple[Memberships, str]:
     """Return the true communities, and a description of the layout in which they were read.
 
-    `layout` is "communities", "labels", or None to detect it. `known` holds the result's nodes. A first row is taken
-    for a header if its node is not among them and its label occurs nowhere else.
+    `layout` is "communities", "labels", or None to detect it. `known` holds the result's nodes, folded if case is
+    ignored. A first row is taken for a header if its node is not among them and its label occurs nowhere else.
     """
     if _format_suffix(path) in (".parquet", ".jsonl", ".ndjson"):
         return read_result(path), "`node label` rows"
@@ -50,7 +51,8 @@ def read_truth(
     if (layout or _detect_layout(list(rows.values()), path)) == "communities":
         return memberships(filter(None, cells) for cells in rows.values()), "one community a line"
     truth = _memberships_from_rows(rows, path)
-    if len(rows) > 1 and truth.nodes[0] not in known and truth.labels.count(truth.labels[0]) == 1:
+    first = fold(truth.nodes[0].encode()).decode() if ignore_case else truth.nodes[0]
+    if len(rows) > 1 and first not in known and truth.labels.count(truth.labels[0]) == 1:
         return Memberships(truth.nodes[1:], truth.labels[1:]), "`node label` rows under a header"
     return truth, "`node label` rows"
 

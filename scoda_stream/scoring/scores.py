@@ -1,13 +1,15 @@
 """Computing all the scores of a result that is given as node ids."""
 
+import logging
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.folding import folded
 from scoda_stream.edges.ids import Ids
-from scoda_stream.edges.in_memory import EdgeConverter, Rules
+from scoda_stream.edges.in_memory import EdgeConverter, Rules, asks_to_ignore_case
 from scoda_stream.errors import ScodaError, excerpt, naming_arguments
 from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.jit import Array
@@ -15,6 +17,7 @@ from scoda_stream.scoring.agreement import average_f1, nmi, overlapping_nmi
 from scoda_stream.scoring.cover import Cover
 from scoda_stream.scoring.structure import conductance, distinct_pairs, modularity, out_degree_fraction, weighted_pairs
 
+log = logging.getLogger(__name__)
 Communities = Mapping[Any, Hashable] | Iterable[Iterable[Any]]
 
 
@@ -23,6 +26,10 @@ class Memberships(NamedTuple):
 
     nodes: list[Any]
     labels: list[Any]
+
+    def folded(self) -> "Memberships":
+        """With the ids that --ignore-case gives."""
+        return self._replace(nodes=folded(Ids.of(self.nodes)).strings())
 
 
 @naming_arguments
@@ -40,19 +47,21 @@ def score(
 
     `result` and `truth` each map nodes to labels, or list sets of nodes. `graph` and the further arguments are what
     `Detector.add` takes. With `weight`, the graph's scores are weighted, and a pair weighs as much as all its edges.
+    `ignore_case` applies to all three.
 
     >>> score([{1, 2}, {3, 4}], graph=[(1, 2), (3, 4)])
     {'modularity': 0.5, 'conductance': 0.0, 'out_degree_fraction': 0.0}
     """
     if truth is None and graph is None:
         raise ScodaError("There is nothing to score against. Give truth, graph or both.")
-    if graph is None and (weight is not None or source or target or rules):
+    if graph is None and (weight is not None or source or target or rules.keys() - {"ignore_case"}):
         raise ScodaError("weight and the other named arguments are about the graph's edges. Give graph too.")
     return score_memberships(
         memberships(result),
         None if truth is None else memberships(truth),
         None if graph is None else [EdgeConverter().batch(graph, None, source, target, weight, rules=rules)],
         weighted=weight is not None,
+        ignore_case=asks_to_ignore_case(rules),
     )
 
 
@@ -79,12 +88,16 @@ def score_memberships(
     graph: Iterable[EdgeBatch] | None,
     weighted: bool = False,
     main_first: bool = False,
+    ignore_case: bool = False,
 ) -> dict[str, float]:
     """Like `score`, for inputs that are already memberships and batches of edges.
 
-    With `main_first`, a node's first membership is its main one, which is what the graph's scores go by.
+    With `main_first`, a node's first membership is its main one, which is what the graph's scores go by. With
+    `ignore_case`, the graph's ids must have been folded.
     """
     table, scores = IdTable(), {}
+    if ignore_case:
+        result, truth = result.folded(), truth and truth.folded()
     found = _build_cover(result, table, "result")
     if truth is not None:
         expected = _build_cover(truth, table, "truth")
@@ -143,11 +156,24 @@ def _build_cover(given: Memberships, table: IdTable, role: str) -> Cover:
 
 def _require_common_node(found: Cover, nodes: Array, table: IdTable, role: str) -> None:
     # The result was interned first, so its nodes have the lowest indexes.
+    _warn_of_other_spellings(table, np.unique(nodes[nodes > found.nodes[-1]]), found.nodes[-1], role)
     if nodes.min() > found.nodes[-1]:
         result_example, other_example = map(excerpt, table.ids(np.array([0, nodes[0]])).strings())
         raise ScodaError(
             f"The result and the {role} share no node: one has ids such as {result_example}, "
             f"the other such as {other_example}. Check that both describe the same graph."
+        )
+
+
+def _warn_of_other_spellings(table: IdTable, strangers: Array, last_of_result: int, role: str) -> None:
+    """A result does not say that it was found with --ignore-case, but the ids that it lacks do."""
+    ids = table.ids(strangers)
+    indexes = table.find(folded(ids))
+    if len(twins := ids[(indexes >= 0) & (indexes <= last_of_result)]):
+        log.warning(
+            "The result has %s of the %s's ids only in another case or Unicode form, such as %s. If it ignores case, "
+            "pass --ignore-case here too, or ignore_case=True in Python.",
+            *(f"{len(twins):,}", role, excerpt(twins[:1].strings()[0])),
         )
 
 

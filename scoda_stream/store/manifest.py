@@ -70,6 +70,10 @@ class Summary(msgspec.Struct, frozen=True):
     def inputs(self) -> list[Input]:
         return [self.input, *(self.more_inputs or ())]
 
+    @property
+    def ignores_case(self) -> bool:
+        return bool(self.settings.get("ignore_case"))
+
 
 class ReportEnds(msgspec.Struct, frozen=True):
     """Where a snapshot ends in each partition of the topics of `--profiles`, and how many profiles it has."""
@@ -105,7 +109,9 @@ def encode(manifest: Manifest) -> bytes:
 
 def _oldest_format(summary: Summary) -> int:
     """The oldest that holds it, so that older releases read what they can."""
-    return 3 if summary.scalars.get("clock", {}).get("offset") else 2 if summary.more_inputs else 1
+    if summary.ignores_case or summary.scalars.get("clock", {}).get("offset"):
+        return 3
+    return 2 if summary.more_inputs else 1
 
 
 def decode(value: bytes, job: Job) -> Manifest:

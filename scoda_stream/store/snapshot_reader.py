@@ -6,6 +6,7 @@ from typing import Annotated, Self
 
 import msgspec
 
+from scoda_stream.edges.caseless import fold
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
@@ -99,8 +100,10 @@ class SnapshotReader:
             yield list(map(Message.key, records)), _with_tombstones_mended(list(map(Message.value, records)))
 
     def look_up(self, nodes: Sequence[bytes]) -> tuple[Manifest, dict[bytes, Assignment]]:
-        """These nodes' communities, read from their partitions alone."""
-        manifest, wanted = self.latest(), set(nodes)
+        """These nodes' communities, read from their partitions alone. They come under the ids that the job has."""
+        manifest = self.latest()
+        nodes = list(map(fold, nodes)) if manifest.summary.ignores_case else nodes
+        wanted = set(nodes)
         partitions = sorted({topics.partition_of(node, len(manifest.ends)) for node in wanted})
         found: dict[bytes | None, bytes | None] = {}
         # Compaction may drop a record, as we read, in favour of a later snapshot's. So go on while snapshots

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
@@ -78,6 +78,8 @@ def events(follow: bool, kind: tuple[str, ...], cluster: "Cluster", job: "Job", 
     stop = stop_on_signals() if follow else None
 
     def announce(manifest: "Manifest") -> None:
+        nonlocal wanted
+        wanted = wanted.for_job(manifest.summary.ignores_case)
         log.info("%s.", describe_snapshot(manifest.snapshot, manifest.time))
         if follow and manifest.reports:
             log.info("Following %s. Press Ctrl-C to stop.", job.name)
@@ -88,17 +90,17 @@ def events(follow: bool, kind: tuple[str, ...], cluster: "Cluster", job: "Job", 
     found = retained_events(cluster, job, announce, keep_following)
     if follow:
         found = itertools.takewhile(lambda _: keep_following(), found)
-    rows = (_event_row(event, as_json) for event in _matching(found, wanted))
+    rows = (_event_row(event, as_json) for event in _matching(found, lambda: wanted))
     (print_rows_live if follow else print_rows)(rows, _EVENT_COLUMNS + _ADDED_COLUMNS, as_json)
 
 
-def _matching(events: Iterable["StoredEvent"], wanted: "EventFilter") -> Iterator["StoredEvent"]:
+def _matching(events: Iterable["StoredEvent"], wanted: Callable[[], "EventFilter"]) -> Iterator["StoredEvent"]:
     """Says at the end how many events might have been the node's, so that none is taken for a clean record."""
     unlisted = 0
-    for event in filter(wanted.matches_but_for_node, events):
-        if wanted.matches(event):
+    for event in events:
+        if wanted().matches(event):
             yield event
-        else:
+        elif wanted().matches_but_for_node(event):
             unlisted += event.members is None or bool(event.others and event.other_members is None)
     if unlisted:
         log.info(

@@ -20,6 +20,7 @@ from scoda_stream.cli.query.steps import (
     refuse_if_typed,
 )
 from scoda_stream.cli.query.tables import describe_snapshot, print_fields, print_rows
+from scoda_stream.edges.caseless import fold
 from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:
@@ -51,7 +52,8 @@ def node(ids: tuple[str, ...], cluster: "Cluster", job: "Job", as_json: bool) ->
         else:
             rows += [main | {"community": community} for community in (assignment.community, *assignment.also)]
     print_rows(rows, ["node", "community"], as_json)
-    if unknown := [name for name in ids if os.fsencode(name) not in found]:
+    as_stored = fold if manifest.summary.ignores_case else bytes
+    if unknown := [name for name in ids if as_stored(os.fsencode(name)) not in found]:
         raise ScodaError(f"Snapshot {manifest.snapshot} of {job.name} has no node {', '.join(map(excerpt, unknown))}.")
     log.info("%s.", describe_snapshot(manifest.snapshot, manifest.time))
 

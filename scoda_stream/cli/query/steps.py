@@ -56,7 +56,7 @@ def choose_community(view: "View", job: "Job", wanted: str, of_node: bool) -> st
 
     node_community = questions.node(view, wanted).community
     if not of_node and (questions.community_size(view, wanted) or questions.members(view, wanted, 0)):
-        if node_community and node_community != wanted:
+        if node_community and node_community != view.stored_id(wanted).decode():
             log.info(
                 "The node %s is itself in %s: --of-node lists that community.", excerpt(wanted), excerpt(node_community)
             )

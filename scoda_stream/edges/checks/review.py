@@ -25,7 +25,7 @@ _COUNTED = {
 
 
 class Review:
-    """Give it every batch, before the ids get their prefixes."""
+    """Give it every batch, before the ids get their prefixes or are folded."""
 
     def __init__(self, fields: Fields, duration: float = 0) -> None:
         """`duration` is as `OddTimes` takes it."""
@@ -92,7 +92,7 @@ class Review:
         return [
             *(self._shared_ids.findings() if self._shared_ids else ()),
             *self._spellings.findings(),
-            *self._spellings.hubs(),
+            *self._spellings.findings_in_sample(),
             *self.times.findings(),
             *filter(None, [self._removal, self._doubt]),
             *unseen,

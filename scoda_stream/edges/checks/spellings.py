@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scoda_stream.edges.checks import odd_ids
+from scoda_stream.edges.checks.case_twins import case_twins
 from scoda_stream.edges.checks.finding import Finding
 from scoda_stream.edges.checks.odd_ids import BASE64, INTEGER, INVISIBLE, LIST, PLACEHOLDER, REFORMATTED, TEXT
 from scoda_stream.edges.fields import Fields
@@ -24,7 +25,7 @@ _HUB_EDGES, _HUB_SHARE, _HUB_LEAD = 8, 0.02, 2
 
 class Spellings:
     def __init__(self, fields: Fields) -> None:
-        self._literal = fields.names_both_ends
+        self._fields, self._literal = fields, fields.names_both_ends
         self._counts, self._edges = np.zeros(LIST + 1, np.int64), 0
         self._examples: dict[int, str] = {}
         self._rows: dict[int, int] = {}  # Of the examples that come from the last batch.
@@ -70,12 +71,20 @@ class Spellings:
             problem = f"{_ends(count)} {', '.join(map(excerpt, spellings))}, which may stand for a missing id"
             yield _missing_ids("placeholders", problem, spellings, count)
 
-    def hubs(self) -> Iterator[Finding]:
-        """A placeholder that could be a real id shows by how many edges it has."""
+    def findings_in_sample(self) -> Iterator[Finding]:
+        """These take too long to look for after every batch."""
         sample = Ids.concatenate(self._sample) if self._sample else Ids.of([])
-        _, firsts, counts = np.unique(sample.fingerprints(), return_index=True, return_counts=True)
+        ids, counts = _distinct(sample)
+        yield from self._hubs(ids, counts)
+        if len(sample.text) and not self._fields.ignore_case:
+            is_one_kind = self._fields.source_prefix == self._fields.target_prefix
+            kinds = [ids] if is_one_kind else [_distinct(sample[end::2])[0] for end in (0, 1)]
+            yield from [finding for kind in kinds for finding in case_twins(kind)][:1]
+
+    def _hubs(self, ids: Ids, counts: Array) -> Iterator[Finding]:
+        """A placeholder that could be a real id shows by how many edges it has."""
         top = np.argsort(-counts, kind="stable")[:5]
-        ranked = list(zip(sample[firsts[top]].strings(), counts[top].tolist(), strict=True))
+        ranked = list(zip(ids[top].strings(), counts[top].tolist(), strict=True))
         ordinary = next((count for name, count in ranked if not _HUB.fullmatch(name)), 0)
         for name, count in ranked:
             share = min(1.0, count / self._sampled)
@@ -132,6 +141,12 @@ class Spellings:
                     if not self._separators:
                         self._set_example(kind, ends, place)
                     self._separators |= set(text) & set(",;|")
+
+
+def _distinct(ids: Ids) -> tuple[Ids, Array]:
+    """Each id once, and how often it occurs."""
+    _, firsts, counts = np.unique(ids.fingerprints(), return_index=True, return_counts=True)
+    return ids[firsts], counts
 
 
 def _pieces(text: str) -> list[str]:

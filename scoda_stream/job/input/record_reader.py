@@ -13,6 +13,7 @@ import numpy as np
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.folding import folded
 from scoda_stream.edges.id_rules import with_prefixes
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.input.tombstones import Tombstones
@@ -57,6 +58,8 @@ class RecordReader:
         self._reads_headers = already_read.may_misread(fields)
         self._tombstones, self._taken_counts = Tombstones(), Counter[str]()
         self._report_at = 0.0
+        # With times, a pair's events are put in order whichever partitions they come from.
+        self._watches_order, self._saw_unfolded = fields.ignore_case and not fields.time, False
         self.frames: list[Message] = []  # The packed frames among the last records.
 
     def decode(self, records: Sequence[Message]) -> Decoded:
@@ -123,11 +126,28 @@ class RecordReader:
             self.values(records), lambda: self._with_header_ids(list(map(Message.key, records)), records, KEY_HEADER)
         )
         self.frames += [records[place] for place in decoder.frames]
+        if self._watches_order:
+            self._warn_of_lost_order(records, decoded.edges)
         if decoded.rejects and not self._registry:
             schema_ids = header_values(headers_of([records[place] for place in decoded.rejects]), VALUE_HEADER)
             framed = [place for place, schema_id in zip(decoded.rejects, schema_ids, strict=True) if schema_id]
             decoded.rejects.update({place: registry_required_error() for place in framed})
         return decoded
+
+    def _warn_of_lost_order(self, records: Sequence[Message], edges: EdgeBatch) -> None:
+        """A record with no key, such as those of our own producers, was given its partition by its ids or by chance."""
+        if records[-1].key() is not None:
+            return
+        if not self._saw_unfolded:
+            self._saw_unfolded = not np.array_equal(folded(edges.ends).fingerprints(), edges.ends.fingerprints())
+        if self._saw_unfolded and edges.column("deletes").any() and any(map(Message.partition, records)):
+            self._watches_order = False
+            log.warning(
+                "%s has deletes, several partitions and ids in mixed case, so a delete may be read before an insert "
+                "that is spelled otherwise. Give `scoda produce` --ignore-case too, or EdgeProducer ignore_case=True. "
+                "Other producers should choose the partition by the ids in lower case.",
+                records[0].topic(),
+            )
 
     def _finished(self, decoded: Decoded, fields: Fields, is_new: bool) -> Decoded:
         if is_new:

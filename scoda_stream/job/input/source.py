@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -56,7 +57,8 @@ class Source:
         self.reading, self._strict, self._stamps = reading, records.fail_on_bad_record, settings.columns
         registry = partial(records.registry.schema, pause=pause) if records.registry else None
         can_delete = "deletes" in settings.columns
-        self.reader = RecordReader(records.fields, can_delete, registry, reading.has_several_topics, settings.duration)
+        fields = replace(records.fields, ignore_case=settings.ignore_case)  # The settings are what the job stores.
+        self.reader = RecordReader(fields, can_delete, registry, reading.has_several_topics, settings.duration)
         self._settings, self._alarm = settings, RejectionAlarm()
         self._undecoded: list[Any] = []  # Read, but in no batch yet.
         uses_times = settings.timed or (can_delete and records.fields.time)

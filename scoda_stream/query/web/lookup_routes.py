@@ -126,7 +126,8 @@ def _add_community_routes(app: FastAPI, source: Source) -> None:
             if (page := questions.members(view, id, limit, offset)) is None:
                 return not_found("community", id, *questions.snapshot_and_time(view))
             profile = None if isinstance(view.reports, str) else report_questions.profile(view, id)
-        answer = Members(id, page.size, page.members, page.next_offset, page.snapshot, page.time, page.extra_members)
+        when = page.snapshot, page.time
+        answer = Members(page.community, page.size, page.members, page.next_offset, *when, page.extra_members)
         if profile:
             answer.cohesion, answer.central, answer.links = profile.cohesion, profile.central, profile.links
             answer.neighbours, answer.measured = profile.neighbours, profile.measured
@@ -142,7 +143,8 @@ def _add_community_routes(app: FastAPI, source: Source) -> None:
                 return not_found("community", community, *questions.snapshot_and_time(view))
             ids = view.table.ids(np.concatenate(found)).compact()  # A copy, so that a slow download holds no lock.
         headers = {"Content-Disposition": f'attachment; filename="{_CSV_NAME}"'}
-        return StreamingResponse(_csv_pieces(ids, community), headers=headers, media_type="text/csv")
+        pieces = _csv_pieces(ids, view.stored_id(community).decode())
+        return StreamingResponse(pieces, headers=headers, media_type="text/csv")
 
 
 def _csv_pieces(members: Ids, community: str) -> Iterator[bytes]:

@@ -163,6 +163,7 @@ class _Planner:
             self._fields.delete_when
             or self._fields.missing
             or self._fields.split
+            or self._fields.ignore_case
             or not all(map(may_be_placeholder, ends))
         ):
             self._only_closed.append(("before", *paths[row[0]][1:]))

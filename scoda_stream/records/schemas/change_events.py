@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from scoda_stream.edges.caseless import fold
 from scoda_stream.edges.events import ABSENT, Event
 from scoda_stream.edges.fields import Fields, is_key_path
 from scoda_stream.edges.names import normalise_name
@@ -99,6 +100,8 @@ class ChangeEvent:
             old = self._events("before")
         except BadRecordError:
             return False
+        if self._fields.ignore_case:
+            old, new = ([e._replace(source=fold(e.source), target=fold(e.target)) for e in row] for row in (old, new))
         either_way = self._fields.source_prefix == self._fields.target_prefix
         return len(old) == len(new) and all(
             (was[:2] == now[:2] or (either_way and was[:2] == now[1::-1]))

@@ -17,7 +17,9 @@ export async function load({ search }) {
 }
 
 export function show({ prefixes, nodes }) {
-  if (nodes.length === 1 && prefixes.includes(nodes[0].node)) location.replace(hrefOf({ node: nodes[0].node }));
+  // A job that ignores case answers in lower case.
+  const isExact = ({ node }) => prefixes.some((prefix) => node === prefix || node === prefix.toLowerCase());
+  if (nodes.length === 1 && isExact(nodes[0])) location.replace(hrefOf({ node: nodes[0].node }));
   const count = `${nodes.length >= MAX_MATCHES ? "The first " : ""}${formatCount(nodes.length, "node")}`;
   const summary = nodes.length ? count : "There is no node";
   setChildren("matched", [`${summary} whose id starts with `, idText(prefixes.at(-1))]);

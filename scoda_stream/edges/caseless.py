@@ -1,0 +1,17 @@
+"""The one spelling that --ignore-case gives all of a node's ids. Stored graphs depend on it."""
+
+from unicodedata import normalize
+
+MOST_GROWTH = 3  # Folding can make an id so many times as long, in bytes.
+
+
+def fold(spelling: bytes) -> bytes:
+    """Two ids fold alike if they are a canonical caseless match, as Unicode defines it. The result is in NFC.
+
+    >>> fold("Straße".encode())
+    b'strasse'
+    """
+    if spelling.isascii():
+        return spelling.lower()
+    text = normalize("NFD", spelling.decode(errors="surrogateescape"))
+    return normalize("NFC", text.casefold()).encode(errors="surrogateescape")
