@@ -1,6 +1,6 @@
 """`scoda inspect`: show how a file or a topic would be read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from scoda_stream.cli import file_options, options, record_options
+from scoda_stream.edges.fields import Fields
 from scoda_stream.files.layout import Layout
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def command(
 ) -> None:
     """Show how FILE (- for stdin) or a topic would be read, what looks suspicious, and a command to start from.
 
-    It reads a sample, and writes nothing.
+    It reads a sample, tries the command on that, and writes nothing. If no command works, it asks.
     """
     if not file and not topic:
         raise click.UsageError("Give a FILE, or a topic with -b and -t.")
@@ -50,14 +51,27 @@ def command(
     if file:
         from scoda_stream.inspection.of_file import inspect_file
 
-        report = inspect_file(file, records.fields, layout)
+        report = inspect_file(file, [*records.fields.as_flags(), *layout.as_flags()], _parse)
     else:
         from scoda_stream.inspection.of_topic import inspect_topic
 
         connection = [word for flag in ("-F", "--oauth-callback") for word in _given(context, flag)]
-        report = inspect_topic(cluster(), str(topic), records, connection)
+        report = inspect_topic(cluster(), str(topic), records, connection, lambda words: _parse(words)[0])
     for line in report.lines():
         click.echo(line)
+
+
+@click.command()
+@record_options.decoding
+@file_options.layout
+def _reading_options(records: "Records", layout: Layout) -> tuple[Fields, Layout]:
+    return records.fields, layout
+
+
+def _parse(words: Sequence[str]) -> tuple[Fields, Layout]:
+    with _reading_options.make_context("inspect", list(words)) as context:
+        parsed: tuple[Fields, Layout] = _reading_options.invoke(context)
+    return parsed
 
 
 def _given(context: click.Context, flag: str) -> list[str]:

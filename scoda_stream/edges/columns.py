@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 from scoda_stream.edges import guessing
+from scoda_stream.edges.amounts import may_name_an_amount
 from scoda_stream.edges.deletes import DELETE_OPS, action_names
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.guessing import PICK_COLUMNS_HINT, Samples
-from scoda_stream.edges.names import WEIGHT_AND_TIME_NAMES, ends_by_name, find, is_number, normalise_name
+from scoda_stream.edges.names import TIME_NAMES, ends_by_name, find, is_number, normalise_name
 from scoda_stream.errors import QuestionError, ScodaError, excerpt
 
 
@@ -62,13 +63,13 @@ def action_columns(names: Sequence[str], chosen: ColumnByRole) -> list[int]:
 
 
 def unused(names: Sequence[str], chosen: ColumnByRole) -> dict[str, str]:
-    """Return the columns that look like a weight or a time but are not read, by the flag that would read them."""
-    return {
-        flag: name
-        for flag, usual in WEIGHT_AND_TIME_NAMES.items()
-        for column, name in reversed(list(enumerate(names)))
-        if usual.fullmatch(normalise_name(name)) and column not in chosen.values() and Role[flag.upper()] not in chosen
+    """Return the columns that are named like a weight or a time but are not read, by the flag that would read them."""
+    free = [name for column, name in enumerate(names) if column not in chosen.values() and names.count(name) == 1]
+    found = {
+        "weight": sorted(filter(may_name_an_amount, free), key=lambda name: normalise_name(name) != "weight"),
+        "time": [name for name in free if TIME_NAMES.fullmatch(normalise_name(name))],
     }
+    return {flag: fitting[0] for flag, fitting in found.items() if fitting and Role[flag.upper()] not in chosen}
 
 
 def describe(names: Sequence[str], chosen: ColumnByRole) -> str:

@@ -28,8 +28,46 @@ def guess_ends(location: str, names: Sequence[str], samples: Samples, taken: Seq
         pair = left[0], left[1]
     if pair is not None and not table.is_doubtful(pair):
         return pair
-    likeliest = next(iter(table.rivals(pair)), None) or pair
-    raise which_columns(location, names, samples, likeliest)
+    rivals = table.rivals(pair)
+    stands_out = len(rivals) == 1 or sum(map(table.shares_ids, rivals)) == 1
+    question = which_columns(location, names, samples, rivals[0] if rivals else pair)
+    raise question if stands_out else QuestionError(str(question))
+
+
+def likelier_ends(samples: Samples, taken: Sequence[str]) -> list[str]:
+    """For rows with no names, the flags for the two columns that draw on one set of ids.
+
+    There are none unless one pair stands out, and the rows are more than two ids and then numbers.
+    """
+    if not 2 < len(samples) <= 30:
+        return []
+    ids = [set(sample) for sample in samples]
+    free = [column for column, sample in enumerate(samples) if str(column + 1) not in taken and not non_id_kind(sample)]
+    has_words = any(re.search(r"[^\W\d]{2}|^[^\W\d]", cell) for column in free if column > 1 for cell in ids[column])
+    if _is_a_clock(samples[0]) and ids[0].isdisjoint(ids[1]):
+        free = [column for column in free if column]
+    elif not has_words:
+        return []
+    ranked = sorted(
+        ((_shared_ids(samples[a], samples[b]), a, b) for a, b in itertools.combinations(free, 2)), reverse=True
+    )
+    if not ranked or ranked[0][0] <= 2 * sum(shared for shared, _, _ in ranked[1:2]):
+        return []
+    shared, source, target = ranked[0]
+    if not has_words and shared < max(5, 0.3 * max(len(ids[source]), len(ids[target]))):
+        return []  # Small numbers, such as ratings, coincide with ids too easily.
+    return ["--source", str(source + 1), "--target", str(target + 1)]
+
+
+def _is_a_clock(sample: Sequence[str]) -> bool:
+    numbers = [float(cell) for cell in sample if _NUMBER.fullmatch(cell)]
+    return len(numbers) == len(sample) and numbers == sorted(numbers)
+
+
+def _shared_ids(one: Sequence[str], other: Sequence[str]) -> int:
+    """How many values both columns have. Those that mostly agree row by row say what the ends have in common."""
+    mostly_agree = 2 * sum(a == b for a, b in zip(one, other, strict=False)) > len(one)
+    return 0 if mostly_agree else len(set(one) & set(other))
 
 
 def possible_ends(names: Sequence[str], columns: Sequence[int], wanted: int) -> list[int]:
@@ -84,10 +122,10 @@ class _Table:
             return bool(rivals and all(kinds))
         seldom_ids = values and any(all(map(pattern.fullmatch, values)) for pattern in _SELDOM_IDS.values())
         if any(kinds) or seldom_ids or naming.names_an_attribute(self._names[pair[0]]):
-            return any(self._shares_ids(rival) or len(self._values(rival)) >= len(values) for rival in rivals) or (
+            return any(self.shares_ids(rival) or len(self._values(rival)) >= len(values) for rival in rivals) or (
                 bool(rivals) and (any(kinds) or bool(seldom_ids) or all(map(str.isdigit, values)))
             )
-        return any(self._shares_ids(rival) and len(self._values(rival)) >= 2 * len(values) for rival in rivals)
+        return any(self.shares_ids(rival) and len(self._values(rival)) >= 2 * len(values) for rival in rivals)
 
     def rivals(self, pair: tuple[int, int] | None) -> list[tuple[int, int]]:
         """The other pairs of columns that could be the ends, likeliest first."""
@@ -99,7 +137,7 @@ class _Table:
             and not naming.names_an_attribute(self._names[column])
         ]
         pairs = [rival for rival in itertools.combinations(others, 2) if self._are_alike(rival)]
-        return sorted(pairs, key=lambda rival: (not self._shares_ids(rival), rival[1] - rival[0]))
+        return sorted(pairs, key=lambda rival: (not self.shares_ids(rival), rival[1] - rival[0]))
 
     def _values(self, pair: Sequence[int]) -> set[str]:
         return {value for column in pair for value in self._samples[column]}
@@ -107,7 +145,7 @@ class _Table:
     def _are_alike(self, pair: tuple[int, int]) -> bool:
         return len({all(map(str.isdigit, self._samples[column])) for column in pair}) == 1
 
-    def _shares_ids(self, pair: tuple[int, int]) -> bool:
+    def shares_ids(self, pair: tuple[int, int]) -> bool:
         """Whether two columns seem to draw on one set of ids. Small numbers coincide too easily to show that."""
         one, other = (self._samples[column] for column in pair)
         shared = {value for value in set(one) & set(other) if not value.isdigit() or len(value) > 4}

@@ -19,10 +19,8 @@ _END_NAME_PAIRS = [
     ("sender", "recipient"),
     ("startnode", "endnode"),
 ]
-WEIGHT_AND_TIME_NAMES = {
-    "weight": re.compile("weights?|w|value|count|strength|amount|score|rating"),
-    "time": re.compile("time|timestamp|ts|t|date|datetime|createdat|eventtime"),
-}
+TIME_NAMES = re.compile("time|timestamp|ts|t|date|datetime|createdat|eventtime")
+_WEIGHT_NAMES = re.compile("weights?|w|value|count|strength|amount|score|rating")
 _NON_ID_NAMES = re.compile(r"op|type|label|notes?|remarks?|comments?|index|unnamed\d*|indexlevel\d|")
 # Words for what an edge's end has, rather than for what it is: `from_currency` and `to_currency` are seldom the ends.
 _ATTRIBUTES = re.compile(
@@ -39,7 +37,7 @@ def words_in(name: str) -> list[str]:
 
 def may_be_an_end(name: str) -> bool:
     """False for the usual names of a weight, a time, a note and the like."""
-    return not any(other.fullmatch(normalise_name(name)) for other in (_NON_ID_NAMES, *WEIGHT_AND_TIME_NAMES.values()))
+    return not any(other.fullmatch(normalise_name(name)) for other in (_NON_ID_NAMES, _WEIGHT_NAMES, TIME_NAMES))
 
 
 def names_an_attribute(name: str) -> bool:

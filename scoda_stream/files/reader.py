@@ -1,10 +1,11 @@
 """Streaming a file's edges in batches, whatever its format."""
 
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
+from scoda_stream.edges.amounts import is_an_amount
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.finding import Finding
 from scoda_stream.edges.checks.review import Review
@@ -14,12 +15,13 @@ from scoda_stream.edges.skipping import BadRows
 from scoda_stream.errors import QuestionError
 from scoda_stream.files.formats import detection
 from scoda_stream.files.layout import Layout
-from scoda_stream.files.opening import Progress, check_exists, name_of, opened
+from scoda_stream.files.opening import Progress, Source, check_exists, name_of, opened
 from scoda_stream.files.reading import Part, Reading
 
 log = logging.getLogger(__name__)
-# While every time looks like a date, up to this many edges are held back, so that none is used before the question.
+# While the reading may yet prove wrong, up to this many edges are held back, so that none is used before the error.
 _HELD_EDGES = 1 << 21
+Opener = Callable[[Path, Progress | None], AbstractContextManager[tuple[Source, Callable[[], None]]]]
 
 
 class EdgeFile:
@@ -42,9 +44,10 @@ class EdgeFile:
         skip_bad_rows: bool = False,
         ask_late: bool = True,
         duration: float = 0,
+        opener: Opener = opened,
     ) -> None:
         check_exists(path)
-        self._path, self._progress, self._ask_late = path, progress, ask_late
+        self._path, self._progress, self._ask_late, self._opener = path, progress, ask_late, opener
         self.name, self.description = name_of(path), "a table"
         self.unused: Mapping[str, str] = {}
         self.reading = Reading(fields, layout or Layout(), Review(fields, duration), BadRows(skip_bad_rows))
@@ -52,11 +55,15 @@ class EdgeFile:
     def __iter__(self) -> Iterator[EdgeBatch]:
         reading, empty = self.reading, True
         with ExitStack() as stack:
-            source, report = stack.enter_context(opened(self._path, self._progress))
+            source, report = stack.enter_context(self._opener(self._path, self._progress))
             result = detection.read(self._path, source, reading, self._progress, stack)
             counts_rows = detection.is_parquet(source)  # Its reader reports the progress, in rows.
             self.description = result.description + f", compressed with {source.compression}" * bool(source.compression)
-            self.unused = result.unused
+            self.unused = {
+                flag: name
+                for flag, name in result.unused.items()
+                if flag != "weight" or name not in reading.samples or is_an_amount(name, reading.samples[name])
+            }
             for batch in self._reviewed(part for part in result.parts if len(part.edges)):
                 empty = False
                 if not counts_rows:
@@ -66,19 +73,27 @@ class EdgeFile:
             self._log_the_outcome(empty)
 
     def _reviewed(self, parts: Iterator[Part]) -> Iterator[EdgeBatch]:
-        review, held = self.reading.review, list[Part]()
+        review, bad_rows, held, edges = self.reading.review, self.reading.bad_rows, list[Part](), 0
+        # Later rows may prove to be mostly bad. A pipe is not kept waiting for that, since it may be live.
+        reads_ahead = bad_rows.skip and self._path.is_file()
         for part in parts:
             review.observe(part.edges)
             held.append(part)
+            edges += len(part.edges)
+            bad_rows.good += part.rows or len(part.edges)
             if self._ask_late and (question := review.question()):
                 raise self._question(question, part)
-            if not (self._ask_late and review.times.in_doubt):
+            if self._ask_late and (review.times.in_doubt or bad_rows.are_most):
+                if sum(len(each.edges) for each in held) > _HELD_EDGES:
+                    break
+            elif not (self._ask_late and reads_ahead and edges <= _HELD_EDGES):
                 yield from (each.edges for each in held)
                 held = []
-            elif sum(len(each.edges) for each in held) > _HELD_EDGES:
-                break
-        if held:
+        if self._ask_late and (bad_rows.are_most or (bad_rows.counts and not edges)):
+            raise bad_rows.misreading(self.name)
+        if held and review.times.in_doubt:
             raise self._question(next(review.times.findings())._replace(row=0), held[0])
+        yield from (each.edges for each in held)
 
     def _question(self, finding: Finding, part: Part) -> QuestionError:
         place = self.name if finding.row is None else f"{self.name} {part.place_of(finding.row)}"
@@ -86,7 +101,6 @@ class EdgeFile:
 
     def _log_the_outcome(self, empty: bool) -> None:
         if empty:
-            self.reading.bad_rows.refuse_if_any(self.name)
             log.warning("There are no edges in %s.", self.name)
         for line in (*self.reading.bad_rows.summary(), *self.reading.review.findings()):
             log.warning("%s", line)

@@ -7,31 +7,30 @@ from typing import NamedTuple
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.guessing import Samples, first_values
+from scoda_stream.edges.guessing import Samples
 from scoda_stream.edges.skipping import BadRows
 from scoda_stream.files.layout import Layout
 
 
 @dataclass
 class Reading:
-    """One pass over a file. `columns` gets each column's name, or its number from 1, with a few of its values."""
+    """One pass over a file. `samples` gets each column's name, or its number from 1, with its first values."""
 
     fields: Fields
     layout: Layout
     review: Review
     bad_rows: BadRows
-    columns: dict[str, list[str]] = field(default_factory=dict)
+    samples: dict[str, Sequence[str]] = field(default_factory=dict)
+    declares_nodes: bool = False  # Whether the format lists its nodes, so that each id is one however it is spelled.
+    likelier_ends: Sequence[
+        str
+    ] = ()  # Flags for the columns whose values show them to be the ends, if others are read.
 
     def show_columns(self, names: Sequence[str], samples: Samples) -> None:
         for number, sample in enumerate(samples, 1):
             name = names[number - 1] if names else ""
-            self.columns[
-                name
-                if name and name not in self.columns
-                else f"{name} (column {number})"
-                if name
-                else f"column {number}"
-            ] = first_values(sample)
+            label = f"{name} (column {number})" if name in self.samples else name or f"column {number}"
+            self.samples[label] = sample
 
 
 class Part(NamedTuple):
@@ -39,6 +38,7 @@ class Part(NamedTuple):
 
     edges: EdgeBatch
     place_of: Callable[[int], str]
+    rows: int | None = None  # How many rows gave them, if a row may give several.
 
 
 class ReadResult(NamedTuple):

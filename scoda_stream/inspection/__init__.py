@@ -1,4 +1,5 @@
 """`scoda inspect`: reading a sample of a file or a topic as a command would, and reporting on it.
 
-Nothing here writes anything. This package may import `job` and everything below it.
+`advice` tries flags until they read the sample. Nothing here leaves anything written.
+ This package may import `job` and everything below it.
 """

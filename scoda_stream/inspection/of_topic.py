@@ -1,13 +1,16 @@
 """Inspecting a topic."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
-from scoda_stream.edges.guessing import first_values
+from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.rejects import BadRecordError
+from scoda_stream.edges.skipping import is_declared_missing
 from scoda_stream.errors import QuestionError, ScodaError
+from scoda_stream.inspection.advice import Trial, advise
 from scoda_stream.inspection.report import SAMPLE_EDGES, Report
 from scoda_stream.job.input.record_reader import RecordReader, Records
 from scoda_stream.job.input.tombstones import compaction_warning
@@ -28,22 +31,24 @@ _RECORDS_AN_END, _SAMPLE_BYTES = 2000, 8 * SAMPLE_EDGES
 _STUDIED_RECORDS = 300
 
 
-def inspect_topic(cluster: Cluster, name: str, records: Records, connection: Sequence[str]) -> Report:
-    """`connection` has the words that reach the cluster, other than its address, that are safe to print."""
+def inspect_topic(
+    cluster: Cluster, name: str, records: Records, connection: Sequence[str], parse: Callable[[Sequence[str]], Fields]
+) -> Report:
+    """`connection` has the words that reach the cluster, other than its address, that are safe to print.
+
+    `parse` reads flags as `scoda run` does, so that what is tried is what is printed.
+    """
     if not (topic := topics.describe(cluster, name)):
         raise ScodaError(f"There is no topic {name} at {cluster.address}. Check -t.")
-    registry_flags = ["--registry", records.registry.address] if records.registry else []
-    flags = [*connection, *registry_flags, *records.fields.as_flags()]
-    report = Report(["scoda", "run", "-b", cluster.address, "-t", name, *flags], format="none, as the topic is empty")
+    sample = _first_and_last_records(cluster, topic)
     try:
-        if sample := _first_and_last_records(cluster, topic):
-            _study(sample, records, report)
+        advice = advise(records.fields.as_flags(), lambda words: _try(sample, replace(records, fields=parse(words))))
     except StoppedError:
         raise ScodaError("The schema registry does not answer. Check --registry.") from None
-    if warning := compaction_warning(cluster, name, records.fields):
-        report.suspicious.append(warning)
-    report.suggest(["--refine", "auto"])
-    return report
+    if warning := compaction_warning(cluster, name, parse(advice.flags)):
+        advice.suspicious.append(warning)
+    registry_flags = ["--registry", records.registry.address] if records.registry else []
+    return Report(["scoda", "run", "-b", cluster.address, "-t", name, *connection, *registry_flags], advice)
 
 
 def _first_and_last_records(cluster: Cluster, topic: topics.Topic) -> list[Message]:
@@ -63,39 +68,56 @@ def _first_and_last_records(cluster: Cluster, topic: topics.Topic) -> list[Messa
     return sample
 
 
-def _study(sample: list[Message], records: Records, report: Report) -> None:
+def _try(sample: list[Message], records: Records) -> Trial:
+    if not sample:
+        return Trial("none, as the topic is empty", notes=["There is no record to try the command on."])
+    trial = Trial(sampled=f"a sample of {len(sample):,} records")
     look_up = partial(records.registry.schema, pause=lambda _: True, patient=False) if records.registry else None
     registry = partial(look_up, f"{sample[0].topic()}-value") if look_up else None
     reader, readers = RecordReader(records.fields, True, look_up), Readers(registry, 2 - records.fields.uses_key)
-    report.edges, _, rejects = reader.decode(sample)
-    report.sampled = f"a sample of {len(sample):,} records"
+    trial.edges, counts, rejects = reader.decode(sample)
     values = reader.values(sample[:: 1 + len(sample) // _STUDIED_RECORDS])
     formats = Counter(_format_of(value, readers, registry) for value in values)
     shares = (
         f"{kind} ({count / len(values):.0%})" if len(formats) > 1 else kind for kind, count in formats.most_common(6)
     )
-    report.format = ", ".join(shares)
+    trial.format = ", ".join(shares)
     table = RecordSample(
         (value for value in values if value and not value.startswith(frames.MAGIC)), readers, records.fields
     )
-    report.fields = {name: first_values(found) for name, found in zip(table.names, table.samples, strict=True)}
+    trial.fields = dict(zip(table.names, table.samples, strict=True))
     if keys := [key.decode(errors="backslashreplace") for record in sample[:_STUDIED_RECORDS] if (key := record.key())]:
-        report.fields = {"@key": first_values(keys), **report.fields}
+        trial.fields = {"@key": keys, **trial.fields}
+    if _judge_rejects(sample, rejects, int((counts > 0).sum()), trial):
+        _look_for_other_ends(table, trial)
+    trial.add_findings(reader.review.findings())
+    if records.fields.missing:
+        trial.notes.append("A record with a missing id goes to the topic of rejected records.")
+    return trial
+
+
+def _judge_rejects(sample: list[Message], rejects: dict[int, BadRecordError], good: int, trial: Trial) -> bool:
+    """Report the rejects. Returns whether they are most of the records, so that the reading must be wrong."""
     for reason, count in Counter(error.reason for error in rejects.values()).most_common():
         place, error = next((place, error) for place, error in rejects.items() if error.reason == reason)
-        report.suspicious.append(
+        trial.suspicious.append(
             f"{count:,} of {len(sample):,} records would be rejected. {Rejected(sample[place], error)}."
         )
-        report.suggest(error.flags)
-    for finding in reader.review.findings():
-        report.add_finding(finding)
-    if "--missing" in report.command:
-        report.notes.append("A record with a missing id goes to the topic of rejected records.")
+    trial.remedies.append(next((error.flags for error in rejects.values() if error.flags), ()))
+    unexpected = [place for place, error in rejects.items() if not is_declared_missing(error)]
+    if are_most := 2 * len(unexpected) > good + len(rejects):
+        first = Rejected(sample[unexpected[0]], rejects[unexpected[0]])
+        trial.question = f"Most records would be rejected. Which flags read them? The first: {first}."
+    return are_most
+
+
+def _look_for_other_ends(table: RecordSample, trial: Trial) -> None:
     try:
-        if len(rejects) > len(report.edges) and (ends := table.ends_to_name("the sample")):
-            report.suggest(["--source", ends[0], "--target", ends[1]])
+        if ends := table.ends_to_name("the sample"):
+            trial.remedies.append(["--source", ends[0], "--target", ends[1]])
     except QuestionError as question:
-        report.suggest(question.flags)
+        trial.remedies.append(question.flags)
+        trial.question = f"In {question}"
 
 
 def _format_of(value: bytes | None, readers: Readers, registry: Registry | None) -> str:

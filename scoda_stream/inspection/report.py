@@ -1,15 +1,16 @@
 """What an inspection finds, and how it is printed."""
 
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.checks.finding import Finding
+from scoda_stream.edges.guessing import first_values
 from scoda_stream.errors import excerpt
+from scoda_stream.inspection.advice import Advice
 
 SAMPLE_EDGES = 200_000
 _SHOWN_EDGES, _SHOWN_FIELDS = 5, 40
@@ -17,43 +18,43 @@ _SHOWN_EDGES, _SHOWN_FIELDS = 5, 40
 
 @dataclass
 class Report:
-    command: list[str]
-    format: str = "not recognised"
-    fields: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    edges: EdgeBatch = field(default_factory=EdgeBatch)
-    sampled: str = ""  # How much of the input the edges come from.
-    suspicious: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def add_finding(self, finding: Finding) -> None:
-        self.suspicious.append(str(finding))
-        self.suggest(finding.flags)
-
-    def suggest(self, flags: Sequence[str]) -> None:
-        repeatable = flags and flags[0] in ("--missing", "--delete-when")
-        if flags and (repeatable or flags[0] not in self.command):
-            self.command += flags
+    command: list[str]  # Without the advice's flags.
+    advice: Advice
 
     def lines(self) -> Iterator[str]:
-        yield f"Format: {self.format}"
-        if self.fields:
+        trial = self.advice.trial
+        yield f"Format: {trial.format}"
+        if trial.fields:
             yield "\nFields:"
-            names = {excerpt(name, 40): values for name, values in list(self.fields.items())[:_SHOWN_FIELDS]}
+            names = {excerpt(name, 40): values for name, values in list(trial.fields.items())[:_SHOWN_FIELDS]}
             width = max(map(len, names))
             yield from (
-                f"  {name:{width}}  {', '.join(excerpt(value, 40) for value in values)}"
+                f"  {name:{width}}  {', '.join(excerpt(value, 40) for value in first_values(values))}"
                 for name, values in names.items()
             )
-        if len(self.edges):
-            nodes = len(np.unique(self.edges.ends.fingerprints()))
-            yield f"\nFirst edges ({len(self.edges):,} edges and {nodes:,} nodes in {self.sampled}):"
-            yield from (f"  {line}" for line in _edge_lines(self.edges[:_SHOWN_EDGES]))
+        if len(trial.edges):
+            nodes = len(np.unique(trial.edges.ends.fingerprints()))
+            yield f"\nFirst edges ({len(trial.edges):,} edges and {nodes:,} nodes in {trial.sampled}):"
+            yield from (f"  {line}" for line in _edge_lines(trial.edges[:_SHOWN_EDGES]))
         else:
             yield "\nNo edge was read."
-        yield "\nSuspicious:" if self.suspicious else "\nNothing looks suspicious."
-        yield from (f"  - {line}" for line in self.suspicious)
-        yield from (f"\n{note}" for note in self.notes)
-        yield f"\nStart from:\n  {' '.join(map(_quoted, self.command))}"
+        if suspicious := [line for line in self.advice.suspicious if line != trial.question]:
+            yield "\nSuspicious:"
+            yield from (f"  - {line}" for line in suspicious)
+        elif not trial.question:
+            yield "\nNothing looks suspicious."
+        yield from (f"\n{note}" for note in trial.notes)
+        if trial.question:
+            yield f"\nQuestion:\n  {trial.question}"
+            so_far = f" Keep these flags: {_for_a_shell(self.advice.flags)}" if self.advice.flags else ""
+            yield f"\nNo command is suggested until that is settled. Then inspect again.{so_far}"
+        else:
+            words = [*self.command, *self.advice.flags, *trial.last_flags, "--refine", "auto"]
+            yield f"\nStart from:\n  {_for_a_shell(words)}"
+
+
+def _for_a_shell(words: Sequence[str]) -> str:
+    return " ".join(map(_quoted, words))
 
 
 def _quoted(word: str) -> str:

@@ -102,7 +102,8 @@ class SharedIds:
                 "which is read as one node"
             )
             way_out = PREFIX_HINT + ", or pass --source and --target if they are one kind" * self._asks
-            yield Finding("kinds", problem, way_out, prefix_flags(*self._names), self._asks, row=self._row)
+            flags = prefix_flags(*self._names) if two_kinds(*self._names) is not None else []
+            yield Finding("kinds", problem, way_out, flags, self._asks, row=self._row)
 
 
 def prefix_flags(source: str, target: str) -> list[str]:

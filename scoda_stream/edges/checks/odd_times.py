@@ -73,9 +73,8 @@ class OddTimes:
             form = self._forms[0]
             problem = f"the time '{_as_written(self._first, form)[0]:.14g}' could be {form.meaning} or an epoch number"
             way_out = f"Pass --time-format {form.time_format} for {form.meaning}, or --time-format s for seconds"
-            yield Finding(
-                "times", f"{problem}, as could all the others", way_out, ["--time-format", form.time_format], form.asks
-            )
+            flags = ["--time-format", form.time_format] * form.asks
+            yield Finding("times", f"{problem}, as could all the others", way_out, flags, form.asks)
 
 
 def _as_written(times: Array, form: _Form) -> Array:

@@ -3,6 +3,7 @@
 import re
 
 from scoda_stream.edges import columns
+from scoda_stream.edges.amounts import is_an_amount
 from scoda_stream.edges.checks.node_kinds import PREFIX_HINT, prefix_flags
 from scoda_stream.edges.columns import Role
 from scoda_stream.errors import excerpt
@@ -11,6 +12,8 @@ from scoda_stream.files.reading import Reading, ReadResult
 from scoda_stream.files.text import cells, sniffing
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.tables import read_table
+
+_TIME = re.compile(r"(9\d{8}|1\d{9})(\d{3}){0,3}(\.\d*)?|\d{4}-\d\d-\d\d.*")
 
 
 def read(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
@@ -24,7 +27,9 @@ def read(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
     parts += [f"{role.name.lower()} {excerpt(key)}" for role, key in dialect.attribute_keys.items()]
     parts += ["decimal commas"] * dialect.decimal_comma
     return ReadResult(
-        f"{kind} ({', '.join(parts)})", read_table(lines, dialect, reading), _unused_columns(lines.peek(), dialect)
+        f"{kind} ({', '.join(parts)})",
+        read_table(lines, dialect, reading),
+        _unused_columns(lines.peek(), dialect, reading),
     )
 
 
@@ -37,17 +42,18 @@ def expect_two_kinds(lines: Lines, reading: Reading, problem: str, number: int) 
     reading.review.name_ends("column 1", "column 2", known_kinds=True)
 
 
-def _unused_columns(line: str, dialect: Dialect) -> dict[str, str]:
+def _unused_columns(line: str, dialect: Dialect, reading: Reading) -> dict[str, str]:
     """Return the columns or attributes that look like a weight or a time but are not read, by their flag."""
     if dialect.names:
         return columns.unused(dialect.names, dialect.chosen)
     if dialect.has_attributes:
         found = {flag: flag for flag in ("weight", "time") if cells.attribute(line, flag)}
     else:
-        cells_and_roles = zip(cells.split_leniently(line, dialect.separator), dialect.roles, strict=False)
-        found = {
-            "time" if re.fullmatch(r"\d{9,}(\.\d*)?|\d{4}-.*", cell) else "weight": str(number)
-            for number, (cell, role) in reversed(list(enumerate(cells_and_roles, 1)))
-            if role == Role.NUMBER_OR_DATE and cells.is_number_or_date(cell)
-        }
+        found = {}
+        for column, sample in enumerate(reading.samples.values()):
+            if sample and column not in dialect.chosen.values():
+                if all(map(_TIME.fullmatch, sample)):
+                    found.setdefault("time", str(column + 1))
+                elif is_an_amount("", sample):
+                    found.setdefault("weight", str(column + 1))
     return {flag: field for flag, field in found.items() if not dialect.has(Role[flag.upper()])}

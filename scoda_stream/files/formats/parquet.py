@@ -94,7 +94,7 @@ def _parts(
                 reading.bad_rows,
                 lambda row, at=first: f"{name} row {at + row}",  # type: ignore[misc]
             )
-            yield Part(edges, places.place_of)
+            yield Part(edges, places.place_of, None if places.of_edges is None else len(np.unique(places.of_edges)))
             first, edgeless.slow_rows = first + len(rows), edgeless.slow_rows + len(rows)
             edgeless.found_edges(len(edges))
             if excess := edgeless.excess():

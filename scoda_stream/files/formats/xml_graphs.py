@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from scoda_stream.edges.deletes import action_names
@@ -29,6 +30,7 @@ def kind_of(head: bytes) -> str | None:
 
 def read(source: Source, kind: str, reading: Reading) -> ReadResult:
     fields, rows = reading.fields, _rows(source, kind, graph := _Graph(source.name))
+    reading.declares_nodes = True
     first = list(itertools.islice(rows, _SAMPLE_ROWS))
     names = list(dict.fromkeys(name for row in first for name in row))
     reading.show_columns(names, samples_of(first, names))
@@ -59,7 +61,11 @@ def _parts(name: str, rows: Iterator[_Row], reading: Reading) -> Iterator[Part]:
             numbers += [number] * len(found)
             for action in action_names(row) if found and not found[0].delete else ():
                 reading.review.note_action(action, row[action])
-        yield Part(batch_of(events, reading.fields), lambda edge, numbers=numbers: f"edge {numbers[edge]}")  # type: ignore[misc]
+        yield Part(batch_of(events, reading.fields), partial(_place, numbers), len(set(numbers)))
+
+
+def _place(numbers: list[int], edge: int) -> str:
+    return f"edge {numbers[edge]}"
 
 
 def _rows(source: Source, kind: str, graph: "_Graph") -> Iterator[_Row]:

@@ -44,6 +44,12 @@ class Dialect:
         return roles
 
     @cached_property
+    def used_columns(self) -> frozenset[int] | None:
+        """None means all of them, as when the other cells must confirm that the first two are the ends."""
+        columns = frozenset([*self.chosen.values(), *dict(self.conditions)])
+        return None if self.ends_by_position or self.has_attributes else columns
+
+    @cached_property
     def min_cells(self) -> int:
         """How many cells a row must have."""
         return 1 + max(self.chosen.values())

@@ -157,14 +157,28 @@ def _infer_header(lines: Lines, rows: list[Row], position: int, space_separated:
         return None
     has_header_word = [bool(_HEADER_WORD.search(naming.normalise_name(cell))) for cell in row.cells[:2]]
     unlike = bool(below) and _differs_from_rows_below(row, below)
-    if number_columns or (all(has_header_word) and unlike):
+    if number_columns or (all(has_header_word) and unlike) or _names_two_ends(row, below):
         return Header(position, guessed=True)
     if not below and not all(has_header_word):
         return None
     looks_like_ids = bool(below) and not unlike and all(_cell_kind(cell) != "word" for cell in row.cells[:2])
     if looks_like_ids or (space_separated and not any(has_header_word)) or _cells_recur_as_ids(lines, row):
         return None
-    raise _ambiguous_header_error(lines, row)
+    raise _ambiguous_header_error(lines, row, is_likelier_a_header=unlike or all(has_header_word))
+
+
+def _names_two_ends(row: Row, below: list[Row]) -> bool:
+    """Whether two cells are a pair like `from_address` and `to_address`, and not like `team_a` over `team_c`."""
+    for pair in naming.name_pairs(row.cells):
+        one, other = (set(naming.words_in(row.cells[column])) for column in pair)
+        values = [cell for each in below for column in pair for cell in each.cells[column : column + 1]]
+        names_sides = naming.source_and_target_columns(["".join(one - other), "".join(other - one)])
+        are_codes = values and all(
+            _cell_kind(cell) == "code" and one.isdisjoint(naming.words_in(cell)) for cell in values
+        )
+        if names_sides or (are_codes and any(len(word) > 3 for word in one & other)):
+            return not {row.cells[column] for column in pair} & set(values)
+    return False
 
 
 def _differs_from_rows_below(row: Row, below: list[Row]) -> bool:
@@ -209,7 +223,6 @@ def _cell_kind(cell: str) -> str:
     return "letter" if len(cell) == 1 else "code" if re.search(r"[\d@/]", cell) else "word"
 
 
-def _ambiguous_header_error(lines: Lines, row: Row) -> ScodaError:
-    return lines.question(
-        f"{excerpt(row.cells)} could be a header or an edge", HEADER_FLAG_HINT, row.number, "--header"
-    )
+def _ambiguous_header_error(lines: Lines, row: Row, is_likelier_a_header: bool = False) -> ScodaError:
+    problem = f"{excerpt(row.cells)} could be a header or an edge"
+    return lines.question(problem, HEADER_FLAG_HINT, row.number, *["--header"] * is_likelier_a_header)

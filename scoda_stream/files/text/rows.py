@@ -3,14 +3,17 @@
 This defines what a row means, and handles every row that the kernel does not accept.
 """
 
+import itertools
 import re
+from collections.abc import Collection
+from contextlib import suppress
 
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.columns import Role
 from scoda_stream.edges.events import ABSENT, Event, events_from
 from scoda_stream.edges.guessing import PICK_COLUMNS_HINT
 from scoda_stream.edges.rejects import BadRecordError, Reason
-from scoda_stream.edges.skipping import MEND_LINE_HINT, BadRows
+from scoda_stream.edges.skipping import MEND_LINE_HINT, BadRows, UnreadEdgeError
 from scoda_stream.errors import excerpt
 from scoda_stream.files import encodings
 from scoda_stream.files.layout import SPACE
@@ -20,6 +23,8 @@ from scoda_stream.files.text.dialect import MISSING_VALUE_MARKERS, TOTAL_LABELS,
 from scoda_stream.files.text.headers import HEADER_FLAG_HINT
 
 _MAX_ROW_LINES = 200
+_QUOTED_REST = re.compile(rb'(?:[^"]++|"")*+"')
+_NOT_TEXT = re.compile("[\0\udc80-\udcff]")  # With surrogateescape, those are the bytes that are not UTF-8.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 _DECIMAL_COMMA = re.compile(r"(\d+|\d{1,3}([. \xa0\u202f]\d{3})+),\d+([eE][-+]?\d+)?")
 
@@ -38,12 +43,11 @@ def read_row(lines: Lines, dialect: Dialect, bad_rows: BadRows, review: Review) 
     """Consume the next row and return its events: none if it is blank, a comment, a repeat of the header or skipped."""
     raw, number = lines.take(), lines.number
     try:
-        if cell_rules.is_comment(raw.decode(errors="replace")):
+        if cell_rules.is_comment(line := raw.decode(errors="surrogateescape")):
             return []
-        line = decoded(raw)
         if line.lstrip(cell_rules.PADDING).startswith(("#", "%")) and _is_unspaced_comment(line, dialect):
             return []
-        events = _parse_events(cells := split_row(line, lines, dialect), dialect)
+        events = _parse_events(cells := split_row(line, lines, dialect, dialect.used_columns), dialect)
     except BadRecordError as error:
         bad_rows.handle(lines.place(number), error, getattr(error, "way_out", MEND_LINE_HINT))
         return []
@@ -60,31 +64,74 @@ def decoded(raw: bytes) -> str:
     try:
         return raw.decode()
     except UnicodeDecodeError as error:
-        raise RowError("syntax", encodings.describe_utf8_error(error), encodings.ENCODING_HINT) from None
+        raise UnreadEdgeError("syntax", encodings.describe_utf8_error(error), encodings.ENCODING_HINT) from None
 
 
-def split_row(line: str, lines: Lines, dialect: Dialect) -> list[str]:
-    """Split a row into cells, consuming further lines while a quoted cell is still open."""
-    if "\0" in line:
-        problem = f"there is a zero byte in {excerpt(line)}"
-        raise RowError("syntax", problem, "Mend the line, or name the file's --encoding")
+def split_row(line: str, lines: Lines, dialect: Dialect, used: Collection[int] | None = None) -> list[str]:
+    """Split a row into cells, consuming further lines while a quoted cell is still open.
+
+    Given the `used` columns, a fault in another one does not matter.
+    """
     if dialect.numeric_ids and dialect.separator == "\t" and re.fullmatch(r"\d+( +[\d.]+)+\s*", line):
         return line.split()  # Some published tab-separated lists of numbers have an occasional space in place of a tab.
+    row, cells = _whole_row(line, lines, dialect, used)
+    if _NOT_TEXT.search(row) and (used is None or any(_NOT_TEXT.search("".join(cells[at : at + 1])) for at in used)):
+        decoded(row.encode(errors="surrogateescape"))
+        problem = f"there is a zero byte in {excerpt(row)}"
+        raise UnreadEdgeError("syntax", problem, "Mend the line, or name the file's --encoding")
+    return cells
+
+
+def _whole_row(line: str, lines: Lines, dialect: Dialect, used: Collection[int] | None) -> tuple[str, list[str]]:
+    """The row's text and cells. No line of a cell may be left behind, because it would be read as a row."""
     row, problem, (block, at, number) = line, "a quote is never closed", (lines.block, lines.at, lines.number)
     for _ in range(_MAX_ROW_LINES):
         try:
-            return cell_rules.split(row, dialect.separator, dialect.has_attributes)
+            return row, cell_rules.split(row, dialect.separator, dialect.has_attributes)
         except cell_rules.OpenQuoteError:
             if not lines.more():
                 break
-            row += lines.decoded(lines.take())
+            row += lines.take().decode(errors="surrogateescape")
         except ValueError as error:
             problem = str(error)
             break
+    else:
+        if found := _with_long_cell(row, lines, dialect, used):
+            return found
     if lines.block is not block:  # The lines that followed cannot be read again, and must not be skipped with it.
         raise lines.error(f"{problem}, in {excerpt(line.strip())}", MEND_LINE_HINT, number)
     lines.at, lines.number = at, number
-    raise RowError("syntax", f"{problem}, in {excerpt(line.strip())}")
+    if used and (cells := _cells_before_stray_quotes(line, dialect, max(used) + 1)):
+        return line, cells
+    raise UnreadEdgeError("syntax", f"{problem}, in {excerpt(line.strip())}")
+
+
+def _with_long_cell(
+    row: str, lines: Lines, dialect: Dialect, used: Collection[int] | None
+) -> tuple[str, list[str]] | None:
+    """Read on to the closing quote, if that makes a row of the header's width whose long cell is not used."""
+    if used is None or not dialect.names or not (rest := _QUOTED_REST.match(lines.block, lines.at, lines.end)):
+        return None
+    while lines.at < rest.end():
+        lines.take()
+    row += "\n" + lines.block[rest.end() - 1 : lines.at].decode(errors="surrogateescape")
+    try:
+        cells = cell_rules.split(row, dialect.separator)
+    except ValueError:
+        return None
+    fits = len(cells) == len(dialect.names) and not any("\n" in cells[at] or "\r" in cells[at] for at in used)
+    return (row, cells) if fits else None
+
+
+def _cells_before_stray_quotes(line: str, dialect: Dialect, count: int) -> list[str]:
+    """The first `count` cells, if the broken quoting comes after them and its quotes pair up within the line."""
+    if line.count('"') % 2 or not dialect.names or len(dialect.separator) > 1:
+        return []
+    for found in itertools.islice(re.finditer(re.escape(dialect.separator), line), _MAX_ROW_LINES):
+        with suppress(ValueError):
+            if len(cells := cell_rules.split(line[: found.start()], dialect.separator)) == count:
+                return cells
+    return []
 
 
 def _is_unspaced_comment(line: str, dialect: Dialect) -> bool:
@@ -101,7 +148,7 @@ def _is_unspaced_comment(line: str, dialect: Dialect) -> bool:
     except (ValueError, BadRecordError, _HeaderDoubtError):
         return True
     problem = f"{excerpt(line.strip())} could be a comment or an edge"
-    raise RowError("syntax", problem, "Put a space after the mark of a comment, or quotes around an id")
+    raise UnreadEdgeError("syntax", problem, "Put a space after the mark of a comment, or quotes around an id")
 
 
 def _parse_events(cells: list[str], dialect: Dialect) -> list[Event]:
@@ -136,7 +183,9 @@ def _check_cells(cells: list[str], dialect: Dialect) -> None:
     surplus = roles[-1] == Role.PAST_END and any(cells[len(roles) - 1 :])
     if surplus and not dialect.ends_by_position:
         problem = f"there are more cells than the header's {len(dialect.names)} in {shown}"
-        raise RowError("fields", problem, "Put quotes around a cell that holds the separator, or set --separator")
+        raise UnreadEdgeError(
+            "fields", problem, "Put quotes around a cell that holds the separator, or set --separator"
+        )
     spare = (cell for cell, role in zip(cells, roles, strict=False) if role == Role.NUMBER_OR_DATE)
     if surplus or not all(map(cell_rules.is_number_date_or_missing, spare)):
         spaced = (
@@ -144,11 +193,15 @@ def _check_cells(cells: list[str], dialect: Dialect) -> None:
         )
         way_out = spaced if dialect.separator == SPACE else f"{PICK_COLUMNS_HINT}, or set --separator"
         adjacency = "For a node and then its neighbours, pass --adjacency"
-        raise RowError("fields", f"it is ambiguous which of {shown} are the edge's two ends", f"{way_out}. {adjacency}")
+        raise UnreadEdgeError(
+            "fields", f"it is ambiguous which of {shown} are the edge's two ends", f"{way_out}. {adjacency}"
+        )
 
 
 def _check_id(end: str, cells: list[str], dialect: Dialect) -> None:
     """Raise if the id looks like a missing value or a totals label, or repeats a name in a guessed header."""
+    if end in dialect.fields.missing:
+        return
     way_out = "Remove the row, or pass --source and --target to take ids as they are spelled"
     if not dialect.literal_ids and (
         _SPREADSHEET_ERROR.fullmatch(end) or (dialect.numeric_ids and end in MISSING_VALUE_MARKERS)

@@ -3,14 +3,14 @@
 import re
 from dataclasses import replace
 
-from scoda_stream.edges import columns
+from scoda_stream.edges import columns, guessing
 from scoda_stream.edges.columns import Role
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.names import is_number
 from scoda_stream.files.layout import COLONS, SEPARATORS, SPACE, TUPLE
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading
-from scoda_stream.files.text import cells, headers, plausibility
+from scoda_stream.files.text import alignment, cells, headers, plausibility
 from scoda_stream.files.text.cells import split_leniently
 from scoda_stream.files.text.dialect import MISSING_VALUE_MARKERS, TOTAL_LABELS, Dialect
 from scoda_stream.files.text.headers import Header, Row
@@ -46,8 +46,10 @@ def sniff(lines: Lines, comments: list[str], reading: Reading) -> Dialect:
     if header:
         location, names = lines.place(rows[header.position].number), rows[header.position].cells
         rows = headers.take(lines, rows, header, bool(layout.header))
+        names = alignment.with_row_names(names, rows, sample)
     dialect = _dialect_from_columns(location, separator, names, rows, reading, attributes and not header)
     dialect = _with_value_conventions(dialect, header, rows, sample)
+    alignment.check(location, rows, dialect)
     plausibility.check(lines, rows, dialect, layout)
     return dialect
 
@@ -127,6 +129,9 @@ def _dialect_from_columns(
     width = len(names) or max(2, *(len(row.cells) for row in rows))
     samples = [[row.cells[at] for row in rows if at < len(row.cells) and row.cells[at]] for at in range(width)]
     reading.show_columns(names, samples)
+    is_ragged = separator == SPACE and len({len(row.cells) for row in rows}) > 1
+    if not (names or fields.source or fields.target or attributes or is_ragged):
+        reading.likelier_ends = guessing.likelier_ends(samples, [*fields.paths.values()])
     chosen = columns.choose(location, names, samples, fields)
     if names:
         reading.review.name_ends(names[chosen[Role.SOURCE]], names[chosen[Role.TARGET]])

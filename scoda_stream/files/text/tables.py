@@ -20,9 +20,9 @@ from scoda_stream.files.text.scanner import BlockScanner
 
 def read_table(lines: Lines, dialect: Dialect, reading: Reading) -> Iterator[Part]:
     while lines.more():
-        start, edges = lines.bookmark(), _read_block(lines, dialect, reading)
+        start, (edges, rows) = lines.bookmark(), _read_block(lines, dialect, reading)
         lines.edgeless.found_edges(len(edges))
-        yield Part(edges, partial(_line_of_edge, start, dialect))
+        yield Part(edges, partial(_line_of_edge, start, dialect), rows)
 
 
 def read_row_by_row(lines: Lines, rows: Iterator[list[Event]], wanted: Fields) -> Iterator[Part]:
@@ -35,20 +35,21 @@ def read_row_by_row(lines: Lines, rows: Iterator[list[Event]], wanted: Fields) -
         events += found
         numbers += [lines.number] * len(found)
         if len(events) >= 1 << 16:
-            yield Part(batch_of(events, wanted), line_numbers(numbers))
+            yield Part(batch_of(events, wanted), line_numbers(numbers), len(set(numbers)))
             events, numbers = [], []
-    yield Part(batch_of(events, wanted), line_numbers(numbers))
+    yield Part(batch_of(events, wanted), line_numbers(numbers), len(set(numbers)))
 
 
 def line_numbers(numbers: list[int]) -> Callable[[int], str]:
     return lambda edge: f"line {numbers[edge]}"
 
 
-def _read_block(lines: Lines, dialect: Dialect, reading: Reading) -> EdgeBatch:
-    """Read the current block, alternating between the kernel and `read_row`, and keep the edges in file order."""
+def _read_block(lines: Lines, dialect: Dialect, reading: Reading) -> tuple[EdgeBatch, int]:
+    """The block's edges in file order, and how many rows gave them. The kernel and `read_row` take turns."""
     scanner, block = BlockScanner(lines, dialect, reading.review.watches_actions), lines.block
     events: list[Event] = []
     positions: list[int] = []
+    rows = 0
     # A quoted cell with line breaks may run on into the next block.
     while lines.block is block and lines.at < lines.end:
         scanner.scan()
@@ -56,10 +57,11 @@ def _read_block(lines: Lines, dialect: Dialect, reading: Reading) -> EdgeBatch:
             events += (found := read_row(lines, dialect, reading.bad_rows, reading.review))
             positions += [scanner.count] * len(found)
             lines.edgeless.slow_rows += not found
+            rows += bool(found)
     if not events:
-        return scanner.batch()
+        return scanner.batch(), scanner.count
     order = np.insert(np.arange(scanner.count), positions, scanner.count + np.arange(len(events)))
-    return EdgeBatch.concatenate([scanner.batch(), batch_of(events, dialect.wanted)])[order]
+    return EdgeBatch.concatenate([scanner.batch(), batch_of(events, dialect.wanted)])[order], scanner.count + rows
 
 
 def _line_of_edge(start: Lines, dialect: Dialect, edge: int) -> str:
