@@ -35,7 +35,9 @@ READ = ["u:ada", "strasse", "u:zoë", "7", "u:" + "x" * 1000, "zoë", "u:" + "x"
 
 
 @given(
-    st.lists(st.text(min_size=1, max_size=8) | st.text("aAßİΣςÅ\u030a\u0345-1", min_size=1, max_size=8) | st.integers())
+    st.lists(
+        st.text(min_size=1, max_size=8) | st.text("aAßİΣςÅ\u030a\u0345-1\n", min_size=1, max_size=8) | st.integers()
+    )
 )
 def test_a_batch_is_folded_as_unicode_defines_it(values):
     ids = Ids.of(values)[::-1]

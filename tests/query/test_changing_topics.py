@@ -76,7 +76,7 @@ def test_an_id_stays_for_as_long_as_an_extra_membership_names_it():
 
     def show(records):
         view.stage((list(records), list(records.values())))
-        return view.show(SimpleNamespace(snapshot=1, time=0))
+        return view.show(SimpleNamespace(snapshot=1, time=0, summary=SimpleNamespace(ignores_case=False)))
 
     show({b"a": b'{"community": "a", "snapshot": 1, "also": ["z"]}', b"z": b'{"community": "z", "snapshot": 1}'})
     show({b"z": None})

@@ -21,7 +21,7 @@ def changes(listed, first, *later):
     def show(labels):
         values = [json.dumps({"community": labels[n], "snapshot": 1}).encode() if n in labels else None for n in NODES]
         view.stage(([node.encode() for node in NODES], values))
-        return view.show(SimpleNamespace(snapshot=1, time=0))
+        return view.show(SimpleNamespace(snapshot=1, time=0, summary=SimpleNamespace(ignores_case=False)))
 
     show(first)
     companions = Companions(view, listed)

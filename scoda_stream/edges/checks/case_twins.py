@@ -36,7 +36,7 @@ def case_twins(ids: Ids) -> Iterator[Finding]:
     else:
         problem = f"the ids {excerpt(one)} and {excerpt(other)} differ only by case, but are two nodes"
     if len(twins) > 1:
-        problem += f". At least {len(twins):,} ids are another spelling of this kind"
+        problem += f". There are at least {len(twins):,} such pairs"
     way_out, flags = "If they are one, pass --ignore-case", ["--ignore-case"]
     if token := next(filter(_needs_its_case, ids[:_STUDIED_IDS].strings()), None):
         way_out, flags = f"{way_out}, though case may matter in an id such as {excerpt(token)}", []
