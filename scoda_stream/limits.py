@@ -18,3 +18,4 @@ MAX_XML_BYTES = 1 << 30  # GraphML or GEXF, once decompressed.
 MAX_XML_DEPTH = 100
 MAX_WORKBOOK_BYTES = 512 << 20  # Once unpacked.
 MAX_WORKBOOK_EXPANSION = 200  # How many times its own size a workbook may unpack to, if that is over 16 MiB.
+REMEMBERED_PAIRS = 1 << 20  # Whose latest insert has its time kept; and as many for deletes.

@@ -53,14 +53,17 @@ class FileGraph:
     ) -> Iterator[tuple["GraphState", list[bytes]]]:
         """The settled graph, and the events of its replay. `more` are settings. `check` sees all before any edge."""
         from scoda_stream.graph.state import GraphState
-        from scoda_stream.workers.pool import open_shards
 
         with ExitStack() as stack:
             saved = self._open_saved(stack)
             settings = self._settings(saved, more, is_explored)
             if check:
                 check(settings)
-            shards = stack.enter_context(open_shards(settings))
+            shards = None
+            if settings.sharded:
+                from scoda_stream.workers.pool import open_shards
+
+                shards = stack.enter_context(open_shards(settings))
             if self.every or is_explored:
                 from scoda_stream.job.state import JobState
 

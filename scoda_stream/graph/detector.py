@@ -23,6 +23,7 @@ from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.errors import ScodaError, flags_as_arguments, naming_arguments
 from scoda_stream.files.output import check_path
 from scoda_stream.graph import saved
+from scoda_stream.graph.analysis.coverage import Coverage, SampleWarning, coverage_of
 from scoda_stream.graph.analysis.in_python import Questions, Suspects
 from scoda_stream.graph.analysis.sampled import SampledGraph
 from scoda_stream.graph.analysis.why import Why
@@ -221,6 +222,11 @@ class Detector:
         return dict(self._converter.skipped + state.untimely)
 
     @property
+    def coverage(self) -> Coverage | None:
+        """The shares of the `edges` and of their `weight` that the sample holds. None for the classic engine."""
+        return coverage_of(self._updated_state())
+
+    @property
     def threshold(self) -> int:
         """The D in use."""
         return self._updated_state().engine.threshold
@@ -316,6 +322,7 @@ class Detector:
         self._notes, self._is_settled = notes, notes.get("is_settled", True)
         self._converter = EdgeConverter(duration=settings.duration, saved=notes, ignore_case=settings.ignore_case)
         self._warnings = TimeWarnings(self._state.untimely)
+        self._sample_warning = SampleWarning()
         self._sampled: SampledGraph | None = None
 
     def _restore(self, file: saved.SavedGraph, **changes: Any) -> None:
@@ -356,6 +363,8 @@ class Detector:
             self._is_settled = True
             self._state.births.note_snapshot(self._state.assignments.sizes)
             self._warn()
+            if warning := self._sample_warning.news(self._state):
+                log.warning("%s", flags_as_arguments(warning))
         return self._state
 
     def _questions(self) -> Questions:

@@ -12,12 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoda_stream.engines.contract import Columns
+from scoda_stream.limits import REMEMBERED_PAIRS
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
 from scoda_stream.native.keys import mix
 from scoda_stream.native.memory import zeros
-
-REMEMBERED_PAIRS = 1 << 20  # Of inserts, and as many of deletes.
 
 
 class _Ring(NamedTuple):

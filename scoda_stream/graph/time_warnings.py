@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
-from scoda_stream.graph.pair_order import REMEMBERED_PAIRS
 from scoda_stream.graph.state import GraphState
+from scoda_stream.limits import REMEMBERED_PAIRS
 
 _WARNINGS = {
     "late": "{count} too late to count: older than --forget-after when read. The stream's clock is at {clock}.",

@@ -11,6 +11,7 @@ from functools import partial
 import msgspec
 
 from scoda_stream.edges.fields import Fields
+from scoda_stream.graph.analysis.coverage import SampleWarning
 from scoda_stream.graph.remarks import remark
 from scoda_stream.job.state import JobState
 from scoda_stream.monitoring.metrics import Metrics
@@ -52,6 +53,7 @@ class Snapshots:
         self._state, self._writer, self._metrics, self._interval = state, writer, metrics, interval
         self.rejects = PendingRejects(writer.last.summary.rejected if writer.last else 0, metrics.rejects)
         self.next = Uncommitted()
+        self._sample_warning = SampleWarning()
         self._commit: _Commit | None = None
 
     @property
@@ -88,6 +90,8 @@ class Snapshots:
         self.await_commit()
         state, began = self._state, time.monotonic()
         state.settle(final)
+        if warning := self._sample_warning.news(state):
+            log.warning("%s A job's sample is fixed, so that takes a new job.", warning)
         reports = state.reporter.take(self._writer.next_number, final, state.unsaved) if state.reporter else None
         counts = state.assignments.nodes, state.assignments.communities
         summary = Summary(

@@ -112,7 +112,7 @@ def test_http_answers(bootstrap, job, tmp_path):
             ask("/v1/graph.gexf"),
         ]
         assert [status for status, _ in refused] == [404, 404, 409, 422, 422, 422, 413, 403, 409, 409]
-        assert "--refine auto" in refused[-1][1]["detail"]
+        assert "classic" in refused[-1][1]["detail"]
 
 
 def test_http_needs_the_token_and_is_unavailable_until_loaded(bootstrap, topic, tmp_path):

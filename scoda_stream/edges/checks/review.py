@@ -7,6 +7,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.finding import Finding
 from scoda_stream.edges.checks.node_kinds import SharedIds, two_kinds
 from scoda_stream.edges.checks.odd_times import OddTimes
+from scoda_stream.edges.checks.odd_weights import OddWeights
 from scoda_stream.edges.checks.spellings import Spellings
 from scoda_stream.edges.deletes import REMOVAL_WORDS, as_word
 from scoda_stream.edges.fields import Fields
@@ -31,6 +32,7 @@ class Review:
         """`duration` is as `OddTimes` takes it."""
         self._fields, self._spellings, self.times = fields, Spellings(fields), OddTimes(duration)
         self._shared_ids: SharedIds | None = None
+        self._weights = OddWeights()
         self._removal: Finding | None = None
         self._doubt: Finding | None = None
         self.counts: Counter[str] = Counter()  # Of what `_COUNTED` names. Readers of records add to it.
@@ -76,6 +78,8 @@ class Review:
             self._spellings.observe(edges.ends)
             if self._shared_ids:
                 self._shared_ids.observe(edges)
+            if "weights" in edges.columns:
+                self._weights.observe(edges)
             if self._fields.time and not self._fields.time_format and "times" in edges.columns:
                 self.times.observe(edges.columns["times"])
 
@@ -94,6 +98,7 @@ class Review:
             *self._spellings.findings(),
             *self._spellings.findings_in_sample(),
             *self.times.findings(),
+            *self._weights.findings(),
             *filter(None, [self._removal, self._doubt]),
             *unseen,
             *(

@@ -51,6 +51,22 @@ def advice(state: GraphState, coverage: Coverage) -> str | None:
     return f"{coverage}, and shows weak groups or none. The rest of the graph may have clearer ones. {way_out}."
 
 
+class SampleWarning:
+    """Gives the advice once, for a graph that grows. It looks after a full pass, if the edges have grown by half."""
+
+    def __init__(self) -> None:
+        self._passes, self._next_look = 0, 0.0
+
+    def news(self, state: GraphState) -> str | None:
+        """The state must be settled."""
+        if not state.refinement or state.refinement.passes == self._passes or state.edges < self._next_look:
+            return None
+        coverage = coverage_of(state)
+        warning = advice(state, coverage) if coverage else None
+        self._passes, self._next_look = state.refinement.passes, math.inf if warning else 1.5 * state.edges
+        return warning
+
+
 def _surveyed(store: ListStore) -> Array:
     nodes = np.random.default_rng(0).choice(store.size, min(store.size, _SURVEYED_NODES), replace=False)
     return np.sort(nodes).astype(np.int32)
