@@ -29,9 +29,8 @@ def guess_ends(location: str, names: Sequence[str], samples: Samples, taken: Seq
     if pair is not None and not table.is_doubtful(pair):
         return pair
     rivals = table.rivals(pair)
-    stands_out = len(rivals) == 1 or sum(map(table.shares_ids, rivals)) == 1
     question = which_columns(location, names, samples, rivals[0] if rivals else pair)
-    raise question if stands_out else QuestionError(str(question))
+    raise question if rivals and table.stands_out(rivals, pair) else QuestionError(str(question))
 
 
 def likelier_ends(samples: Samples, taken: Sequence[str]) -> list[str]:
@@ -122,22 +121,35 @@ class _Table:
             return bool(rivals and all(kinds))
         seldom_ids = values and any(all(map(pattern.fullmatch, values)) for pattern in _SELDOM_IDS.values())
         if any(kinds) or seldom_ids or naming.names_an_attribute(self._names[pair[0]]):
-            return any(self.shares_ids(rival) or len(self._values(rival)) >= len(values) for rival in rivals) or (
+            return any(self._shares_ids(rival) or len(self._values(rival)) >= len(values) for rival in rivals) or (
                 bool(rivals) and (any(kinds) or bool(seldom_ids) or all(map(str.isdigit, values)))
             )
-        return any(self.shares_ids(rival) and len(self._values(rival)) >= 2 * len(values) for rival in rivals)
+        return any(self._shares_ids(rival) and len(self._values(rival)) >= 2 * len(values) for rival in rivals)
 
     def rivals(self, pair: tuple[int, int] | None) -> list[tuple[int, int]]:
         """The other pairs of columns that could be the ends, likeliest first."""
-        others = [
+        pairs = [rival for rival in itertools.combinations(self._others(pair), 2) if self._are_alike(rival)]
+        return sorted(pairs, key=lambda rival: (not self._shares_ids(rival), rival[1] - rival[0]))
+
+    def stands_out(self, rivals: list[tuple[int, int]], pair: tuple[int, int] | None) -> bool:
+        """Whether the first of the rivals of `pair` is more than a guess."""
+        if len(self._others(pair)) == 2:
+            return True
+        backed = [
+            rival
+            for rival in rivals
+            if self._shares_ids(rival) or naming.name_pairs([self._names[column] for column in rival])
+        ]
+        return backed == rivals[:1] and not any(naming.names_part_of_a_name(self._names[at]) for at in rivals[0])
+
+    def _others(self, pair: tuple[int, int] | None) -> list[int]:
+        return [
             column
             for column in possible_ends(self._names, self.free, 2)[:30]
             if column not in (pair or ())
             and not non_id_kind(self._samples[column])
             and not naming.names_an_attribute(self._names[column])
         ]
-        pairs = [rival for rival in itertools.combinations(others, 2) if self._are_alike(rival)]
-        return sorted(pairs, key=lambda rival: (not self.shares_ids(rival), rival[1] - rival[0]))
 
     def _values(self, pair: Sequence[int]) -> set[str]:
         return {value for column in pair for value in self._samples[column]}
@@ -145,7 +157,7 @@ class _Table:
     def _are_alike(self, pair: tuple[int, int]) -> bool:
         return len({all(map(str.isdigit, self._samples[column])) for column in pair}) == 1
 
-    def shares_ids(self, pair: tuple[int, int]) -> bool:
+    def _shares_ids(self, pair: tuple[int, int]) -> bool:
         """Whether two columns seem to draw on one set of ids. Small numbers coincide too easily to show that."""
         one, other = (self._samples[column] for column in pair)
         shared = {value for value in set(one) & set(other) if not value.isdigit() or len(value) > 4}

@@ -48,6 +48,11 @@ def names_an_attribute(name: str) -> bool:
     return bool(kept and any(_ATTRIBUTES.fullmatch(word) for word in (kept[-1], words_in(name)[words.index(kept[-1])])))
 
 
+def names_part_of_a_name(name: str) -> bool:
+    """First and last names share values by chance."""
+    return bool(re.fullmatch("(first|given|fore|middle|last|family|sur)name", normalise_name(name)))
+
+
 @lru_cache(maxsize=4096)
 def normalise_name(name: str) -> str:
     """Drop a name's case, punctuation, and Neo4j id space and type, so that `:START_ID(Actor)` becomes `startid`."""

@@ -71,5 +71,5 @@ def advise(flags: Sequence[str], attempt: Callable[[Sequence[str]], Trial]) -> A
 
 def _is_new(remedy: Sequence[str], words: list[str]) -> bool:
     if remedy and remedy[0] in _REPEATABLE:
-        return tuple(remedy) not in pairwise(words)
+        return tuple(remedy) not in set(pairwise(words))
     return bool(remedy) and remedy[0] not in words

@@ -4,6 +4,8 @@ import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.finding import Finding
 from scoda_stream.edges.fields import Fields
@@ -37,8 +39,18 @@ def inspect_file(path: Path, flags: Sequence[str], parse: Callable[[Sequence[str
             if not extended.trial.question and len(extended.trial.edges) >= min(SAMPLE_EDGES, len(advice.trial.edges)):
                 added = shlex.join(extended.flags[len(advice.flags) :])
                 advice.trial.notes.append(f"The file seems to have a {name} too. To use it, add {added}.")
+    if not advice.trial.question:
+        advice.trial.notes += _note_on_repeats(advice.trial.edges)
     name = f"./{path}" if str(path).startswith("-") and str(path) != "-" else str(path)
     return Report(["scoda", "detect", name], advice)
+
+
+def _note_on_repeats(edges: EdgeBatch) -> list[str]:
+    """Twice a pair may be just its two directions."""
+    pairs = len(np.unique(edges.pair_hashes()))
+    if "weights" in edges.columns or len(edges) < 3 * max(1, pairs):
+        return []
+    return [f"A pair occurs {len(edges) / pairs:.0f} times on average. To weigh pairs by that, add --repeats count."]
 
 
 def _try(file: EdgeFile) -> Trial:

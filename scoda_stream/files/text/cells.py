@@ -21,6 +21,8 @@ _TUPLE_ITEM = re.compile(
     r"""\s*+(?:(np\.\w+\()?(?P<literal>'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|[-+.\w]++)(?(1)\))"""
     r"""|(?P<bare>\{.*\}$|[^,()\[\]'"]++))\s*+(?:,\s*+|$)"""
 )
+_OPEN_CELL = re.compile(r'(?:^|[\t,;| ])"(?:[^"]|"")*+$')
+_END_OF_CELL = re.compile(r'(?:[^"]|"")*+"[\t,;| \r\n]')
 _STAND_IN = "\x1f"  # Takes the place of :: while the csv module splits a line.
 
 
@@ -53,6 +55,19 @@ def split_leniently(line: str, separator: str, attributes: bool = False) -> list
         return split(line, separator, attributes)
     except ValueError:
         return split(line.replace('"', ""), "," if separator == TUPLE else separator, attributes)
+
+
+def whole_rows(lines: dict[int, str]) -> dict[int, str]:
+    """Join the lines over which a quoted cell runs, whatever the separator. Each row has its first line's number."""
+    rows, numbers, at = {}, list(lines), 0
+    while at < len(numbers):
+        row, end = lines[numbers[at]], at
+        if row.count('"') % 2 and not is_comment(row) and _OPEN_CELL.search(row):
+            last = next((other for other in range(at + 1, len(numbers)) if lines[numbers[other]].count('"') % 2), at)
+            rest = "".join(lines[number] for number in numbers[at + 1 : last + 1])
+            row, end = (row + rest, last) if _END_OF_CELL.match(rest) else (row, at)
+        rows[numbers[at]], at = row, end + 1
+    return rows
 
 
 def find_attributes(line: str, separator: str) -> re.Match[str] | None:

@@ -5,7 +5,7 @@ This defines what a row means, and handles every row that the kernel does not ac
 
 import itertools
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from scoda_stream.edges.checks.review import Review
@@ -30,8 +30,8 @@ _DECIMAL_COMMA = re.compile(r"(\d+|\d{1,3}([. \xa0\u202f]\d{3})+),\d+([eE][-+]?\
 
 
 class RowError(BadRecordError):
-    def __init__(self, reason: Reason, problem: str, way_out: str = MEND_LINE_HINT) -> None:
-        super().__init__(reason, problem)
+    def __init__(self, reason: Reason, problem: str, way_out: str = MEND_LINE_HINT, flags: Sequence[str] = ()) -> None:
+        super().__init__(reason, problem, flags)
         self.way_out = way_out
 
 
@@ -206,7 +206,9 @@ def _check_id(end: str, cells: list[str], dialect: Dialect) -> None:
     if not dialect.literal_ids and (
         _SPREADSHEET_ERROR.fullmatch(end) or (dialect.numeric_ids and end in MISSING_VALUE_MARKERS)
     ):
-        raise RowError("id", f"{excerpt(end)} stands for a missing id, in {excerpt(cells)}", way_out)
+        raise RowError(
+            "id", f"{excerpt(end)} stands for a missing id, in {excerpt(cells)}", way_out, ["--missing", end]
+        )
     if not dialect.literal_ids and dialect.numeric_ids and end in TOTAL_LABELS:
         raise RowError("id", f"{excerpt(cells)} looks like a row of totals", way_out)
     if dialect.guessed_header and end in dialect.end_names:

@@ -24,7 +24,7 @@ _SURE_DECIMAL_COMMA = re.compile(r"(0,\d+|[\d. \xa0\u202f]+,(\d\d?|\d{4,}))([eE]
 def sniff(lines: Lines, comments: list[str], reading: Reading) -> Dialect:
     """Detect the dialect of the table that starts at the next line, and consume its title and header."""
     fields, layout, stated = reading.fields, reading.layout, _stated_separator(lines)
-    sample = dict(enumerate(lines.sample(SAMPLE_LINES), lines.number + 1))
+    sample = cells.whole_rows(dict(enumerate(lines.sample(SAMPLE_LINES), lines.number + 1)))
     sample = {number: line for number, line in sample.items() if not cells.is_comment(line)}
     separator = layout.separator or stated or detect_separator(list(sample.values()), fields)
     if not comments and len(sample) > 1 and (first := next(iter(sample.values()))).startswith("#"):
@@ -45,7 +45,10 @@ def sniff(lines: Lines, comments: list[str], reading: Reading) -> Dialect:
         header = headers.find(lines, rows, fields, bool(layout.header), separator == SPACE)
     if header:
         location, names = lines.place(rows[header.position].number), rows[header.position].cells
+        further_lines = len(sample[rows[header.position].number].encode().splitlines()) - 1
         rows = headers.take(lines, rows, header, bool(layout.header))
+        for _ in range(further_lines):
+            lines.take()
         names = alignment.with_row_names(names, rows, sample)
     dialect = _dialect_from_columns(location, separator, names, rows, reading, attributes and not header)
     dialect = _with_value_conventions(dialect, header, rows, sample)
