@@ -19,7 +19,7 @@ class Layout:
     encoding: str | None = None
     header: bool | None = None
     separator: str | None = None
-    adjacency: bool = False  # Whether each row is a node and then all its neighbours.
+    adjacency: bool = False  # Whether each row is a node and then all its neighbours, or its row of a matrix.
     sheet: str | None = None  # The title of a workbook's sheet.
 
     def __post_init__(self) -> None:

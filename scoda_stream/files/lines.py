@@ -63,6 +63,20 @@ class Lines:
             self.at = found.end()
             self.number += skipped.count(b"\n") + skipped.count(b"\r") - skipped.count(b"\r\n")
 
+    def take_rest(self, limit: int, kind: str) -> str:
+        """Consume and return all that is left, for a format whose lines mean nothing and may be of any length."""
+        rest = self.block[self.at : self.filled]
+        while not self._ended and len(rest) <= limit and (chunk := self._stream.read(BLOCK_BYTES)):
+            rest += chunk
+        if len(rest) > limit:
+            raise ScodaError(f"{self.name} is over {limit:,} bytes of {kind}. Export its edges as CSV.")
+        self.at, self.end, self._ended = self.filled, self.filled, True
+        try:
+            return rest.decode()
+        except UnicodeDecodeError as error:
+            number = self.number + rest.count(b"\n", 0, error.start) + 1
+            raise self.error(encodings.describe_utf8_error(error), encodings.ENCODING_HINT, number) from None
+
     def bookmark(self) -> "Lines":
         """A second cursor over what is left of this block."""
         other = copy.copy(self)

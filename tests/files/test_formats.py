@@ -174,7 +174,6 @@ def write_tar(_, path):
 @pytest.mark.parametrize(
     ("write", "kind"),
     [
-        (nx.write_gml, "GML"),
         (write_zip("[Content_Types].xml"), "a workbook"),
         (write_zip("edges.txt"), "a zip archive"),
         (write_tar, "a tar archive"),

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+from scoda_stream.edges.names import source_and_target_columns
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files import encodings
 from scoda_stream.files.formats import unsupported
@@ -17,6 +18,14 @@ from scoda_stream.files.text import cells
 _MAX_COMMENTS = 100
 _PLAIN_COMMENTS = re.compile(rb"(?:(?:[#%](?:[ \t][^\r\n]*+)?+)?+[\r\n]++(?=[#%][ \t\r\n]))*+")
 _BLANK_LINES = re.compile(rb"[ \t\r\n]*[\r\n]")
+_TABLE_OPTIONS = "header", "separator", "adjacency"
+_HEAD_BYTES, _HEAD_LINES = 1 << 14, 30
+_ZEEK = re.compile(rb"\s*(?=#separator |#[^$]*?(?:id\.orig_h|[\r\n]#types\s))(?:#[^\r\n]*+[\r\n]++)*?#fields\W")
+_GML = re.compile(rb'(?:\s++|#[^\r\n]*+|(?!graph\b)[A-Za-z]\w*+[ \t]++(?:"[^"]*+"|[\d.]++))*+graph\s*+\[\s*+[\w#\]]')
+_UCINET = re.compile(rb"(?i)\s*dl[\s,]+(?:n[rcm]?(?:\s*=\s*|\s+)\d|format\b|title\b)(?s:.*\bdata\s*:|.{4000}|.*=)")
+_PAJEK = re.compile(r"(?i)\s*\*(vertices\s+\d|network(\s|$))")
+_CELL_BREAK = re.compile(r"[,;|\t]| +")
+_MATRIX_CELL = re.compile(r'(?i)"?(?:[-+.\d][-+.\de]*|na|nan|n/a|null|x|true|false|)"?')
 
 
 def read(path: Path, source: Source, reading: Reading, progress: Progress | None, stack: ExitStack) -> ReadResult:
@@ -29,12 +38,11 @@ def read(path: Path, source: Source, reading: Reading, progress: Progress | None
     if source.head.startswith(b"PK\x03\x04") and (result := _read_workbook(path, source, reading, stack)):
         return result
     unsupported.refuse_binary(source.name, source.head)
-    _refuse_layout(source.name, reading, "not a workbook", "sheet")
     if source.head.lstrip(b"\0\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
         from scoda_stream.files.formats import xml_graphs
 
         if kind := xml_graphs.kind_of(source.head):
-            _refuse_layout(source.name, reading, kind, "encoding", "header", "separator", "adjacency")
+            _refuse_layout(source.name, reading, kind, "encoding", *_TABLE_OPTIONS, "sheet")
             return xml_graphs.read(source, kind, reading)
     text, encoding = encodings.as_utf8(source, reading.layout.encoding)
     result = _read_text(Lines(source.name, text), reading)
@@ -59,42 +67,74 @@ def _read_workbook(path: Path, source: Source, reading: Reading, stack: ExitStac
     reading.layout = replace(reading.layout, separator=",")
     result = _read_table(Lines(source.name, stream), [], reading)
     sheet = f"the workbook's sheet {excerpt(title)}"
-    return result._replace(description=result.description.replace("a comma-separated list", sheet, 1))
+    return result._replace(
+        description=re.sub("a comma-separated (list|table)", lambda _: sheet, result.description, count=1)
+    )
 
 
 def _read_text(lines: Lines, reading: Reading) -> ReadResult:
-    head = bytes(lines.block[: min(lines.filled, 4096)])
-    unsupported.refuse_text(lines.name, head)
-    if head.lstrip().startswith((b"{", b"[")):
-        from scoda_stream.files.formats import json_lines
+    head = bytes(lines.block[: min(lines.filled, _HEAD_BYTES)])
+    if _UCINET.match(head):
+        from scoda_stream.files.formats import ucinet
 
+        _refuse_layout(lines.name, reading, "a UCINET DL file", *_TABLE_OPTIONS)
+        return ucinet.read(lines, reading)
+    _refuse_layout(lines.name, reading, "not a workbook", "sheet")
+    if _ZEEK.match(head):
+        from scoda_stream.files.formats import zeek
+
+        _refuse_layout(lines.name, reading, "a Zeek log", *_TABLE_OPTIONS)
+        return zeek.read(lines, reading)
+    if _GML.match(head):
+        from scoda_stream.files.formats import gml
+
+        _refuse_layout(lines.name, reading, "GML", *_TABLE_OPTIONS)
+        return gml.read(lines, reading)
+    unsupported.refuse_text(lines.name, head[:4096])
+    if head.lstrip().startswith((b"{", b"[")):
+        from scoda_stream.files.formats import json_lines, node_link
+
+        if node_link.recognises(lines, reading.fields):
+            _refuse_layout(lines.name, reading, "node-link JSON", *_TABLE_OPTIONS)
+            return node_link.read(lines, reading)
         json_lines.refuse_document(lines)
-    comments = _leading_comments(lines)
+    return _read_rows(lines, _leading_comments(lines), reading)
+
+
+def _read_rows(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
     if not lines.more():
         return ReadResult("an empty list", iter(()))
-    first = lines.peek().lstrip()
-    if first.startswith(("{", "[", '"{', '"[')):
+    if lines.peek().lstrip().startswith(("{", "[", '"{', '"[')):
         from scoda_stream.files.formats import json_lines
 
         if json_lines.recognises(lines):
             _refuse_layout(lines.name, reading, "JSON Lines", "adjacency")
             return json_lines.read(lines, reading)
-    if first.startswith("*"):
+    if _is_pajek(first := _first_lines(lines)):
         from scoda_stream.files.formats import pajek
 
-        if pajek.recognises(lines):
-            _refuse_layout(lines.name, reading, "a Pajek network", "adjacency")
-            return pajek.read(lines, reading)
+        _refuse_layout(lines.name, reading, "a Pajek network", "adjacency")
+        return pajek.read(lines, reading)
     if ".mtx" in lines.name.lower() or any("matrixmarket" in comment.lower() for comment in comments):
         from scoda_stream.files.formats import matrix_market
 
         if matrix_market.recognises(lines, comments, reading.layout):
             _refuse_layout(lines.name, reading, "a Matrix Market file", "adjacency")
             return matrix_market.read(lines, comments, reading)
+    if ".sif" in lines.name.lower() or _may_be_sif(first):
+        from scoda_stream.files.formats import sif
+
+        if sif.recognises(lines, reading):
+            return sif.read(lines, reading)
     return _read_table(lines, comments, reading)
 
 
 def _read_table(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
+    if _may_be_a_matrix(_first_lines(lines)):
+        from scoda_stream.files.formats import matrix_shape, matrix_table
+
+        if shape := matrix_shape.find(lines, reading):
+            return matrix_table.read(lines, shape, reading)
     if reading.layout.adjacency:
         from scoda_stream.files.formats import adjacency
 
@@ -102,6 +142,35 @@ def _read_table(lines: Lines, comments: list[str], reading: Reading) -> ReadResu
     from scoda_stream.files.formats import edge_list
 
     return edge_list.read(lines, comments, reading)
+
+
+def _first_lines(lines: Lines) -> list[str]:
+    return [line.strip("\r\n ") for line in lines.bookmark().sample(_HEAD_LINES) if not cells.is_comment(line)]
+
+
+def _is_pajek(first: list[str]) -> bool:
+    """Below a title, only a whole line of `*Vertices` and its counts shows it, since an id may start with a star."""
+    titled = any(re.fullmatch(r"(?i)\*vertices(\s+\d+){1,2}\s*", line) for line in first if line.startswith("*"))
+    return titled or any(map(_PAJEK.match, first[:1]))
+
+
+def _may_be_sif(first: list[str]) -> bool:
+    """Whether a line has a word between two others, which says how they are related."""
+    rows = [line.split("\t") if "\t" in line else line.split() for line in first]
+    typed = [row for row in rows if len(row) > 2 and row[1].lstrip('"')[:1].isalpha()]
+    return bool(typed) and not source_and_target_columns(typed[0])
+
+
+def _may_be_a_matrix(first: list[str]) -> bool:
+    """Whether the rows end in two numbers, under a first row that is not an edge or the usual header of edges."""
+    if len(first) < 3:
+        return False
+    top, rows = _CELL_BREAK.split(first[0]), [_CELL_BREAK.split(line) for line in first[-3:]]
+    if not any(len(row) > 2 and all(map(_MATRIX_CELL.fullmatch, row[-2:])) for row in rows):
+        return False
+    if len(top) <= 4 and all(cell.replace(".", "").isdigit() for cell in top):
+        return len(first) - len(top) in (0, 1) and len(top) > 2 and "0" in first[-1]
+    return len(top) > 8 or not source_and_target_columns(top)
 
 
 def _refuse_layout(name: str, reading: Reading, kind: str, *options: str) -> None:

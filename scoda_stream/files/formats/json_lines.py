@@ -26,11 +26,11 @@ def recognises(lines: Lines) -> bool:
 
 
 def refuse_document(lines: Lines) -> None:
-    """Raise if the file is one JSON document, such as an array or a node-link graph, and not JSON Lines."""
-    if recognises(lines) and _DOCUMENT_START.match(lines.block, lines.at) and not _has_a_record_a_line(lines):
+    """Raise if the file is one JSON document, such as an array, and not JSON Lines."""
+    if recognises(lines) and _DOCUMENT_START.match(lines.block, lines.at) and not has_a_record_a_line(lines):
         raise ScodaError(
             f"{lines.name} is one JSON document, not JSON Lines. Write one edge a line: "
-            "jq -c '.[]' does that for an array, and jq -c '(.edges // .links)[]' for a graph."
+            "jq -c '.[]' does that for an array, and jq -c '.NAME[]' for one inside an object."
         )
 
 
@@ -43,7 +43,7 @@ def read(lines: Lines, reading: Reading) -> ReadResult:
     first = [line.strip(cells.PADDING).encode() for line in lines.sample(SAMPLE_LINES) if not cells.is_comment(line)]
     sample = RecordSample(first, Readers(None), fields)
     reading.show_columns(sample.names, sample.samples)
-    if ends := sample.ends_to_name(lines.place(lines.number + 1)):
+    if ends := _zeek_ends(sample.names, fields) or sample.ends_to_name(lines.place(lines.number + 1)):
         fields = replace(fields, source=ends[0], target=ends[1])
         description += f" (source {excerpt(ends[0])}, target {excerpt(ends[1])})"
         reading.review.name_ends(*ends)
@@ -53,9 +53,15 @@ def read(lines: Lines, reading: Reading) -> ReadResult:
     return ReadResult(description, _parts(lines, fields, reading), unused)
 
 
-def _has_a_record_a_line(lines: Lines) -> bool:
+def _zeek_ends(names: list[str], fields: Fields) -> tuple[str, str] | None:
+    if fields.names_both_ends or "id.orig_h" not in names or "id.resp_h" not in names:
+        return None
+    return fields.source or "id.orig_h", fields.target or "id.resp_h"
+
+
+def has_a_record_a_line(lines: Lines) -> bool:
     """Whether the first line is a whole array, or a whole object that another follows."""
-    if re.compile(rb"\s*\{[^\r\n]*\}\s*[\r\n]\s*\{").match(lines.block, lines.at):
+    if re.compile(rb"\s*+\{[^\r\n]*\}[ \t]*+[\r\n]\s*+\{").match(lines.block, lines.at):
         return True
     first = re.compile(rb"\s*(\[[^\r\n]*)").match(lines.block, lines.at, lines.end)
     try:

@@ -1,7 +1,9 @@
 """Pajek: numbered vertices with labels, and then sections of edges between the numbers."""
 
+import bisect
+import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from scoda_stream.edges.events import ABSENT, Event, events_from
 from scoda_stream.edges.fields import Fields
@@ -10,6 +12,7 @@ from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import MEND_LINE_HINT
 from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.files.formats.declared import keep_lone_nodes
 from scoda_stream.files.layout import SPACE
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult
@@ -17,46 +20,69 @@ from scoda_stream.files.text import cells
 from scoda_stream.files.text.rows import decoded
 from scoda_stream.files.text.tables import read_row_by_row
 
+log = logging.getLogger(__name__)
+MAX_UNLISTED_VERTICES = 1_000_000  # A count alone must not keep a command busy for long.
+_OF_EDGES = ("*edges", "*arcs", "*links", "*edgeslist", "*arcslist", "*matrix", "*bipartite")
+_OF_VERTICES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+_VALUES = re.compile(rb"(?:[^*\r\n]*+[\r\n])*+")
 _Entry = tuple[str, str, str]  # An edge's two vertex numbers and its weight.
 
 
-def recognises(lines: Lines) -> bool:
-    return bool(re.match(r"(?i)\s*\*(vertices\s+\d|network(\s|$))", lines.peek()))
-
-
 def read(lines: Lines, reading: Reading) -> ReadResult:
+    """Any lines above the first section are a title."""
     fields = reading.fields
     if fields.paths not in ({}, {"weight": "3"}, {"weight": "weight"}) or fields.delete_when:
         raise ScodaError(f"{lines.name} is a Pajek network, whose columns are fixed. Name none but --weight 3.")
+    while not re.match(r"(?i)\s*\*(vertices|network)", lines.peek()) and lines.more():
+        lines.take()
     network = _Network(lines, reading)
     description = f"a Pajek network (ids are its vertices' {'labels' if network.labels else 'numbers'})"
-    return ReadResult(description, read_row_by_row(lines, network.rows(), Fields(weight=fields.weight)))
+    parts = read_row_by_row(lines, network.rows(), Fields(weight=fields.weight))
+    return ReadResult(description, keep_lone_nodes(lines.name, parts, reading, *network.kinds()))
 
 
 class _Network:
     def __init__(self, lines: Lines, reading: Reading) -> None:
         """Consume the section of vertices."""
-        self._lines, self._reading = lines, reading
+        self._lines, self._fields, self._bad_rows = lines, reading.fields, reading.bad_rows
         self._count = self._first_mode = 0  # In a two-mode network, the first so many vertices are one kind.
-        self._section, self._matrix_values = "", 0
+        self._section, self._matrix_values, self._ended = "", 0, False
         self.labels: dict[int, str] = {}
         while lines.more() and not re.match(r"(?i)\s*\*(?!vertices|network)", lines.peek()):
             try:
                 self._take_vertex(_split(lines.take()))
             except BadRecordError as error:
                 raise lines.error(str(error), getattr(error, "way_out", MEND_LINE_HINT)) from None
+        self._listed = sorted(self.labels)
+        if found := re.match(r"(?i)\s*\*bipartite\s+([0-9]{1,18})", lines.peek()):
+            self._first_mode = max(0, int(found[1]) - 1)  # It gives the first vertex of the second kind.
         if len(set(self.labels.values())) < self._count:
             self.labels = {}
 
     def rows(self) -> Iterator[list[Event]]:
-        # The sections that end the loop describe vertices, and come last in a project file.
-        while self._lines.more() and self._section not in ("*partition", "*vector"):
+        while not self._ended and self._lines.more():
+            if self._section in _OF_VERTICES:  # A project file has these beside its network.
+                self._lines.skip(_VALUES)
             try:
                 yield [event for entry in self._entries(_split(self._lines.take())) for event in self._events(entry)]
             except BadRecordError as error:
-                self._reading.bad_rows.handle(self._lines.place(), error, getattr(error, "way_out", MEND_LINE_HINT))
+                self._bad_rows.handle(self._lines.place(), error, getattr(error, "way_out", MEND_LINE_HINT))
                 yield []
         self._end_section()
+
+    def kinds(self) -> list[Iterator[str]]:
+        """The node ids of all the vertices, or of each of two modes."""
+        numbers: Sequence[int] = range(1, self._count + 1)
+        if self._count - len(self._listed) > MAX_UNLISTED_VERTICES:
+            log.warning(
+                "%s counts %s vertices that it does not list. Any of them with no edge is left out.",
+                self._lines.name,
+                f"{self._count - len(self._listed):,}",
+            )
+            numbers = self._listed
+        cut = bisect.bisect(numbers, self._first_mode)
+        modes = [numbers[:cut], numbers[cut:]] if self._first_mode else [numbers]
+        return [(self.labels.get(number, str(number)) for number in mode) for mode in modes]
 
     def _take_vertex(self, row: list[str]) -> None:
         known = len(self.labels)
@@ -71,10 +97,9 @@ class _Network:
         if not row:
             return []
         if row[0].startswith("*"):
-            self._end_section()
-            self._section, self._matrix_values = row[0].lower(), 0
-            if self._section not in ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix", "*partition", "*vector"):
-                raise self._lines.error(f"the section {excerpt(row[0])} is not one of edges", "Save one network alone")
+            self._start_section(row[0])
+            return []
+        if self._section in _OF_VERTICES:
             return []
         if self._section == "*matrix":
             return self._matrix_entries(row)
@@ -83,6 +108,18 @@ class _Network:
         if len(row) < 2:
             raise BadRecordError("fields", f"expected two vertex numbers, got {excerpt(row)}")
         return [(row[0], row[1], row[2] if len(row) > 2 and not row[2].isalpha() else "1")]
+
+    def _start_section(self, word: str) -> None:
+        if self._section in _OF_VERTICES and word.lower() == "*vertices":
+            return
+        if self._section in _OF_VERTICES and word.lower() == "*network":  # The first network is complete.
+            log.warning("%s starts a second network. Only the first is read.", self._lines.place())
+            self._ended = True
+            return
+        self._end_section()
+        self._section, self._matrix_values = word.lower(), 0
+        if self._section not in _OF_EDGES + _OF_VERTICES:
+            raise self._lines.error(f"the section {excerpt(word)} is not one of edges", "Save one network alone")
 
     def _matrix_shape(self) -> tuple[int, int]:
         return self._first_mode or self._count, self._count - self._first_mode
@@ -111,7 +148,7 @@ class _Network:
 
     def _events(self, entry: _Entry) -> list[Event]:
         source, target = (self.labels.get(number, number) for number in map(self._vertex_number, entry[:2]))
-        fields = self._reading.fields
+        fields = self._fields
         return events_from(source, target, entry[2] if fields.weight else ABSENT, ABSENT, False, fields)
 
     def _vertex_number(self, cell: str) -> int:

@@ -27,14 +27,12 @@ _BINARY_FORMATS = [
 _TEXT_FORMATS = [
     (rb"(?i)\s*<(!doctype html|html[\s>])", "a web page", "If it was a download, fetch the raw file"),
     (rb"\s*<\?xml", "XML", _EXPORT_HINT),
-    (rb"(\s*(Creator|Version|#)[^\n]*\n)*\s*graph\s*\[", "GML", _CONVERT_HINT.format("read_gml(FILE)")),
     (
         rb'(\s*(//|#)[^\n]*\n)*\s*(strict\s+)?(di)?graph\s*("[^"]*"|\w+)?\s*\{',
         "Graphviz DOT",
         _CONVERT_HINT.format("nx_pydot.read_dot(FILE)"),
     ),
     (rb"nodedef>", "GDF", "Export its table of edges from Gephi as CSV"),
-    (rb"(?i)\s*dl\s+n\s*=", "UCINET DL", _EXPORT_HINT),
     (rb"(c\b[^\n]*\n)*p (edge|col|sp) \d+ \d+", "DIMACS", "Keep its edge lines, and pass --source 2 --target 3"),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the content with git lfs pull"),
     (rb"(?=[^\0]{0,200}\0).*[\x01-\x08\x0e-\x19]", "binary data", "If it is text, name its --encoding"),
