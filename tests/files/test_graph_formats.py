@@ -57,7 +57,7 @@ def test_the_content_alone_shows_the_format(tmp_path, caplog, name, nodes, edges
         lambda graph, path: path.write_text(json.dumps(nx.cytoscape_data(graph))),
     ],
 )
-def test_what_libraries_write_keeps_every_node(tmp_path, write):
+def test_what_libraries_write_keeps_every_node(tmp_path, caplog, write):
     graph = nx.relabel_nodes(nx.karate_club_graph(), {0: "R&D [1]", 1: "Zoë # x"} | {n: str(n) for n in range(2, 34)})
     graph.add_node("Nan")
     write(graph, tmp_path / "graph")
@@ -66,6 +66,7 @@ def test_what_libraries_write_keeps_every_node(tmp_path, write):
 
     expected = [*graph.edges(data="weight"), ("Nan", "Nan", 1)]
     assert [({*ends}, weight) for *ends, weight in found] == [({*ends}, weight) for *ends, weight in expected]
+    assert not caplog.records
 
 
 @pytest.mark.parametrize(
@@ -97,6 +98,7 @@ def test_what_libraries_write_keeps_every_node(tmp_path, write):
         (node_link([{"id": 1}, {"id": 0}], (0, 1)), {}, [("0", "1")]),
         (node_link([{"id": "a"}, {"id": "b"}], (0, 1)), {}, PATH[:1]),
         (node_link([{"name": "a"}, {"name": "b"}], ("a", "b")), {}, PATH[:1]),
+        ("// remark\n" + node_link([{"name": "a"}, {"name": "b"}], ("0", 1.0)), {}, PATH[:1]),
         (node_link([{"name": "a"}, {"name": "a"}], (0, 1)), {}, [("0", "1")]),
         (node_link([{"id": "a"}, {"id": "b"}], ({"id": "a", "x": float("nan")}, {"id": "b"})), {}, PATH[:1]),
         (node_link([{"id": n} for n in (2, 0, 1)], (0, 1), (2, 0), multigraph=False), {}, [("2", "0"), ("1", "2")]),

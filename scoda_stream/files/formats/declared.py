@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from scoda_stream.edges.checks.finding import Finding
 from scoda_stream.edges.checks.review import Review
-from scoda_stream.edges.deletes import action_names
+from scoda_stream.edges.deletes import OP_NAMES, action_names
 from scoda_stream.edges.events import ABSENT, Event, batch_of, events_from
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.id_rules import with_prefixes
@@ -25,6 +26,17 @@ MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH = 256 << 20, 100  # Of a file that is rea
 EXPORT_HINT = "Export its edges as CSV"
 _BATCH_ROWS, _SAMPLE_ROWS = 1 << 14, 300
 Record = dict[str, Any]
+
+
+class _LiteralReview(Review):
+    """Takes ids as they are spelled, as when flags name both ends, and a declared one never for a missing id."""
+
+    def __init__(self, reading: Reading) -> None:
+        super().__init__(replace(reading.fields, source="1", target="2"))
+        self._reading, self.times = reading, reading.review.times
+
+    def findings(self) -> list[Finding]:
+        return [each for each in super().findings() if not (self._reading.declares_nodes and "--missing" in each.flags)]
 
 
 def refuse_fields(name: str, kind: str, fields: Fields, *options: str) -> None:
@@ -84,9 +96,7 @@ def keep_lone_nodes(
     The nodes are consumed after the parts. `targets` are nodes of a second kind, which get the target's prefix.
     """
     fields, reading.declares_nodes = reading.fields, True
-    # Ids are taken as they are spelled, as when flags name both ends, so an odd one is no question.
-    times, reading.review = reading.review.times, Review(replace(fields, source="1", target="2"))
-    reading.review.times = times
+    reading.review = _LiteralReview(reading)
     if fields.source_prefix == fields.target_prefix:
         nodes, targets = itertools.chain(nodes, targets or ()), None
     else:  # Both ends of such an edge need one prefix, so the prefixes are added here and not by the caller.
@@ -122,11 +132,20 @@ def _with_loops(
 def _loops(name: str, nodes: Iterable[str], fields: Fields, reading: Reading, time: float) -> Iterator[Event]:
     for node in nodes:
         try:
-            for event in events_from(node, node, ABSENT, ABSENT, False, fields):
-                yield event._replace(time=time)
+            # With --split a label may be several ids, and only one end may be a list.
+            for event in events_from(node, "_" if fields.split else node, ABSENT, ABSENT, False, fields):
+                yield event._replace(target=event.source, time=time)
         except BadRecordError as error:
             if not is_declared_missing(error):  # Its edges have been counted.
                 reading.bad_rows.handle(f"{name} node {excerpt(node)}", error, "Rename or remove the node")
+
+
+def _events(edge: Record, source: str, target: str, fields: Fields) -> list[Event]:
+    weight = look_up(edge, fields.weight) if fields.weight else ABSENT
+    if not fields.time and not fields.delete_when and edge.keys().isdisjoint(OP_NAMES):
+        return events_from(source, target, weight, ABSENT, False, fields)  # This is several times as fast.
+    default = {fields.weight: 1} if fields.weight and weight is ABSENT else {}
+    return events_in(edge | default | {str(fields.source): source, str(fields.target): target}, fields)
 
 
 def _parts(
@@ -142,14 +161,11 @@ def _parts(
         numbers: list[int] = []
         for number, edge in enumerate(edges[start : start + _BATCH_ROWS], start + 1):
             try:
-                record = edge | {end: node_of(edge.get(end)) for end in ends}
-                if fields.weight and look_up(record, fields.weight) is ABSENT:
-                    record[fields.weight] = 1
-                events += (found := events_in(record, fields))
+                events += (found := _events(edge, node_of(edge.get(ends[0])), node_of(edge.get(ends[1])), fields))
             except BadRecordError as error:
                 reading.bad_rows.handle(f"{name} edge {number}", error, "Mend or remove the edge")
                 continue
             numbers += [number] * len(found)
-            for action in action_names(edge) if found and not found[0].delete else ():
+            for action in action_names(edge) if len(edge) > 2 and found and not found[0].delete else ():
                 reading.review.note_action(action, edge[action])
         yield Part(batch_of(events, fields), lambda edge, numbers=numbers: f"edge {numbers[edge]}")  # type: ignore[misc]

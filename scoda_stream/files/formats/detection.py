@@ -23,6 +23,7 @@ _HEAD_BYTES, _HEAD_LINES = 1 << 14, 30
 _ZEEK = re.compile(rb"\s*(?=#separator |#[^$]*?(?:id\.orig_h|[\r\n]#types\s))(?:#[^\r\n]*+[\r\n]++)*?#fields\W")
 _GML = re.compile(rb'(?:\s++|#[^\r\n]*+|(?!graph\b)[A-Za-z]\w*+[ \t]++(?:"[^"]*+"|[\d.]++))*+graph\s*+\[\s*+[\w#\]]')
 _UCINET = re.compile(rb"(?i)\s*dl[\s,]+(?:n[rcm]?(?:\s*=\s*|\s+)\d|format\b|title\b)(?s:.*\bdata\s*:|.{4000}|.*=)")
+_JSON_START = re.compile(rb"\s*+[{\[]")
 _PAJEK = re.compile(r"(?i)\s*\*(vertices\s+\d|network(\s|$))")
 _CELL_BREAK = re.compile(r"[,;|\t]| +")
 _MATRIX_CELL = re.compile(r'(?i)"?(?:[-+.\d][-+.\de]*|na|nan|n/a|null|x|true|false|)"?')
@@ -91,14 +92,17 @@ def _read_text(lines: Lines, reading: Reading) -> ReadResult:
         _refuse_layout(lines.name, reading, "GML", *_TABLE_OPTIONS)
         return gml.read(lines, reading)
     unsupported.refuse_text(lines.name, head[:4096])
-    if head.lstrip().startswith((b"{", b"[")):
+    # A document may be one line that is too long to take, so it is looked for before any is taken.
+    comments = [] if head.lstrip().startswith((b"{", b"[")) else _leading_comments(lines)
+    if _JSON_START.match(lines.block, lines.at):
         from scoda_stream.files.formats import json_lines, node_link
 
         if node_link.recognises(lines, reading.fields):
             _refuse_layout(lines.name, reading, "node-link JSON", *_TABLE_OPTIONS)
             return node_link.read(lines, reading)
-        json_lines.refuse_document(lines)
-    return _read_rows(lines, _leading_comments(lines), reading)
+        if not comments:
+            json_lines.refuse_document(lines)
+    return _read_rows(lines, comments or _leading_comments(lines), reading)
 
 
 def _read_rows(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:

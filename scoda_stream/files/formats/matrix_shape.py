@@ -1,6 +1,7 @@
 """Tells a matrix from an edge list by a table's first rows, and finds where its labels are."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -54,8 +55,9 @@ def find(lines: Lines, reading: Reading) -> Shape | None:
 
 
 def same_label(row: str, column: str) -> bool:
-    """R makes `Al Li` into `Al.Li` and `7` into `X7` in the names of columns."""
-    return row == column or re.sub(r"[^\w.]", ".", row) in (column, column.removeprefix("X"))
+    """R makes `Al Li` into `Al.Li` and `7` into `X7` in the names of columns, and people vary the case."""
+    row, column = (re.sub(r"\W", ".", unicodedata.normalize("NFKC", label).casefold()) for label in (row, column))
+    return row == column or (row == column.removeprefix("x") and not row[:1].isalpha())
 
 
 def is_numbering(labels: list[str]) -> bool:
@@ -232,8 +234,8 @@ def _two_mode(shape: Shape, header: list[str], body: list[list[str]], reading: R
     is_sparse = (np.nan_to_num(values) == 0).mean() >= 0.2
     if has_blank_corner and _may_be_square(body, len(columns)) and looks_one_mode(values):
         return shape
-    if has_blank_corner and not is_numbered and len(columns) > 2:
-        return shape._replace(doubtful=not is_sparse)
+    if has_blank_corner and not is_numbered and (len(columns) > 2 or is_sparse):
+        return shape._replace(doubtful=not is_sparse or len(columns) == 2)
     # In a list of neighbours, no row has a number twice, or a fraction.
     is_no_list = any(len(set(row)) < len(row) or (row % 1).any() for row in (row[row == row] for row in values))
     is_likely = reading.layout.adjacency or (is_sparse and len(columns) > 2)

@@ -96,6 +96,10 @@ def _with_one_spelling(found: Matrix) -> Matrix:
     rows, columns, values, two_mode = found
     if len(rows) != len(columns) or set(rows) == set(columns):
         return found._replace(two_mode=two_mode and set(rows) != set(columns))
+    # In a table of a, b, c against A, B, C, the case may be all that tells two kinds apart.
+    is_two_kinds = all(len(label) == 1 for label in rows) and set(rows).isdisjoint(columns) and rows[0].isalpha()
+    if is_two_kinds and not looks_one_mode(values):
+        return found._replace(two_mode=True)
     if all(map(same_label, rows, columns)):
         return Matrix(rows, rows, values, False)
     if two_mode and looks_one_mode(values):

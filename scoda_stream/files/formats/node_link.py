@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.names import is_number
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.formats import declared, json_lines
@@ -22,12 +23,12 @@ _Naming = tuple[str, list[str], Callable[[Any], str]]  # How nodes are named, th
 
 def recognises(lines: Lines, fields: Fields) -> bool:
     """One record of JSON Lines may hold a list of edges too, but then it is on one short line and has no nodes."""
-    if not re.compile(rb'\s*\{\s*"').match(lines.block) or json_lines.has_a_record_a_line(lines):
+    if not re.compile(rb'\s*\{\s*"').match(lines.block, lines.at) or json_lines.has_a_record_a_line(lines):
         return False
     if any(path.startswith(("links.", "edges.", "nodes.")) for path in fields.paths.values()):
         return False
     found = [bool(pattern.search(lines.block)) for pattern in (_NODES, _LINKS)]
-    is_one_line = re.compile(rb"\s*+\{[^\r\n]*\}[ \t]*+[\r\n]").match(lines.block)
+    is_one_line = re.compile(rb"\s*+\{[^\r\n]*\}[ \t]*+[\r\n]").match(lines.block, lines.at)
     return all(found) or (any(found) and not is_one_line)
 
 
@@ -43,14 +44,14 @@ def read(lines: Lines, reading: Reading) -> ReadResult:
 
 
 def _parse(lines: Lines) -> Any:
-    text = lines.take_rest(MAX_DOCUMENT_BYTES, "JSON").rstrip()
+    text = lines.take_rest(MAX_DOCUMENT_BYTES, "JSON").rstrip(" \t\r\n`")  # A code fence may close it.
     if _depth(text) > MAX_DOCUMENT_DEPTH:
         raise ScodaError(f"{lines.name} nests more than {MAX_DOCUMENT_DEPTH} deep. {EXPORT_HINT}.")
     try:
         return json.loads(text, strict=False)  # Unlike msgspec, it takes the NaN that Python writes.
     except json.JSONDecodeError as error:
         problem = f"the JSON is damaged at {excerpt(text[error.pos : error.pos + 40])} ({error.msg})"
-        raise lines.error(problem, "Fetch or write the file again", error.lineno) from None
+        raise lines.error(problem, "Fetch or write the file again", lines.number + error.lineno) from None
     except ValueError as error:
         raise ScodaError(f"{lines.name} has a number that is too long ({excerpt(str(error))}). Quote it.") from None
 
@@ -94,7 +95,14 @@ def _reference(value: Any) -> Any:
     """What names a node. D3 replaces an end with the node itself, and NetworkX writes a tuple as a list."""
     if isinstance(value, dict):
         value = next((value[key] for key in (*_NAME_KEYS, "index") if key in value), None)
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
     return json.dumps(value) if isinstance(value, list | dict | float | bool) else value
+
+
+def _position(end: Any, count: int) -> int | None:
+    number = int(end) if isinstance(end, str) and is_number(end) and len(end) < 19 else end
+    return number if type(number) is int and 0 <= number < count else None
 
 
 def _naming(name: str, nodes: list[Record], ends: list[Any], is_networkx: bool) -> _Naming:
@@ -105,7 +113,8 @@ def _naming(name: str, nodes: list[Record], ends: list[Any], is_networkx: bool) 
     texts = [str(end) for end in ends]
     matches = {key: (sum(map(ids.__contains__, texts)), bool(ids)) if ids else (0, False) for key, ids in known.items()}
     key = max(matches, key=matches.__getitem__)
-    positions = sum(type(end) is int and 0 <= end < len(nodes) for end in ends)
+    # Digits in quotes are positions only if none of them is an id.
+    positions = sum(_position(end, len(nodes)) is not None for end in ends if type(end) is int or not matches[key][0])
     if positions > matches[key][0] - (key not in _NAME_KEYS and positions > 0) or (
         is_networkx and positions == len(ends) and _is_sorted_by_position(nodes, ends)
     ):
@@ -116,7 +125,7 @@ def _naming(name: str, nodes: list[Record], ends: list[Any], is_networkx: bool) 
         raise ScodaError(f"{name} node {number + 1}: there is no {key!r} in {excerpt(nodes[number])}. Give each one.")
 
     def node_of(end: Any) -> str:
-        if (end := _reference(end)) is None or (type(end) is int and ids and not matches[key][0]):
+        if (end := _reference(end)) is None or (ids and not matches[key][0]):
             raise BadRecordError("id", f"expected a node's {key} or its position from 0, got {excerpt(end)}")
         return str(end)
 
@@ -126,7 +135,7 @@ def _naming(name: str, nodes: list[Record], ends: list[Any], is_networkx: bool) 
 def _is_sorted_by_position(nodes: list[Record], ends: list[int]) -> bool:
     """NetworkX writes links in the order of their sources' nodes, and before version 2 it gave positions."""
     place = {str(node.get("id")): position for position, node in enumerate(nodes)}
-    sources = ends[::2]
+    sources = list(map(int, ends[::2]))
     as_ids = [place.get(str(source), -1) for source in sources]
     return sources == sorted(sources) and as_ids != sorted(as_ids)
 
@@ -135,8 +144,8 @@ def _by_position(nodes: list[Record]) -> _Naming:
     key, ids = declared.distinct_labels(nodes, *_NAME_KEYS) or ("position", list(map(str, range(len(nodes)))))
 
     def node_of(end: Any) -> str:
-        if type(end := _reference(end)) is not int or not 0 <= end < len(ids):
+        if (position := _position(end := _reference(end), len(ids))) is None:
             raise BadRecordError("id", f"expected a node's position from 0 to {len(ids) - 1}, got {excerpt(end)}")
-        return ids[end]
+        return ids[position]
 
     return f"links give the nodes' positions, and ids are their {key}s", ids, node_of

@@ -33,6 +33,8 @@ def read(lines: Lines, reading: Reading) -> ReadResult:
     fields = reading.fields
     if fields.paths not in ({}, {"weight": "3"}, {"weight": "weight"}) or fields.delete_when:
         raise ScodaError(f"{lines.name} is a Pajek network, whose columns are fixed. Name none but --weight 3.")
+    if reading.layout.header or reading.layout.separator not in (None, SPACE, "\t"):
+        raise ScodaError(f"{lines.name} is a Pajek network, so --header and --separator have no use. Leave them out.")
     while not re.match(r"(?i)\s*\*(vertices|network)", lines.peek()) and lines.more():
         lines.take()
     network = _Network(lines, reading)

@@ -56,8 +56,9 @@ def read(lines: Lines, reading: Reading) -> ReadResult:
         raise ScodaError(f"{lines.name} is SIF, whose columns are fixed. Leave out --source and --target.")
     separator, lone = _separator(lines.bookmark().sample(SAMPLE_LINES), reading), dict[str, None]()
     parts = read_row_by_row(lines, _rows(lines, separator, lone, fields, reading.bad_rows), Fields())
-    description = "SIF (a node, a type of interaction, and then its targets)"
-    return ReadResult(description, keep_lone_nodes(lines.name, parts, reading, lone))
+    parts = keep_lone_nodes(lines.name, parts, reading, lone)
+    reading.declares_nodes = False  # It lists only those with no edge, so `NA` in an edge is still worth a warning.
+    return ReadResult("SIF (a node, a type of interaction, and then its targets)", parts)
 
 
 def _rows(
