@@ -21,6 +21,7 @@ from scoda_stream.files.reading import Part, Reading
 log = logging.getLogger(__name__)
 # While the reading may yet prove wrong, up to this many edges are held back, so that none is used before the error.
 _HELD_EDGES = 1 << 21
+_EDGES_A_ROW = 50  # Few lists are longer on average.
 Opener = Callable[[Path, Progress | None], AbstractContextManager[tuple[Source, Callable[[], None]]]]
 
 
@@ -80,7 +81,7 @@ class EdgeFile:
             review.observe(part.edges)
             held.append(part)
             edges += len(part.edges)
-            bad_rows.good += part.rows or len(part.edges)
+            bad_rows.good += _rows_in(part, bad_rows)
             if self._ask_late and (question := review.question()):
                 raise self._question(question, part)
             if self._ask_late and (review.times.in_doubt or bad_rows.are_most):
@@ -104,3 +105,12 @@ class EdgeFile:
             log.warning("There are no edges in %s.", self.name)
         for line in (*self.reading.bad_rows.summary(), *self.reading.review.findings()):
             log.warning("%s", line)
+
+
+def _rows_in(part: Part, bad_rows: BadRows) -> int:
+    """Finding each edge's place is slow, so edges stand in for rows while bad rows are too few to be most."""
+    if part.rows is not None:
+        return part.rows
+    count = len(part.edges)
+    may_matter = _EDGES_A_ROW * bad_rows.unexpected > bad_rows.good + count
+    return len(set(map(part.place_of, range(count)))) if may_matter else count

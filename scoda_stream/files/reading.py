@@ -38,7 +38,7 @@ class Part(NamedTuple):
 
     edges: EdgeBatch
     place_of: Callable[[int], str]
-    rows: int | None = None  # How many rows gave them, if a row may give several.
+    rows: int | None = None  # How many rows gave them, if the format has counted those.
 
 
 class ReadResult(NamedTuple):

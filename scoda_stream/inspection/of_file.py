@@ -88,7 +88,7 @@ def _judge_bad_rows(name: str, bad_rows: BadRows, trial: Trial) -> None:
     """Skipping is suggested only for rows that hold no edge."""
     if not (summary := bad_rows.summary()):
         return
-    trial.suspicious += [summary[0].replace("Skipped", "Found", 1), *summary[1:]]
+    trial.suspicious += [summary[0].replace("Skipped", "Found", 1), *(summary[1:] if bad_rows.unexpected else ())]
     trial.remedies.append(bad_rows.flags)
     if bad_rows.are_most or not bad_rows.good:
         question = str(bad_rows.misreading(name))

@@ -14,7 +14,11 @@ WEIGHTS = ["1", "x", "x"]
 MOSTLY_BAD = {
     "csv": "src,dst,amount\n" + "".join(f"a,b,{weight}\n" for weight in WEIGHTS),
     "csv with lists": "src,dst,amount\n" + "".join(f"a,b;c;d;e,{weight}\n" for weight in WEIGHTS),
-    "jsonl": "".join(json.dumps({"src": 1, "dst": 2, "amount": weight}) + "\n" for weight in WEIGHTS),
+    "jsonl": "".join(json.dumps({"src": 1, "dst": [2, 3, 4], "amount": weight}) + "\n" for weight in WEIGHTS),
+    "zeek": "#separator \\x09\n#fields\tid.orig_h\tid.resp_h\tamount\n" + "".join(f"a\tb\t{w}\n" for w in WEIGHTS),
+    "node-link": json.dumps(
+        {"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": "a", "target": "b", "amount": w} for w in WEIGHTS]}
+    ),
     "parquet": as_parquet(src=[1, 1, 1], dst=[[2, 3, 4]] * 3, amount=WEIGHTS),
     "workbook": workbook(Edges=[["src", "dst", "amount"], *(["a", "b", weight] for weight in WEIGHTS)]),
     "graphml": GRAPHML.format(
@@ -26,7 +30,7 @@ MOSTLY_BAD = {
 @pytest.mark.parametrize("content", MOSTLY_BAD.values(), ids=MOSTLY_BAD)
 def test_mostly_bad_rows_stop_the_reading(tmp_path, content):
     with pytest.raises(ScodaError, match=r"2 of the 3 rows .* are bad.*'x'"):
-        read(tmp_path, content, weight="amount", split=";", skip=True)
+        read(tmp_path, content, weight="amount", split=";" * (content == MOSTLY_BAD["csv with lists"]), skip=True)
 
 
 def test_no_edge_is_given_before_the_bad_rows_of_a_later_block_are_counted(tmp_path):
