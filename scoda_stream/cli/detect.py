@@ -86,7 +86,7 @@ def command(
             saved.save(state, source.notes, save)
         if not output:  # After saving, since `| head` ends the command.
             _write_result(state, listed, output, community)
-        _log_summary(state)
+        _log_summary(state, state.edges - source.notes.get("lone_nodes", 0))
 
 
 def _write_result(state: "GraphState", listed: list[str] | None, output: Path | None, community: str | None) -> None:
@@ -114,13 +114,13 @@ def _write_profiles(state: "GraphState", path: Path) -> None:
     write_objects(({name: value for name, value in each.items() if value is not None} for each in found), path)
 
 
-def _log_summary(state: "GraphState") -> None:
+def _log_summary(state: "GraphState", edges: int) -> None:
     from scoda_stream.graph.remarks import remark, try_auto
 
     assignments, settings, late = state.assignments, state.settings, state.untimely["late"]
     log.info(
         "%s edges%s, %s nodes, %s communities, the largest of %s nodes%s.",
-        *(f"{state.edges:,}", f" ({late:,} too late to count)" if late else ""),
+        *(f"{edges:,}", f" ({late:,} too late to count)" if late else ""),
         *(f"{count:,}" for count in (assignments.nodes, assignments.communities, assignments.largest)),
         remark(settings.refine, state.engine.scalars(), ";"),
     )

@@ -141,6 +141,7 @@ class FileGraph:
         self.notes = {**self.notes, "is_settled": True}
         if edges:
             file_options.log_detected(edges)
+            self.notes["lone_nodes"] = self.notes.get("lone_nodes", 0) + edges.reading.lone_nodes
         for warning in warnings.news(state):
             log.warning("%s", warning)
         return events

@@ -39,8 +39,10 @@ layout = options.bundle(
     click.Option(["--encoding"], metavar="NAME", help="Such as cp1252. [default: UTF-8, or as the file is marked]"),
     click.Option(["--header/--no-header"], default=None, help="Whether a row names the columns. [default: detect]"),
     click.Option(["--separator"], metavar="CHARACTER", help="Or tab, space, comma, semicolon, pipe. [default: detect]"),
-    click.Option(["--adjacency"], is_flag=True, help="Each row is a node and then all its neighbours."),
-    click.Option(["--sheet"], metavar="TITLE", help="A workbook's sheet of edges. [default: its only one]"),
+    click.Option(["--adjacency"], is_flag=True, help="Each row is a node and its neighbours, or is a matrix's."),
+    click.Option(
+        ["--sheet"], metavar="TITLE", help="A workbook's sheet, or a UCINET file's matrix, if it has several."
+    ),
 )
 
 

@@ -94,7 +94,7 @@ def _build_fields(
     delete_when: tuple[str, ...],
     **paths: Any,
 ) -> Fields:
-    spellings = tuple(filter(None, (spelling.strip() for given in missing for spelling in given.split(","))))
+    spellings = tuple(spelling.strip() for given in missing for spelling in given.split(","))
     return Fields(
         **paths,
         source_prefix=source_prefix or "",

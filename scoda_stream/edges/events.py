@@ -84,6 +84,8 @@ def _pieces(item: Any, separators: str) -> list[Any]:
 
 
 def _checked_id(value: Any, fields: Fields, prefix: bytes) -> bytes:
+    if "" in fields.missing and (value is None or (isinstance(value, str) and not value)):
+        raise BadRecordError("id", "an empty id stands for a missing one, by --missing")
     try:
         encoded = id_bytes(value)
     except BadIdError as error:

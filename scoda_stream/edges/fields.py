@@ -98,7 +98,7 @@ class Fields:
     def as_flags(self) -> list[str]:
         """The command-line words that give these fields."""
         values = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "delete_when"}
-        values["missing"] = ",".join(self.missing)
+        values["missing"] = ",".join(self.missing) or "," * len(self.missing)
         given = [*values.items(), *(("delete_when", "=".join(condition)) for condition in self.delete_when)]
         return [word for name, value in given if value for word in (flag(name), value) if word is not True]
 

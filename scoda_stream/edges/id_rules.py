@@ -20,9 +20,9 @@ def has_id_rules(fields: Fields) -> bool:
 
 
 def longest_id(fields: Fields) -> int:
-    """How many bytes an id may have for a scanner to take it, which knows those of --missing only as spelled."""
-    has_other_spellings = any(not name.isascii() or name != name.upper() for name in fields.missing_ids)
-    return 0 if fields.ignore_case and has_other_spellings else _longest_sure_to_fit(fields)
+    """How many bytes an id may have for a scanner to take it. One knows no case but that of ASCII in --missing."""
+    has_other_spellings = fields.ignore_case and not all(name.isascii() for name in fields.missing)
+    return 0 if has_other_spellings else _longest_sure_to_fit(fields)
 
 
 def _longest_sure_to_fit(fields: Fields) -> int:

@@ -53,9 +53,8 @@ class BadRows:
         total, first = self.counts.total(), self._first_unexpected or self._examples[0]
         if not self.good:
             return ScodaError(f"No edge was read from {name}: all {total:,} rows are bad. The first: {first}")
-        expected = " If many rows are meant to lack an id, list its spellings in --missing." * (
-            "--missing" in self.flags
-        )
+        expected = " If many rows are meant to lack an id, list its spellings in --missing, with '' for an empty one."
+        expected *= "--missing" in self.flags or 2 * self.counts["id"] > total
         return ScodaError(
             f"{self.unexpected:,} of the {self.good + total:,} rows read from {name} are bad. That is too many to "
             f"skip, since the others may be misread too. The first: {first}{expected}"

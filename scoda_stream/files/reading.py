@@ -22,9 +22,8 @@ class Reading:
     bad_rows: BadRows
     samples: dict[str, Sequence[str]] = field(default_factory=dict)
     declares_nodes: bool = False  # Whether the format lists its nodes, so that each id is one however it is spelled.
-    likelier_ends: Sequence[
-        str
-    ] = ()  # Flags for the columns whose values show them to be the ends, if others are read.
+    lone_nodes: int = 0  # How many of the edges only keep a declared node in the graph, by joining it to itself.
+    likelier_ends: Sequence[str] = ()  # Flags for the columns that look like the ends, if others are read.
 
     def show_columns(self, names: Sequence[str], samples: Samples) -> None:
         for number, sample in enumerate(samples, 1):

@@ -2,7 +2,9 @@
 
 import json
 
+import networkx as nx
 import pytest
+from commands import rows, scoda
 from file_reading import edge_file, read
 from test_formats import as_parquet
 from test_misreadings import GRAPHML, workbook
@@ -84,3 +86,18 @@ def test_the_row_numbers_of_r_have_no_name(tmp_path):
 @pytest.mark.parametrize("header", ["from_address,to_address", "SenderHandle,ReceiverHandle", "src_host,dst_host"])
 def test_a_pair_of_names_is_a_header(tmp_path, header):
     assert read(tmp_path, f"{header}\nada,bo\nbo,cy\n") == [("ada", "bo"), ("bo", "cy")]
+
+
+def test_rows_that_are_meant_to_be_empty_can_be_most(tmp_path):
+    (tmp_path / "mentions.csv").write_text("source,target\nada,bo\ncy,\ndi,\ned,\n")
+    words = "detect", tmp_path / "mentions.csv", "--on-bad-record", "skip"
+
+    assert "with '' for an empty one" in scoda(*words, check=False).stderr
+    assert set(rows(scoda(*words, "--missing", "").stdout)) == {"ada", "bo"}
+
+
+@pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gexf, nx.write_gml])
+def test_a_declared_node_with_no_edge_is_kept_and_counted_as_no_edge(write, tmp_path):
+    write(nx.Graph({"ada": ["bo"], "cy": []}), tmp_path / "graph")
+
+    assert "\n1 edges, 3 nodes" in scoda("detect", tmp_path / "graph").stderr

@@ -126,6 +126,7 @@ def _with_loops(
             loops = loops[np.flatnonzero(~np.isin(loops.sources.fingerprints(), linked))]
             if adds_prefixes:
                 loops = with_prefixes(loops, replace(fields, source_prefix=prefix, target_prefix=prefix))
+            reading.lone_nodes += len(loops)
             yield Part(loops, lambda _: "among its nodes")
 
 

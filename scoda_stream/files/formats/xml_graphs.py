@@ -11,6 +11,7 @@ from scoda_stream.edges.events import Event, batch_of
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError, excerpt, require
 from scoda_stream.files.edgeless import EDGELESS_HINT, EdgelessInput
+from scoda_stream.files.formats.declared import keep_lone_nodes
 from scoda_stream.files.opening import Source
 from scoda_stream.files.reading import Part, Reading, ReadResult
 from scoda_stream.limits import MAX_RECORD_BYTES, MAX_XML_BYTES, MAX_XML_DEPTH
@@ -42,9 +43,10 @@ def read(source: Source, kind: str, reading: Reading) -> ReadResult:
         if first and steps and flag == "weight":
             defaults[steps[0]] = 1  # Both formats let an edge leave out its weight.
     unused = {"weight": "weight"} if "weight" in known and not fields.weight else {}
-    return ReadResult(
-        kind, _parts(source.name, (defaults | row for row in itertools.chain(first, rows)), reading), unused
-    )
+    parts = _parts(source.name, (defaults | row for row in itertools.chain(first, rows)), reading)
+    if (fields.source or "source", fields.target or "target") == ("source", "target"):  # Or its nodes are not ours.
+        parts = keep_lone_nodes(source.name, parts, reading, graph.nodes)
+    return ReadResult(kind, parts, unused)
 
 
 def _parts(name: str, rows: Iterator[_Row], reading: Reading) -> Iterator[Part]:
@@ -97,7 +99,7 @@ class _Graph:
         self._defaults: _Row = {}
         self._rows: list[_Row] = []
         self._edge: _Row | None = None
-        self._nodes: set[int] = set()
+        self.nodes: dict[str, None] = {}
         self._declares_edges, self._attribute = False, ""
         self._text: list[str] | None = None
 
@@ -115,8 +117,8 @@ class _Graph:
                     **attributes,
                     **{name: value for name, value in self._defaults.items() if name not in attributes},
                 }
-            case "node" if (node := hash(attributes.get("id"))) not in self._nodes:
-                self._nodes.add(node)  # Both formats list the nodes first, and a large graph has many.
+            case "node" if (node := attributes.get("id")) and node not in self.nodes:
+                self.nodes[node] = None  # Both formats list the nodes first, and a large graph has many.
                 self.edgeless.found_edges(1)
             case "hyperedge":
                 raise ScodaError(f"{self._name} has a hyperedge, which joins more than two nodes. {_EXPORT_HINT}.")

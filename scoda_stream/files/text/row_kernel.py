@@ -25,6 +25,7 @@ _LF, _CR, _TAB, _SPACE, _QUOTE = b'\n\r\t "'
 _POWERS_OF_TEN = 10 ** np.arange(9, dtype=np.uint64)
 _IN_NUMBER_OR_DATE = np.isin(np.arange(256), list(NUMBER_OR_DATE_CHARACTERS.encode()))
 _COLUMN, _HASH, _DELETES = range(3)  # The parts of a mark: a word that makes a row a delete, or needs a closer look.
+LOWER_CASE = 0x2020202020202020  # Sets the bit that tells an ASCII letter's case, in each byte.
 FILTER_SHIFT = 54
 STARTS_A_LIST, SPLITS = 1, 2
 
@@ -205,7 +206,7 @@ def _take_id(text: Array, start: Word, stop: Word, key_index: Word, options: Wor
         if text[u64(start)] == ord("#") and text[u64(start + 1)] < ord("a"):  # Perhaps a spreadsheet's #N/A.
             return False
         key = key_of(text, start, stop)
-        signature = load_up_to(text, start, stop - start) ^ u64(stop - start)
+        signature = (load_up_to(text, start, stop - start) | u64(LOWER_CASE)) ^ u64(stop - start)
         for suspect in range(len(arrays.suspects)):
             if arrays.suspects[suspect] == signature:
                 return False

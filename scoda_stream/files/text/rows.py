@@ -179,7 +179,7 @@ def _check_cells(cells: list[str], dialect: Dialect) -> None:
         adjacency = " or --adjacency" * dialect.ends_by_position
         raise RowError("fields", f"expected {wanted}, got {shown}", f"{MEND_LINE_HINT}, or set --separator{adjacency}")
     if not cells[dialect.chosen[Role.SOURCE]] or not cells[dialect.chosen[Role.TARGET]]:
-        raise RowError("id", f"a node id is empty in {shown}")
+        raise RowError("id", f"a node id is empty in {shown}" + ", by --missing" * ("" in dialect.fields.missing))
     surplus = roles[-1] == Role.PAST_END and any(cells[len(roles) - 1 :])
     if surplus and not dialect.ends_by_position:
         problem = f"there are more cells than the header's {len(dialect.names)} in {shown}"

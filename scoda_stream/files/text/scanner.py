@@ -13,7 +13,15 @@ from scoda_stream.edges.values import time_unit
 from scoda_stream.files.layout import COLONS
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.text.dialect import Dialect
-from scoda_stream.files.text.row_kernel import FILTER_SHIFT, SPLITS, STARTS_A_LIST, Arrays, Options, scan_rows
+from scoda_stream.files.text.row_kernel import (
+    FILTER_SHIFT,
+    LOWER_CASE,
+    SPLITS,
+    STARTS_A_LIST,
+    Arrays,
+    Options,
+    scan_rows,
+)
 from scoda_stream.native.jit import Array
 from scoda_stream.native.words import NOT_ASCII, hash_word
 
@@ -99,5 +107,6 @@ def _spare_cells(dialect: Dialect) -> int:
 
 @lru_cache(1)
 def _signatures(*ids: str) -> Array:
-    """Hash each id from its first 8 bytes and its length. A false match only sends a row to the slow path."""
-    return np.array([int.from_bytes(name[:8], "little") ^ len(name) for name in map(str.encode, ids)], np.uint64)
+    """Hash each id from its first 8 bytes, in any case, and its length. A false match only slows a row down."""
+    names = map(str.encode, ids)
+    return np.array([(int.from_bytes(name[:8], "little") | LOWER_CASE) ^ len(name) for name in names], np.uint64)
