@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import file_options, options
+from scoda_stream.cli import input_options, options, setting_options
 from scoda_stream.cli.console import progress_bar, stop_on_signals
 from scoda_stream.edges.fields import Fields
 from scoda_stream.files.layout import Layout
@@ -25,10 +25,10 @@ log = logging.getLogger(__name__)
 @click.argument("file", type=options.FILE, required=False)
 @click.option("--stay", is_flag=True, help="Keep the stream flowing, and serve the web page until stopped.")
 @click.option("--port", type=options.PORT, default=0, help="With --stay, the page's port; 0 picks a free one.")
-@options.settings
-@options.fields
-@file_options.layout
-@file_options.on_bad_record
+@setting_options.detection
+@input_options.fields
+@input_options.layout
+@input_options.on_bad_record
 def command(
     file: Path | None, stay: bool, port: int, settings: Settings, fields: Fields, layout: Layout, skip_bad_rows: bool
 ) -> None:

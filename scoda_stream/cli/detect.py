@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import options
+from scoda_stream.cli import options, setting_options
 from scoda_stream.cli.file_graph import FileGraph, graph_options
 from scoda_stream.cli.id_lists import print_ranking, read_ids
 from scoda_stream.errors import ScodaError
@@ -25,7 +25,7 @@ _NEARLY_ALL = 0.95
 @click.option("--watch", type=options.FILE, metavar="IDS", help="Rank the nodes by their ties to those in this file.")
 @click.option("--events", type=options.FILE, help="With --every: write the events of the replay to this .jsonl file.")
 @click.option("--profiles", type=options.FILE, help="Also write each community's profile to this .jsonl file.")
-@options.profile_min_size
+@setting_options.option("profile_min_size")
 @click.option("--save", type=options.FILE, help="Also save the detector to this file, for --load, explore or Python.")
 @click.option(
     "-o",

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from scoda_stream.cli import setting_options
 from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.cli.file_graph import FileGraph, graph_options
 from scoda_stream.cli.serve import address_options
-from scoda_stream.settings import Settings
 
 if TYPE_CHECKING:
     from scoda_stream.job.state import JobState
@@ -19,13 +19,7 @@ log = logging.getLogger(__name__)
 
 @click.command("explore")
 @graph_options
-@click.option(
-    "--profile-min-size",
-    type=int,
-    default=Settings.profile_min_size,
-    metavar="N",
-    help="Describe only communities of this many nodes or more.",
-)
+@setting_options.option("profile_min_size", help="Describe only communities of this many nodes or more.")
 @address_options
 def command(source: FileGraph, profile_min_size: int, port: int, host: str, token: str | None) -> None:
     """Serve the web page for FILE, which has edges or a saved detector, with no broker. Prints its address."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import click
 
-from scoda_stream.cli import file_options, options
+from scoda_stream.cli import input_options, options, setting_options
 from scoda_stream.cli.console import progress_bar
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
@@ -114,7 +114,7 @@ class FileGraph:
                 raise ScodaError(f"The classic engine in {self.load} has its D already. Leave out --threshold.")
         settings = Settings(**values)
         if not self.every:
-            options.warn_of_idle_time(self.fields.time, settings)
+            setting_options.warn_of_idle_time(self.fields.time, settings)
         return settings
 
     def _read(self, state: "GraphState") -> list[bytes]:
@@ -140,7 +140,7 @@ class FileGraph:
         state.births.note_snapshot(state.assignments.sizes)
         self.notes = {**self.notes, "is_settled": True}
         if edges:
-            file_options.log_detected(edges)
+            edges.log_description()
             self.notes["lone_nodes"] = self.notes.get("lone_nodes", 0) + edges.reading.lone_nodes
         for warning in warnings.news(state):
             log.warning("%s", warning)
@@ -168,7 +168,7 @@ def _build(
         raise ScodaError(f"{load} is a saved detector, so flags for reading edges have no use. Leave them out.")
     if every and not fields.time:
         raise ScodaError("--every replays the edges by their times. Name the column with --time.")
-    options.quiet_dask()
+    setting_options.quiet_dask()
     source_of = click.get_current_context().get_parameter_source
     given = {name: value for name, value in values.items() if source_of(name) != click.core.ParameterSource.DEFAULT}
     return FileGraph(file, load, every, given, fields, layout, skip_bad_rows)
@@ -180,12 +180,12 @@ _source = options.bundle(
     click.Argument(["file"], type=options.FILE, required=False),
     click.Option(["--load"], type=options.FILE, help="Start from this saved detector, with its settings."),
     click.Option(["--every"], type=options.Duration(), help="With --time: replay FILE, with a snapshot this often."),
-    *options.SETTING_OPTIONS,
-    *options.SHARD_OPTIONS,
+    *setting_options.group("detection"),
+    *setting_options.group("shards"),
     also=["fields", "layout", "skip_bad_rows"],
 )
 
 
 def graph_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """The command gets `source: FileGraph`."""
-    return options.fields(file_options.layout(file_options.on_bad_record(_source(command))))
+    return input_options.fields(input_options.layout(input_options.on_bad_record(_source(command))))

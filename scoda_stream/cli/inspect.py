@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from scoda_stream.cli import file_options, options, record_options
+from scoda_stream.cli import input_options, options
 from scoda_stream.edges.fields import Fields
 from scoda_stream.files.layout import Layout
 
@@ -33,8 +33,8 @@ _TOPIC_ONLY = (
 @click.argument("file", type=options.FILE, required=False)
 @options.optional_cluster
 @click.option("-t", "--topic", help="The topic of edges.")
-@record_options.decoding
-@file_options.layout
+@input_options.decoding
+@input_options.layout
 def command(
     file: Path | None, cluster: "Callable[[], Cluster]", topic: str | None, records: "Records", layout: Layout
 ) -> None:
@@ -62,8 +62,8 @@ def command(
 
 
 @click.command()
-@record_options.decoding
-@file_options.layout
+@input_options.decoding
+@input_options.layout
 def _reading_options(records: "Records", layout: Layout) -> tuple[Fields, Layout]:
     return records.fields, layout
 

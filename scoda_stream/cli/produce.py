@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import file_options, options
+from scoda_stream.cli import input_options, options
 from scoda_stream.cli.console import interruptible, progress_bar
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError
@@ -33,9 +33,9 @@ log = logging.getLogger(__name__)
 @click.option("--no-shuffle", is_flag=True, help="Keep the file's order and orientation.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Fixes the shuffle.")
 @click.option("--partitions", type=click.IntRange(1), help="For a new topic. [default: the cluster's]")
-@options.fields
-@file_options.layout
-@file_options.on_bad_record
+@input_options.fields
+@input_options.layout
+@input_options.on_bad_record
 def command(
     file: Path,
     cluster: "Cluster",
@@ -70,7 +70,7 @@ def command(
             file, fields, lambda done, size: report(done, size and phases * size), layout, skip_bad_rows=skip_bad_rows
         )
         producer = _send(edges, None if no_shuffle else seed, open_producer, report)
-    file_options.log_detected(edges)
+    edges.log_description()
     log.info("Sent %s edges to %s in %s records.", f"{producer.edges:,}", topic, f"{producer.records:,}")
     _log_hints(edges.unused, fields)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import options, record_options
+from scoda_stream.cli import input_options, options, setting_options
 from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.monitoring.stopping import watch_the_stop
 from scoda_stream.settings import Settings
@@ -25,8 +25,8 @@ DEFAULT_MAX_NODES = 2_000_000
 @click.option("--name", help="The name of the processor's job. [default: the --to topic's]")
 @click.option("-e", "--exit-at-end", is_flag=True, help="Stop when the relays have reached the end of the input.")
 @click.option("--no-thinning", is_flag=True, help="Forward every edge.")
-@options.settings
-@record_options.records
+@setting_options.detection
+@input_options.records
 @options.recovery
 @options.monitoring
 def command(

@@ -1,12 +1,11 @@
 """`scoda run`: detect communities in a topic of edges."""
 
 import sys
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import click
 
-from scoda_stream.cli import options, record_options
+from scoda_stream.cli import input_options, options, setting_options
 from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.monitoring.stopping import watch_the_stop
 from scoda_stream.settings import Settings
@@ -22,11 +21,8 @@ if TYPE_CHECKING:
 @click.option("-t", "--topic", "topics", multiple=True, required=True, help="A topic of edges. Repeat it for several.")
 @click.option("--name", help="The job's name, which its topics start with. [default: the input topic's]")
 @click.option("-e", "--exit-at-end", is_flag=True, help="Stop at the end of the input.")
-@options.settings
-@options.shards
-@click.option("--profiles", is_flag=True, help="Also publish NAME-profiles and NAME-events.")
-@options.profile_min_size
-@record_options.records
+@setting_options.everything
+@input_options.records
 @click.option("--snapshot-interval", type=options.Duration(), default="5s", help="Time between snapshots.")
 @click.option("--buffer-wait", type=options.Duration(), default="10s", help="Longest that edges are held back.")
 @click.option("--transaction-timeout", type=options.Duration(), default="10m", help="Longest a snapshot may take.")
@@ -39,8 +35,6 @@ def command(
     name: str | None,
     exit_at_end: bool,
     settings: Settings,
-    profiles: bool,
-    profile_min_size: int,
     records: "Records",
     reset_clock: bool,
     recovery: "Recovery",
@@ -52,7 +46,6 @@ def command(
 
     A second process with the same name stands by, and takes over when the first ends.
     """
-    settings = replace(settings, profiles=profiles, profile_min_size=profile_min_size)
     if len(set(topics)) > 1 and not name:
         raise click.UsageError("A job that reads several topics needs a name of its own. Give --name NAME.")
     stop = stop_on_signals()

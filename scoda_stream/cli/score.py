@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from scoda_stream.cli import file_options, options
+from scoda_stream.cli import input_options, options
 from scoda_stream.edges.fields import Fields
 from scoda_stream.files.layout import Layout
 
@@ -18,9 +18,9 @@ log = logging.getLogger(__name__)
 @click.option("--truth", type=options.FILE, help="The true communities: one a line, or `node label` rows.")
 @click.option("--truth-format", type=click.Choice(["communities", "labels"]), help="Which of those. [default: detect]")
 @click.option("--graph", type=options.FILE, help="The edges, for modularity, conductance and out-degree fraction.")
-@options.fields
-@file_options.layout
-@file_options.on_bad_record
+@input_options.fields
+@input_options.layout
+@input_options.on_bad_record
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(
     result: Path,
@@ -55,7 +55,7 @@ def command(
         found, expected, edges, weighted=fields.weight is not None, main_first=True, ignore_case=fields.ignore_case
     )
     if edges:
-        file_options.log_detected(edges)
+        edges.log_description()
     if truth and "nmi" not in scores:
         log.info("Communities overlap, so there is no ordinary NMI.")
     click.echo(json.dumps(scores) if as_json else "\n".join(f"{name}\t{value:.4f}" for name, value in scores.items()))

@@ -73,6 +73,9 @@ class EdgeFile:
         if self._ask_late:
             self._log_the_outcome(empty)
 
+    def log_description(self) -> None:
+        log.info("Read %s as %s.", self.name, self.description)
+
     def _reviewed(self, parts: Iterator[Part]) -> Iterator[EdgeBatch]:
         review, bad_rows, held, edges = self.reading.review, self.reading.bad_rows, list[Part](), 0
         # Later rows may prove to be mostly bad. A pipe is not kept waiting for that, since it may be live.

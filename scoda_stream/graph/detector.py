@@ -32,7 +32,7 @@ from scoda_stream.graph.profiles import Profile, whole_profiles
 from scoda_stream.graph.state import GraphState
 from scoda_stream.graph.time_warnings import TimeWarnings
 from scoda_stream.native.jit import Array
-from scoda_stream.settings import Settings, seconds
+from scoda_stream.settings import Settings, from_arguments
 from scoda_stream.workers.pool import open_shards
 
 log = logging.getLogger(__name__)
@@ -75,27 +75,7 @@ class Detector:
         shard_timeout: str | float | timedelta = Settings.shard_timeout,
         ignore_case: bool = False,
     ) -> None:
-        settings = Settings(
-            engine=engine,
-            threshold=threshold,
-            seed=seed,
-            sample=sample,
-            refine=refine,
-            resolution=resolution,
-            buffer=buffer,
-            repeats=repeats,
-            half_life=None if half_life is None else seconds(half_life),
-            forget_after=None if forget_after is None else seconds(forget_after),
-            max_nodes=max_nodes,
-            threads=threads,
-            overlap=overlap,
-            max_size=max_size,
-            shards=shards,
-            scheduler=scheduler,
-            shard_timeout=seconds(shard_timeout),
-            ignore_case=ignore_case,
-        )
-        self._start(settings, {"repeats": repeats})
+        self._start(Settings(**from_arguments(locals())), {"repeats": repeats})
 
     @classmethod
     @naming_arguments
@@ -110,10 +90,12 @@ class Detector:
         shard_timeout: str | float | timedelta = Settings.shard_timeout,
     ) -> Self:
         """Read a file from `save` or `scoda detect --save`. The arguments say where it runs, which is not saved."""
-        where = {"threads": threads, "shards": shards, "scheduler": scheduler, "shard_timeout": seconds(shard_timeout)}
+        where = from_arguments(locals())
+        if max_nodes is None:
+            del where["max_nodes"]  # The saved limit holds.
         detector = cls.__new__(cls)
         with saved.open_saved(Path(path)) as file:
-            detector._restore(file, **where, **({} if max_nodes is None else {"max_nodes": max_nodes}))
+            detector._restore(file, **where)
         return detector
 
     def save(self, path: str | PathLike[str]) -> None:
