@@ -1,4 +1,9 @@
-"""Escapes node ids for TSV and CSV cells, and reverses that."""
+"""Escapes node ids for TSV and CSV cells, and reverses that.
+
+TSV writes `\\t`, `\\n`, `\\r`, a doubled backslash, and `\\xNN` for other control characters, and puts a backslash
+before an id that could run as a formula. CSV puts an apostrophe before a leading `=`, `+`, `-` or `@`, except in a
+negative integer.
+"""
 
 import re
 

@@ -1,6 +1,15 @@
 """Chunks: some rows of a table, as bytes. A job's checkpoint and a saved detector are both made of them.
 
-docs/formats.md has the bytes.
+A chunk is the bytes `SCC`, one byte for the format, a little-endian CRC-32 of the rest, and a MessagePack map whose
+`columns` gives each column's NumPy type and bytes. In the state topic its key is `<table>/<number>`. The tables are:
+
+    nodes              indexes; keys and text (the node ids); labels (the communities); the engine's own columns
+    buffer             indexes; edges, which wait in the classic engine's shuffle buffer
+    inserts, deletes   indexes; pairs (a hash of both ids); pair_times. Only once a delete has had a time.
+
+Format 2 adds `masses` to `nodes`: for each entry of a list, a float32 that is the pair's weight times the exponential
+of its priority. It also adds the columns of `--overlap`, and those from which `--profiles` finds events. Format 3 adds
+`inserts`, `deletes` and the rest of what profiles need. One checkpoint can hold chunks of several formats.
 """
 
 import struct

@@ -1,6 +1,10 @@
-"""The file of a saved detector: a head, and then the chunks of its tables. docs/formats.md has the bytes.
+"""The file of a saved detector: a head, and then the chunks of its tables.
 
 It holds numbers and text alone, so loading it runs no code. Saving changes nothing that the graph will do later.
+
+The file starts with `\\x89SCODA\\r\\n` and one byte for the format. Frames follow: a little-endian 64-bit length, a
+CRC-32, and that many bytes. The first is a MessagePack map of the settings, the single values, each table's number of
+rows and the working state. The others are chunks, each table's rows in order. A scheduler's address is never saved.
 """
 
 import struct

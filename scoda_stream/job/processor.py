@@ -1,4 +1,18 @@
-"""Poll, decode, apply, snapshot."""
+"""Poll, decode, apply, snapshot.
+
+The main thread polls, decodes and looks up ids, and at a snapshot repairs communities and copies what has changed.
+Kernels and the Kafka client release the interpreter's lock, so these threads run beside it:
+
+    scoda-worker       applies large batches to the engine, in order
+    scoda-commit       encodes a snapshot's copy and commits it, one transaction at a time
+    scoda-full-pass    refines a frozen copy of the sample, whose labels are adopted at a later snapshot
+    scoda-kernel       a pool that shares out id look-ups, the reading of labels, and `--threads`
+    scoda-membership   keeps the process in its election group
+    scoda-shard        two for each shard, which send it the calls of the input and those of a full pass
+
+The arrays cannot be rolled back. So a failed transaction is sent again from its copy, and if that cannot be done the
+process drops its state and restores. Full passes and shards hold nothing that must survive.
+"""
 
 import logging
 import math

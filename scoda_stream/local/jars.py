@@ -1,7 +1,9 @@
 """Jars from Maven's repository, fetched by jgo and kept in the cache folder.
 
 `jars.sha256` pins the broker's jars, one `<sha256>  <group>:<artifact>:<version>` a line.
-`python -m scoda_stream.local.jars` prints that list anew, for a change to `BROKER`.
+After a change to `KAFKA_VERSION` or `BROKER`, write that list anew from an empty cache:
+
+    SCODA_CACHE_DIR=$(mktemp -d) python -m scoda_stream.local.jars > scoda_stream/local/jars.sha256
 """
 
 import fcntl

@@ -1,4 +1,4 @@
-"""The checkpoint: tables of rows, as a log of chunks in the state topic. docs/formats.md has the bytes.
+"""The checkpoint: tables of rows, as a log of chunks in the state topic. `graph.chunks` has the bytes.
 
 A snapshot appends the rows that changed, which makes their older copies stale. Once those add up to a quarter of the
 table, each snapshot also rewrites some unchanged rows, twice as many as changed. This sweep goes through the table in

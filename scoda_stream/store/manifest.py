@@ -1,6 +1,12 @@
 """The manifest: the last record of each snapshot, which says what the snapshot consists of.
 
-It is JSON under the key `manifest` in partition 0 of the state topic. docs/formats.md describes it.
+It is JSON under the key `manifest` in partition 0 of the state topic.
+The value is `{"version": 1, "crc32": ..., "manifest": {...}}`, and the CRC covers the bytes of that `Manifest`.
+Format 2 adds `summary.more_inputs`. Format 3 adds `summary.scalars.clock.offset` and `summary.settings.ignore_case`.
+
+`summary.scalars.checksum` is the sum, modulo 2^64, of a hash of each node with its community. A reader reads the
+communities topic up to `ends`, and shows the result only if it has that checksum: a transaction does not reach all
+partitions at once, and compaction can remove a record before the reader gets there.
 """
 
 import itertools

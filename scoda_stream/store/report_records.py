@@ -1,4 +1,4 @@
-"""The records of profiles and events, with no need of Kafka. docs/formats.md describes them."""
+"""The records of profiles and events, with no need of Kafka. docs/reference.md describes them."""
 
 from collections.abc import Iterator
 

@@ -13,8 +13,8 @@ from scoda_stream.errors import ScodaError, require
 
 log = logging.getLogger(__name__)
 _NOTICE, _HANDSHAKE_SECONDS = timedelta(days=30), 3
-_RENEW = "Renew the cluster's credentials, and restart all its members; see docs/shards.md."
-_AGREE = "Give every member the same unexpired credentials, and restart those that had others; see docs/shards.md."
+_RENEW = "Renew the cluster's credentials, and restart all its members; see docs/deploying.md."
+_AGREE = "Give every member the same unexpired credentials, and restart those that had others; see docs/deploying.md."
 
 
 class Credentials:
@@ -78,7 +78,7 @@ class Credentials:
         if not context:
             raise ScodaError(
                 "A tls:// scheduler needs credentials. Name a CA, a certificate and a key in Dask's "
-                "distributed.comm.tls settings; see docs/shards.md."
+                "distributed.comm.tls settings; see docs/deploying.md."
             )
         return context
 

@@ -36,7 +36,7 @@ def open_shards(settings: Settings) -> Iterator[Shards | None]:
             if is_exposed(address):
                 log.warning(
                     "The connection to the Dask scheduler at %s has no TLS. Whoever reaches it can read the graph and "
-                    "run code on its workers and here. Use a tls:// address; see docs/shards.md.",
+                    "run code on its workers and here. Use a tls:// address; see docs/deploying.md.",
                     address,
                 )
         else:

@@ -73,7 +73,7 @@ def every_dashboard_query_returns_data(stack):
 
 
 def metrics_pass_promtool_and_are_documented(stack):
-    documented = set(re.findall(r"`(\w+)", (ROOT / "docs/metrics.md").read_text()))
+    documented = set(re.findall(r"`(\w+)", (ROOT / "docs/reference.md").read_text()))
     for target in stack.prometheus("targets")["activeTargets"]:
         exposed = get(target["scrapeUrl"])[1]
         succeeds("promtool", "check", "metrics", input=exposed)

@@ -1,4 +1,4 @@
-# A Dask cluster for the job's shards. docs/shards.md has the commands.
+# A Dask cluster for the job's shards. docs/deploying.md has the commands.
 apiVersion: v1
 kind: ConfigMap
 metadata:

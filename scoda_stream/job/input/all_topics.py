@@ -54,7 +54,7 @@ class Inputs:
         known = self._by_present_name(stored)
         fits, is_renamed = len(known) == len(stored), any(name != each.topic for name, each in known.items())
         if not fits or (is_renamed and self._recovery.copied == "fail"):
-            if_copied = " For a renamed copy, pass --on-copied-input; see docs/operating.md." if fits else ""
+            if_copied = " For a renamed copy, pass --on-copied-input; see docs/running.md." if fits else ""
             raise ScodaError(
                 f"-t {' -t '.join(self.names)} contradicts the checkpoint, which was made from "
                 f"{', '.join(position.topic for position in stored)}. Give -t for each of those, or use another --name."
@@ -100,7 +100,7 @@ class Inputs:
         ):
             log.warning(
                 "The job %s has no checkpoint and starts over, though the group %s has read %s before. "
-                "If the job was copied here, see docs/operating.md.",
+                "If the job was copied here, see docs/running.md.",
                 *(job.name, self._offsets_group, first.name),
             )
 

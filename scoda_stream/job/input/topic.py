@@ -60,7 +60,7 @@ class InputTopic:
             )
             self.lose_input(
                 f"The topic {self.topic.name} {what}, so the job's offsets mean nothing",
-                "If it is a copy, pass --on-copied-input=group or same-offsets; see docs/operating.md. ",
+                "If it is a copy, pass --on-copied-input=group or same-offsets; see docs/running.md. ",
             )
             return {}
         return stored.offsets
