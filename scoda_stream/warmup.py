@@ -15,8 +15,8 @@ if __name__ == "__main__":
     from importlib.util import find_spec
 
     from scoda_stream.job.input.stamps import stamped
-    from scoda_stream.query.questions import members
-    from scoda_stream.query.search import nodes_starting_with
+    from scoda_stream.query.questions.lookups import members
+    from scoda_stream.query.questions.search import nodes_starting_with
     from scoda_stream.query.view import View
     from scoda_stream.records.schemas.registry_protocol import Schema
     from scoda_stream.store.manifest import Checkpoint, Input, Manifest, Summary

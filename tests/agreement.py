@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import settings
 from hypothesis import strategies as st
 
-from scoda_stream.edges.events import batch_of
+from scoda_stream.edges.one_row import batch_of
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.records.decoder import Decoder
 from scoda_stream.records.readers import Readers

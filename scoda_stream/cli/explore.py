@@ -12,7 +12,7 @@ from scoda_stream.cli.serve import address_options
 
 if TYPE_CHECKING:
     from scoda_stream.job.state import JobState
-    from scoda_stream.query.file_source import Published
+    from scoda_stream.query.sources.file_source import Published
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 @address_options
 def command(source: FileGraph, profile_min_size: int, port: int, host: str, token: str | None) -> None:
     """Serve the web page for FILE, which has edges or a saved detector, with no broker. Prints its address."""
-    from scoda_stream.query.file_source import FileSource
+    from scoda_stream.query.sources.file_source import FileSource
     from scoda_stream.query.web.server import Server
 
     source.given["profile_min_size"] = profile_min_size
@@ -41,7 +41,7 @@ def _published(state: "JobState", events: list[bytes]) -> "Published":
     import msgspec
 
     from scoda_stream.job.reporter import Reporter
-    from scoda_stream.query.file_source import Published
+    from scoda_stream.query.sources.file_source import Published
     from scoda_stream.store.report_records import StoredEvent
 
     if state.settings.engine == "classic":

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from scoda_stream.edges.names import normalise_name
+from scoda_stream.edges.columns.names import normalise_name
 
 OP_NAMES = ("op", "Op", "OP")
 DELETE_OPS = ("delete", "remove", "d")

@@ -4,10 +4,10 @@ import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.caseless import MOST_GROWTH
-from scoda_stream.edges.events import ABSENT, batch_of, events_from
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.folding import folded
 from scoda_stream.edges.ids import Ids, joined
+from scoda_stream.edges.one_row import ABSENT, batch_of, events_from
 from scoda_stream.limits import MAX_ID_BYTES
 from scoda_stream.native.jit import Array, kernel
 from scoda_stream.native.keys import MAX_DIGITS, key_of, spell
@@ -60,7 +60,7 @@ def split_and_check(edges: EdgeBatch, fields: Fields) -> EdgeBatch:
     return EdgeBatch(batch_of([event for events in found for event in events], Fields()).ends, edges[rows].columns)
 
 
-def with_prefixes(edges: EdgeBatch, fields: Fields) -> EdgeBatch:
+def with_stored_ids(edges: EdgeBatch, fields: Fields) -> EdgeBatch:
     """The edges with the ids that the graph knows them by: with their prefixes, and then folded if case is ignored."""
     edges = _prefixed(edges, fields) if any(fields.prefixes) else edges
     return EdgeBatch(folded(edges.ends), edges.columns) if fields.ignore_case else edges

@@ -8,10 +8,10 @@ import numpy as np
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.deletes import as_word
-from scoda_stream.edges.events import ABSENT, Event, batch_of, events_from
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.id_rules import has_id_rules, need_slow_path
 from scoda_stream.edges.ids import BadIdError, Ids, interleave
+from scoda_stream.edges.one_row import ABSENT, Event, batch_of, events_from
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import BadRows
 from scoda_stream.edges.values import NO_TIME, check_weights, epoch_seconds, parse_time, parse_weight, time_unit

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
-from scoda_stream.edges.amounts import is_an_amount
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.finding import Finding
 from scoda_stream.edges.checks.review import Review
+from scoda_stream.edges.columns.amounts import is_an_amount
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.id_rules import with_prefixes
+from scoda_stream.edges.id_rules import with_stored_ids
 from scoda_stream.edges.skipping import BadRows
 from scoda_stream.errors import QuestionError
 from scoda_stream.files.formats import detection
@@ -69,7 +69,7 @@ class EdgeFile:
                 empty = False
                 if not counts_rows:
                     report()
-                yield with_prefixes(batch, reading.fields)
+                yield with_stored_ids(batch, reading.fields)
         if self._ask_late:
             self._log_the_outcome(empty)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.review import Review
+from scoda_stream.edges.columns.guessing import Samples
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.guessing import Samples
 from scoda_stream.edges.skipping import BadRows
 from scoda_stream.files.layout import Layout
 

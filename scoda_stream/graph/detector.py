@@ -15,9 +15,10 @@ from typing import Any, Self, Unpack, overload
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.containers import without_weights
 from scoda_stream.edges.ids import BadIdError, Ids
-from scoda_stream.edges.in_memory import EdgeConverter, Rules
+from scoda_stream.edges.in_memory.containers import without_weights
+from scoda_stream.edges.in_memory.converter import EdgeConverter
+from scoda_stream.edges.in_memory.rules import Rules
 from scoda_stream.edges.table import listed
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.errors import ScodaError, flags_as_arguments, naming_arguments
@@ -27,8 +28,8 @@ from scoda_stream.graph.analysis.coverage import Coverage, SampleWarning, covera
 from scoda_stream.graph.analysis.in_python import Questions, Suspects
 from scoda_stream.graph.analysis.sampled import SampledGraph
 from scoda_stream.graph.analysis.why import Why
-from scoda_stream.graph.columns import community_columns, node_columns
 from scoda_stream.graph.profiles import Profile, whole_profiles
+from scoda_stream.graph.result_tables import community_columns, node_columns
 from scoda_stream.graph.state import GraphState
 from scoda_stream.graph.time_warnings import TimeWarnings
 from scoda_stream.native.jit import Array

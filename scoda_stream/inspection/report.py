@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.guessing import first_values
+from scoda_stream.edges.columns.guessing import first_values
 from scoda_stream.errors import excerpt
 from scoda_stream.inspection.advice import Advice
 

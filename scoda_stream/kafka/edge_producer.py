@@ -10,10 +10,11 @@ import numpy as np
 
 from scoda_stream.edges.batch import COLUMN_DEFAULTS, EdgeBatch
 from scoda_stream.edges.caseless import fold
-from scoda_stream.edges.containers import without_weights
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.ids import Ids, NodeId, id_bytes, joined
-from scoda_stream.edges.in_memory import EdgeConverter, Rules, asks_to_ignore_case
+from scoda_stream.edges.in_memory.containers import without_weights
+from scoda_stream.edges.in_memory.converter import EdgeConverter
+from scoda_stream.edges.in_memory.rules import Rules, asks_to_ignore_case
 from scoda_stream.edges.values import parse_time, parse_weight
 from scoda_stream.errors import ScodaError, naming_arguments
 from scoda_stream.kafka.cluster import Cluster

@@ -11,14 +11,14 @@ from scoda_stream.files.output import arrow_table
 from scoda_stream.graph.analysis.in_python import Questions, Suspects
 from scoda_stream.graph.analysis.why import Why
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.query import questions, ranking, report_questions
 from scoda_stream.query.activity import Activity
 from scoda_stream.query.answers import Community, Event, Members, Move, Node, Profile
-from scoda_stream.query.checkpoint_graph import load_dated
 from scoda_stream.query.event_filter import EventFilter, Moment
 from scoda_stream.query.feeds import EventFeed, MoveFeed
 from scoda_stream.query.follower import Follower
-from scoda_stream.query.source import DatedGraph
+from scoda_stream.query.questions import lookups, ranking, report_questions
+from scoda_stream.query.sources.checkpoint_graph import load_dated
+from scoda_stream.query.sources.source import DatedGraph
 from scoda_stream.query.status import Stats, stats_of
 from scoda_stream.query.view import View
 from scoda_stream.store.job_graph import load_graph
@@ -59,7 +59,7 @@ class Client:
 
     def node(self, node: NodeId) -> Node:
         """Return the node's community. An unknown node raises `KeyError`."""
-        if (found := questions.node(self._view, node)).community is None:
+        if (found := lookups.node(self._view, node)).community is None:
             raise KeyError(node)
         return found
 
@@ -67,12 +67,12 @@ class Client:
         """Return an answer for each node, all from one snapshot. An unknown node has the community None."""
         if isinstance(nodes, str):
             raise ScodaError("nodes() takes a list of ids. For one id, call node().")
-        return questions.nodes(self._view, nodes)
+        return lookups.nodes(self._view, nodes)
 
     def members(self, community: NodeId, limit: int | None = None, offset: int = 0) -> Members:
         """Return the community's members, or one page of them. An unknown community raises `KeyError`."""
         _check_page(limit or 0, offset)
-        if (found := questions.members(self._view, community, limit, offset)) is None:
+        if (found := lookups.members(self._view, community, limit, offset)) is None:
             raise KeyError(community)
         return found
 
@@ -154,7 +154,7 @@ class Client:
         view = self._view
         with view.lock:
             table: Any = arrow_table(view.assignments.memberships())
-            snapshot, time = questions.snapshot_and_time(view)
+            snapshot, time = lookups.snapshot_and_time(view)
         return table.replace_schema_metadata({"snapshot": str(snapshot), "time": str(time)})
 
     def _sampled_graph(self) -> DatedGraph:

@@ -17,9 +17,9 @@ from scoda_stream.edges.ids import Ids, NodeId
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.errors import ScodaError
 from scoda_stream.native.memory import blocks
-from scoda_stream.query import questions
 from scoda_stream.query.answers import Move
 from scoda_stream.query.follower import Follower
+from scoda_stream.query.questions import lookups
 from scoda_stream.query.view import Moves, View
 from scoda_stream.store.manifest import Manifest
 
@@ -113,7 +113,7 @@ def _moves_touching(communities: Collection[str], manifest: Manifest, moves: lis
     wanted = Ids.of(communities).fingerprints()
     for part in moves:
         touches = np.isin(part.old.fingerprints(), wanted) | np.isin(part.new.fingerprints(), wanted)
-        yield from questions.iter_moves(manifest, [Moves(*(ids[touches] for ids in part))])
+        yield from lookups.iter_moves(manifest, [Moves(*(ids[touches] for ids in part))])
 
 
 class CompanionFeed:

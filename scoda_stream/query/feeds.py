@@ -7,11 +7,11 @@ import time
 from collections.abc import Iterator
 
 from scoda_stream.errors import ScodaError
-from scoda_stream.query import questions
 from scoda_stream.query.answers import Event, Move
 from scoda_stream.query.event_filter import EventFilter
 from scoda_stream.query.follower import Follower
-from scoda_stream.query.report_questions import matching_events, require_reports
+from scoda_stream.query.questions import lookups
+from scoda_stream.query.questions.report_questions import matching_events, require_reports
 from scoda_stream.query.reports import PackedEvent
 from scoda_stream.query.view import Moves
 from scoda_stream.store.manifest import Manifest
@@ -43,7 +43,7 @@ class MoveFeed:
                         "fell too far behind. Read the communities afresh, then follow the changes again."
                     )
                 idle_seconds = 0.0 if moves else idle_seconds
-                yield from questions.iter_moves(manifest, moves)
+                yield from lookups.iter_moves(manifest, moves)
         finally:
             self._unsubscribe()
 
@@ -88,7 +88,7 @@ class EventFeed:
             held, count, self._seen = reports.events.held, reports.events.seen - self._seen, reports.events.seen
             if self._follower.view is not self._view or reports is not self._reports or count > len(held):
                 raise ScodaError(
-                    f"The events have a gap at snapshot {questions.snapshot_and_time(self._view)[0]}: the job started "
+                    f"The events have a gap at snapshot {lookups.snapshot_and_time(self._view)[0]}: the job started "
                     "over or went without --profiles, or the loop fell too far behind. Call events() again."
                 )
             return list(itertools.islice(reversed(held), count))[::-1]

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from scoda_stream.graph.remarks import NO_GROUPS
-from scoda_stream.query import questions
 from scoda_stream.query.activity import Activity, JobStatus
 from scoda_stream.query.answers import Move
 from scoda_stream.query.follower import Follower
+from scoda_stream.query.questions import lookups
 from scoda_stream.query.view import Moves, View
 from scoda_stream.store.clock import stream_clock
 from scoda_stream.store.manifest import Manifest
 
 if TYPE_CHECKING:
-    from scoda_stream.query.source import Source
+    from scoda_stream.query.sources.source import Source
 
 RECENT_MOVES = 200
 _MIN_STALE_SECONDS = 15
@@ -93,7 +93,7 @@ def snapshot_stats(
 ) -> Stats:
     """Return the snapshot's statistics, with community sizes binned by powers of two."""
     with view.lock:
-        manifest, (sizes, counts) = view.manifest, questions.size_counts(view)
+        manifest, (sizes, counts) = view.manifest, lookups.size_counts(view)
         has_profiles = not isinstance(view.reports, str)
     assert manifest
     status, lag = status_and_lag(manifest)
@@ -157,6 +157,6 @@ class Status:
         """Put the new moves in front of the recent ones. A view loaded from scratch clears the list."""
         sample = (Moves(*(ids[:RECENT_MOVES] for ids in part)) for part in moves or [])
         earlier = [] if moves is None else self.recent.moves
-        recent = list(itertools.islice(itertools.chain(questions.iter_moves(manifest, sample), earlier), RECENT_MOVES))
+        recent = list(itertools.islice(itertools.chain(lookups.iter_moves(manifest, sample), earlier), RECENT_MOVES))
         moved = sum(len(part.nodes) for part in moves or [])
         self.recent = RecentMoves(moved, recent, manifest.snapshot, manifest.time)

@@ -10,16 +10,16 @@ import numpy as np
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.deletes import action_names
-from scoda_stream.edges.events import ABSENT, Event, batch_of
 from scoda_stream.edges.fields import KEY, Fields
 from scoda_stream.edges.id_rules import has_id_rules, need_slow_path, split_and_check
 from scoda_stream.edges.ids import interleave, spans
+from scoda_stream.edges.one_row import ABSENT, Event, batch_of
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.native.jit import Array
 from scoda_stream.records import frames
-from scoda_stream.records.events import doubt_about_ends
 from scoda_stream.records.fast.plan import plan_for
 from scoda_stream.records.fast.shapes import Frame, Scanned, Shape
+from scoda_stream.records.one_record import doubt_about_ends
 from scoda_stream.records.paths import value_at
 from scoda_stream.records.readers import Readers
 from scoda_stream.records.schemas.change_events import relative_to_row

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from scoda_stream.edges.events import ABSENT
+from scoda_stream.edges.columns.names import find, is_number
 from scoda_stream.edges.fields import KEY, is_key_path
-from scoda_stream.edges.names import find, is_number
+from scoda_stream.edges.one_row import ABSENT
 from scoda_stream.errors import excerpt
 
 Steps = tuple[str, ...]  # The members to enter, by their own names. An item of an array is named by its number from 1.

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from scoda_stream.edges.events import ABSENT
+from scoda_stream.edges.columns.guessing import guess_ends
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.guessing import guess_ends
+from scoda_stream.edges.one_row import ABSENT
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.records.events import doubt_about_ends, samples_of, source_and_target_paths
+from scoda_stream.records.one_record import doubt_about_ends, samples_of, source_and_target_paths
 from scoda_stream.records.paths import leaves
 from scoda_stream.records.readers import Readers
 from scoda_stream.records.schemas.envelopes import rows_of

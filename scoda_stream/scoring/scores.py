@@ -9,7 +9,8 @@ import numpy as np
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.folding import folded
 from scoda_stream.edges.ids import Ids
-from scoda_stream.edges.in_memory import EdgeConverter, Rules, asks_to_ignore_case
+from scoda_stream.edges.in_memory.converter import EdgeConverter
+from scoda_stream.edges.in_memory.rules import Rules, asks_to_ignore_case
 from scoda_stream.errors import ScodaError, excerpt, naming_arguments
 from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.jit import Array

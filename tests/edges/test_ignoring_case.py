@@ -17,7 +17,7 @@ from scoda_stream.edges.caseless import MOST_GROWTH, fold
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.folding import folded
-from scoda_stream.edges.id_rules import with_prefixes
+from scoda_stream.edges.id_rules import with_stored_ids
 from scoda_stream.edges.ids import Ids
 from scoda_stream.files.reader import EdgeFile
 from scoda_stream.records.decoder import Decoder
@@ -76,7 +76,7 @@ def test_files_follow_the_other_rules_in_any_case(tmp_path, suffix):
 def test_records_follow_the_other_rules_in_any_case(encode):
     edges, _, rejects = Decoder(RULES).decode([encode(*pair) for pair in MIXED])
 
-    assert with_prefixes(edges, RULES).ends.strings() == READ
+    assert with_stored_ids(edges, RULES).ends.strings() == READ
     assert sorted(rejects) == [2, 3]
     assert "once its case is folded" in str(rejects[3])
 

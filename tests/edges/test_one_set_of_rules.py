@@ -17,8 +17,8 @@ from pyarrow import parquet
 
 from scoda_stream import Detector, ScodaError, score
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.id_rules import with_prefixes
-from scoda_stream.edges.in_memory import EdgeConverter
+from scoda_stream.edges.id_rules import with_stored_ids
+from scoda_stream.edges.in_memory.converter import EdgeConverter
 from scoda_stream.files.layout import Layout
 from scoda_stream.files.reader import EdgeFile
 from scoda_stream.records.decoder import Decoder
@@ -67,7 +67,7 @@ def test_every_form_of_a_table_gives_the_same_edges(tmp_path_factory, table):
     writer.writerows(rows)
     parquet.write_table(pa.Table.from_pylist(rows), packed := io.BytesIO())
     edges, _, rejects = Decoder(fields, deletes=True).decode(records)
-    expected = as_text([with_prefixes(edges, fields)]), sorted(error.reason for error in rejects.values())
+    expected = as_text([with_stored_ids(edges, fields)]), sorted(error.reason for error in rejects.values())
 
     for content in (text.getvalue().encode(), b"\n".join(records), packed.getvalue()):
         path.write_bytes(content)

@@ -12,7 +12,7 @@ import pytest
 from file_reading import edge_file, read, tuples
 
 from scoda_stream import ScodaError
-from scoda_stream.files.formats import gml
+from scoda_stream.files.formats.graphs import gml
 
 CASES = Path(__file__).with_name("cases")
 FRIENDS = "ada bo cy di"

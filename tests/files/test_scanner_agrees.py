@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from scoda_stream import ScodaError
 from scoda_stream.edges.checks.review import Review
-from scoda_stream.edges.columns import Role
+from scoda_stream.edges.columns.roles import Role
 from scoda_stream.edges.deletes import DELETE_OPS
-from scoda_stream.edges.events import batch_of
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.one_row import batch_of
 from scoda_stream.edges.skipping import BadRows
 from scoda_stream.files.layout import Layout
 from scoda_stream.files.lines import Lines

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from scoda_stream import Detector, ScodaError
-from scoda_stream.edges.in_memory import EdgeConverter
+from scoda_stream.edges.in_memory.converter import EdgeConverter
 
 KARATE = nx.karate_club_graph()
 SOURCES, TARGETS = (list(column) for column in zip(*KARATE.edges, strict=True))

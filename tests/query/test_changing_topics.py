@@ -11,7 +11,8 @@ from publishing import Publisher
 from scoda_stream import Client
 from scoda_stream.kafka import groups
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.query import activity, follower, questions, report_questions
+from scoda_stream.query import activity, follower
+from scoda_stream.query.questions import lookups, report_questions
 from scoda_stream.query.view import View
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.reports import ReportTopics, StoredEvent, StoredProfile
@@ -81,7 +82,7 @@ def test_an_id_stays_for_as_long_as_an_extra_membership_names_it():
     show({b"a": b'{"community": "a", "snapshot": 1, "also": ["z"]}', b"z": b'{"community": "z", "snapshot": 1}'})
     show({b"z": None})
     show({b"b": b'{"community": "a", "snapshot": 3}'})
-    assert questions.node(view, "a").also == ("z",)
+    assert lookups.node(view, "a").also == ("z",)
 
     assert show({b"a": b'{"community": "a", "snapshot": 4}'}) == []
-    assert (questions.node(view, "a").also, view.table.index_of(b"z")) == ((), -1)
+    assert (lookups.node(view, "a").also, view.table.index_of(b"z")) == ((), -1)

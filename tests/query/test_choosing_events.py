@@ -9,7 +9,7 @@ import pytest
 from scoda_stream import ScodaError
 from scoda_stream.query import reports
 from scoda_stream.query.event_filter import EventFilter
-from scoda_stream.query.report_questions import matching_events
+from scoda_stream.query.questions.report_questions import matching_events
 from scoda_stream.store.report_records import MAX_VALUE_BYTES, StoredEvent, event_values
 
 MARCH, DAY = datetime(2024, 3, 1, tzinfo=UTC).timestamp(), 86400

@@ -7,9 +7,9 @@ import pytest
 from commands import eventually
 
 from scoda_stream.errors import ScodaError
-from scoda_stream.query import checkpoint_graph
-from scoda_stream.query.checkpoint_graph import GraphCache, check_loadable
-from scoda_stream.query.source import DatedGraph, GraphRefusedError, GraphUnavailableError
+from scoda_stream.query.sources import checkpoint_graph
+from scoda_stream.query.sources.checkpoint_graph import GraphCache, check_loadable
+from scoda_stream.query.sources.source import DatedGraph, GraphRefusedError, GraphUnavailableError
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_topics import Job
 

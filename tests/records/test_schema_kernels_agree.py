@@ -15,7 +15,7 @@ from test_envelopes import ENVELOPE, change, row
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.records.decoder import Decoder
-from scoda_stream.records.events import events_in
+from scoda_stream.records.one_record import events_in
 from scoda_stream.records.schemas.protobuf_files import compile_schema
 from scoda_stream.records.schemas.registry_protocol import Schema
 

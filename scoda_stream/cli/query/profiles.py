@@ -39,7 +39,7 @@ _SINGLE_FIELDS = ["community", "size", "cohesion", "measured", "evidence", "pare
 @json_option
 def community(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_json: bool) -> None:
     """Print the profile of the community ID; if there is none, of the node ID's community."""
-    from scoda_stream.query import questions, report_questions
+    from scoda_stream.query.questions import lookups, report_questions
 
     view = load_view(cluster, job, profiles=True)
     name = choose_community(view, job, wanted, of_node)
@@ -47,7 +47,7 @@ def community(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_jso
         assert view.manifest
         raise ScodaError(
             f"The community {excerpt(name)} is too small for a profile: its size is "
-            f"{questions.community_size(view, name)}, and the job runs with --profile-min-size "
+            f"{lookups.community_size(view, name)}, and the job runs with --profile-min-size "
             f"{view.manifest.summary.settings['profile_min_size']}. `scoda query members` lists it."
         )
     if as_json:

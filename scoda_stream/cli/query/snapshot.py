@@ -66,10 +66,10 @@ def node(ids: tuple[str, ...], cluster: "Cluster", job: "Job", as_json: bool) ->
 @json_option
 def members(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_json: bool) -> None:
     """Print the members of the community ID; if there is none, of the node ID's community."""
-    from scoda_stream.query import questions
+    from scoda_stream.query.questions import lookups
 
     view = load_view(cluster, job)
-    found = questions.members(view, choose_community(view, job, wanted, of_node))
+    found = lookups.members(view, choose_community(view, job, wanted, of_node))
     assert found
     common_fields = {"community": found.community, "snapshot": found.snapshot, "time": found.time}
     main = ({"node": member, **common_fields} for member in found.members)
@@ -91,7 +91,7 @@ def members(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_json:
 @json_option
 def top(*, limit: int, by: str, min_size: int, cluster: "Cluster", job: "Job", as_json: bool) -> None:
     """Print the communities with the most members, cohesion or evidence."""
-    from scoda_stream.query.ranking import Ranking, page
+    from scoda_stream.query.questions.ranking import Ranking, page
     from scoda_stream.query.status import remark_on
 
     view = load_view(cluster, job, profiles=by != "size")
@@ -135,7 +135,7 @@ def export(cluster: "Cluster", job: "Job", output: Path | None, community: str |
     """Print every node and its community, with a line for each membership."""
     from scoda_stream.files.output import write_json_lines, write_rows, writer_for
     from scoda_stream.graph.analysis.export import format_of
-    from scoda_stream.query.questions import snapshot_and_time
+    from scoda_stream.query.questions.lookups import snapshot_and_time
 
     if output and as_json:
         raise click.UsageError("--json is for stdout. For a file, end the name of --output in .jsonl.")

@@ -10,7 +10,7 @@ from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:
     from scoda_stream.kafka.cluster import Cluster
-    from scoda_stream.query.source import DatedGraph
+    from scoda_stream.query.sources.source import DatedGraph
     from scoda_stream.query.view import View
     from scoda_stream.store.job_topics import Job
 
@@ -24,8 +24,8 @@ of_node_option = click.option("--of-node", is_flag=True, help="ID is a node, eve
 def load_view(cluster: "Cluster", job: "Job", profiles: bool = False) -> "View":
     """With `profiles`, a job that has none is an error."""
     from scoda_stream.query.follower import load
-    from scoda_stream.query.questions import snapshot_and_time
-    from scoda_stream.query.report_questions import require_reports
+    from scoda_stream.query.questions.lookups import snapshot_and_time
+    from scoda_stream.query.questions.report_questions import require_reports
 
     view = load(cluster, job, profiles)
     if profiles:
@@ -36,7 +36,7 @@ def load_view(cluster: "Cluster", job: "Job", profiles: bool = False) -> "View":
 
 def load_sampled_graph(cluster: "Cluster", job: "Job", needs_edges: bool) -> "DatedGraph":
     """With `needs_edges`, a job that keeps none for such questions is an error."""
-    from scoda_stream.query.checkpoint_graph import check_loadable, load_dated
+    from scoda_stream.query.sources.checkpoint_graph import check_loadable, load_dated
     from scoda_stream.store.snapshot_reader import SnapshotReader
 
     with SnapshotReader(cluster, job) as reader:
@@ -52,10 +52,10 @@ def refuse_if_typed(option: str, message: str) -> None:
 
 def choose_community(view: "View", job: "Job", wanted: str, of_node: bool) -> str:
     """Return `wanted` if a community has that id. If none has, or with `of_node`, return that node's community."""
-    from scoda_stream.query import questions
+    from scoda_stream.query.questions import lookups
 
-    node_community = questions.node(view, wanted).community
-    if not of_node and (questions.community_size(view, wanted) or questions.members(view, wanted, 0)):
+    node_community = lookups.node(view, wanted).community
+    if not of_node and (lookups.community_size(view, wanted) or lookups.members(view, wanted, 0)):
         if node_community and node_community != view.stored_id(wanted).decode():
             log.info(
                 "The node %s is itself in %s: --of-node lists that community.", excerpt(wanted), excerpt(node_community)

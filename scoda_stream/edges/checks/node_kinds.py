@@ -7,7 +7,7 @@ import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.finding import Finding
-from scoda_stream.edges.names import words_in
+from scoda_stream.edges.columns.names import words_in
 from scoda_stream.errors import excerpt
 from scoda_stream.native.jit import Array
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from scoda_stream.edges.columns import Role
-from scoda_stream.edges.events import ABSENT, Event, events_from
+from scoda_stream.edges.columns.roles import Role
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.one_row import ABSENT, Event, events_from
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import MEND_LINE_HINT
 from scoda_stream.errors import ScodaError

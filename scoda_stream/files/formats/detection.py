@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from scoda_stream.edges.names import source_and_target_columns
+from scoda_stream.edges.columns.names import source_and_target_columns
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files import encodings
 from scoda_stream.files.formats import unsupported
@@ -40,7 +40,7 @@ def read(path: Path, source: Source, reading: Reading, progress: Progress | None
         return result
     unsupported.refuse_binary(source.name, source.head)
     if source.head.lstrip(b"\0\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
-        from scoda_stream.files.formats import xml_graphs
+        from scoda_stream.files.formats.graphs import xml_graphs
 
         if kind := xml_graphs.kind_of(source.head):
             _refuse_layout(source.name, reading, kind, "encoding", *_TABLE_OPTIONS, "sheet")
@@ -76,7 +76,7 @@ def _read_workbook(path: Path, source: Source, reading: Reading, stack: ExitStac
 def _read_text(lines: Lines, reading: Reading) -> ReadResult:
     head = bytes(lines.block[: min(lines.filled, _HEAD_BYTES)])
     if _UCINET.match(head):
-        from scoda_stream.files.formats import ucinet
+        from scoda_stream.files.formats.matrices import ucinet
 
         _refuse_layout(lines.name, reading, "a UCINET DL file", *_TABLE_OPTIONS)
         return ucinet.read(lines, reading)
@@ -87,7 +87,7 @@ def _read_text(lines: Lines, reading: Reading) -> ReadResult:
         _refuse_layout(lines.name, reading, "a Zeek log", *_TABLE_OPTIONS)
         return zeek.read(lines, reading)
     if _GML.match(head):
-        from scoda_stream.files.formats import gml
+        from scoda_stream.files.formats.graphs import gml
 
         _refuse_layout(lines.name, reading, "GML", *_TABLE_OPTIONS)
         return gml.read(lines, reading)
@@ -95,7 +95,8 @@ def _read_text(lines: Lines, reading: Reading) -> ReadResult:
     # A document may be one line that is too long to take, so it is looked for before any is taken.
     comments = [] if head.lstrip().startswith((b"{", b"[")) else _leading_comments(lines)
     if _JSON_START.match(lines.block, lines.at):
-        from scoda_stream.files.formats import json_lines, node_link
+        from scoda_stream.files.formats import json_lines
+        from scoda_stream.files.formats.graphs import node_link
 
         if node_link.recognises(lines, reading.fields):
             _refuse_layout(lines.name, reading, "node-link JSON", *_TABLE_OPTIONS)
@@ -115,7 +116,7 @@ def _read_rows(lines: Lines, comments: list[str], reading: Reading) -> ReadResul
             _refuse_layout(lines.name, reading, "JSON Lines", "adjacency")
             return json_lines.read(lines, reading)
     if _is_pajek(first := _first_lines(lines)):
-        from scoda_stream.files.formats import pajek
+        from scoda_stream.files.formats.graphs import pajek
 
         _refuse_layout(lines.name, reading, "a Pajek network", "adjacency")
         return pajek.read(lines, reading)
@@ -126,7 +127,7 @@ def _read_rows(lines: Lines, comments: list[str], reading: Reading) -> ReadResul
             _refuse_layout(lines.name, reading, "a Matrix Market file", "adjacency")
             return matrix_market.read(lines, comments, reading)
     if ".sif" in lines.name.lower() or _may_be_sif(first):
-        from scoda_stream.files.formats import sif
+        from scoda_stream.files.formats.graphs import sif
 
         if sif.recognises(lines, reading):
             return sif.read(lines, reading)
@@ -135,7 +136,7 @@ def _read_rows(lines: Lines, comments: list[str], reading: Reading) -> ReadResul
 
 def _read_table(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
     if _may_be_a_matrix(_first_lines(lines)):
-        from scoda_stream.files.formats import matrix_shape, matrix_table
+        from scoda_stream.files.formats.matrices import matrix_shape, matrix_table
 
         if shape := matrix_shape.find(lines, reading):
             return matrix_table.read(lines, shape, reading)

@@ -2,10 +2,10 @@
 
 import re
 
-from scoda_stream.edges import columns
-from scoda_stream.edges.amounts import is_an_amount
 from scoda_stream.edges.checks.node_kinds import PREFIX_HINT, prefix_flags
-from scoda_stream.edges.columns import Role
+from scoda_stream.edges.columns import roles
+from scoda_stream.edges.columns.amounts import is_an_amount
+from scoda_stream.edges.columns.roles import Role
 from scoda_stream.errors import excerpt
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult
@@ -23,7 +23,7 @@ def read(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
         expect_two_kinds(lines, reading, problem, 1)
     dialect = sniffing.sniff(lines, comments, reading)
     kind = "a KONECT list" if konect else sniffing.describe(dialect)
-    parts = [columns.describe(dialect.names, dialect.chosen)]
+    parts = [roles.describe(dialect.names, dialect.chosen)]
     parts += [f"{role.name.lower()} {excerpt(key)}" for role, key in dialect.attribute_keys.items()]
     parts += ["decimal commas"] * dialect.decimal_comma
     return ReadResult(
@@ -45,7 +45,7 @@ def expect_two_kinds(lines: Lines, reading: Reading, problem: str, number: int) 
 def _unused_columns(line: str, dialect: Dialect, reading: Reading) -> dict[str, str]:
     """Return the columns or attributes that look like a weight or a time but are not read, by their flag."""
     if dialect.names:
-        return columns.unused(dialect.names, dialect.chosen)
+        return roles.unused(dialect.names, dialect.chosen)
     if dialect.has_attributes:
         found = {flag: flag for flag in ("weight", "time") if cells.attribute(line, flag)}
     else:

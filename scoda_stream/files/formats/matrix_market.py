@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from scoda_stream.edges import columns
+from scoda_stream.edges.columns import roles
 from scoda_stream.edges.skipping import BadRows
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.formats.edge_list import expect_two_kinds
@@ -36,8 +36,8 @@ def read(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
     fields, width = reading.fields, 2 + ("pattern" not in banner)
     if fields.split:
         raise ScodaError(f"{lines.name} is a Matrix Market file, so --split has no use. Leave it out.")
-    chosen = columns.choose(lines.name, (), [()] * width, fields)
-    conditions = columns.delete_conditions(lines.name, (), width, fields, chosen)
+    chosen = roles.choose(lines.name, (), [()] * width, fields)
+    conditions = roles.delete_conditions(lines.name, (), width, fields, chosen)
     dialect = Dialect(SPACE, chosen, ends_by_position=True, numeric_ids=True, conditions=conditions, fields=fields)
     parts = _check_entry_count(lines.name, read_table(lines, dialect, reading), int(sizes[3]), reading.bad_rows)
     unused = {"weight": "3"} if width == 3 and banner and 2 not in chosen.values() else {}

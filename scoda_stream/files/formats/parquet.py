@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from scoda_stream.edges import columns
-from scoda_stream.edges.columns import ColumnByRole, Role
+from scoda_stream.edges.columns import roles
+from scoda_stream.edges.columns.roles import ColumnByRole, Role
 from scoda_stream.edges.ids import Ids
 from scoda_stream.edges.table import Column, Table, read_table
 from scoda_stream.errors import ScodaError, require
@@ -33,10 +33,10 @@ def read(path: Path, source: Source, reading: Reading, progress: Progress | None
         first = next(_tables(file, _SAMPLE_ROWS, None), None) or _flatten_structs(file.schema_arrow.empty_table())
     names, samples = first.column_names, [_sample(column) for column in first.columns]
     reading.show_columns(names, samples)
-    chosen = columns.choose(source.name, names, samples, reading.fields)
+    chosen = roles.choose(source.name, names, samples, reading.fields)
     reading.review.name_ends(names[chosen[Role.SOURCE]], names[chosen[Role.TARGET]])
     parts = _parts(source.name, file, names, chosen, reading, progress)
-    return ReadResult(f"Parquet ({columns.describe(names, chosen)})", parts, columns.unused(names, chosen))
+    return ReadResult(f"Parquet ({roles.describe(names, chosen)})", parts, roles.unused(names, chosen))
 
 
 @contextmanager
@@ -70,8 +70,8 @@ def _sample(column: Any) -> list[str]:
 def _parts(
     name: str, file: Any, names: list[str], chosen: ColumnByRole, reading: Reading, progress: Progress | None
 ) -> Iterator[Part]:
-    conditions = columns.delete_conditions(name, names, len(names), reading.fields, chosen)
-    actions, edgeless, first = columns.action_columns(names, chosen), EdgelessInput(), 1
+    conditions = roles.delete_conditions(name, names, len(names), reading.fields, chosen)
+    actions, edgeless, first = roles.action_columns(names, chosen), EdgelessInput(), 1
     wanted = list(dict.fromkeys(names[column] for column in (*chosen.values(), *dict(conditions), *actions)))
     with _explain_read_errors(name):
         for rows in _tables(file, _BATCH_ROWS, wanted):

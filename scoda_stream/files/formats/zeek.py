@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from scoda_stream.edges import columns
-from scoda_stream.edges.columns import Role
-from scoda_stream.edges.names import find, is_number
+from scoda_stream.edges.columns import roles
+from scoda_stream.edges.columns.names import find, is_number
+from scoda_stream.edges.columns.roles import Role
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.table import Table, read_table
 from scoda_stream.errors import excerpt
@@ -28,8 +28,8 @@ _SAMPLE_ROWS = 300
 
 def read(lines: Lines, reading: Reading) -> ReadResult:
     zeek = _Log(lines, reading)
-    unused = {flag: name for flag, name in columns.unused(zeek.names, zeek.chosen).items() if flag == "time"}
-    return ReadResult(f"a Zeek log ({columns.describe(zeek.names, zeek.chosen)})", zeek.parts(), unused)
+    unused = {flag: name for flag, name in roles.unused(zeek.names, zeek.chosen).items() if flag == "time"}
+    return ReadResult(f"a Zeek log ({roles.describe(zeek.names, zeek.chosen)})", zeek.parts(), unused)
 
 
 class _Log:
@@ -84,16 +84,16 @@ class _Log:
         if usual := next((pair for pair in _USUAL_ENDS if all(find(self.names, name) for name in pair)), None):
             source, target = usual[::-1] if fields.source == usual[1] or fields.target == usual[0] else usual
             fields = replace(fields, source=fields.source or source, target=fields.target or target)
-        self.chosen = columns.choose(self._place, self.names, samples, fields)
-        columns.delete_conditions(self._place, self.names, len(self.names), fields, self.chosen)
+        self.chosen = roles.choose(self._place, self.names, samples, fields)
+        roles.delete_conditions(self._place, self.names, len(self.names), fields, self.chosen)
         paths: dict[str, Any] = {role.name.lower(): self.names[column] for role, column in self.chosen.items()}
         conditions = [(self.names[int(at) - 1] if is_number(at) else at, word) for at, word in fields.delete_when]
         self._fields = replace(fields, **paths, delete_when=tuple(conditions))
 
     def _part(self, block: list[bytes], first: int) -> Part:
         names, fields, reading = self.names, self._fields, self._reading
-        chosen = columns.choose(self._place, names, [()] * len(names), fields)
-        conditions = columns.delete_conditions(self._place, names, len(names), fields, chosen)
+        chosen = roles.choose(self._place, names, [()] * len(names), fields)
+        conditions = roles.delete_conditions(self._place, names, len(names), fields, chosen)
         rows, numbers = self._whole_rows(block, first, [*chosen.values(), *dict(conditions)])
         source, target, weight, time = (self._column(rows, chosen[role]) if role in chosen else None for role in _ROLES)
         if weight and None in weight:

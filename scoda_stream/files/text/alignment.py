@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from scoda_stream.edges.columns import Role
+from scoda_stream.edges.columns.roles import Role
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.layout import SPACE
 from scoda_stream.files.text.dialect import Dialect

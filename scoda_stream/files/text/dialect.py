@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from scoda_stream.edges.columns import ColumnByRole, Conditions, Role
+from scoda_stream.edges.columns.roles import ColumnByRole, Conditions, Role
 from scoda_stream.edges.fields import Fields
 
 TOTAL_LABELS = ("Total", "TOTAL", "total", "Totals", "Grand Total")

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from scoda_stream.edges import names as naming
 from scoda_stream.edges.checks.node_kinds import two_kinds
+from scoda_stream.edges.columns import names as naming
 from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.lines import Lines

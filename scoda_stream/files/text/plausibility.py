@@ -2,8 +2,8 @@
 
 import re
 
-from scoda_stream.edges.columns import Role
-from scoda_stream.edges.guessing import PICK_COLUMNS_HINT, non_id_kind
+from scoda_stream.edges.columns.guessing import PICK_COLUMNS_HINT, non_id_kind
+from scoda_stream.edges.columns.roles import Role
 from scoda_stream.errors import excerpt
 from scoda_stream.files.layout import Layout
 from scoda_stream.files.lines import Lines

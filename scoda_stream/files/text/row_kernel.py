@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scoda_stream.edges.columns import Role
+from scoda_stream.edges.columns.roles import Role
 from scoda_stream.files.text.cells import NUMBER_OR_DATE_CHARACTERS
 from scoda_stream.native.dates import PATTERN, iso_time, to_seconds
 from scoda_stream.native.digits import EACH_BYTE, ZEROS, non_digits, value_of

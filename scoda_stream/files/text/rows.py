@@ -9,9 +9,9 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from scoda_stream.edges.checks.review import Review
-from scoda_stream.edges.columns import Role
-from scoda_stream.edges.events import ABSENT, Event, events_from
-from scoda_stream.edges.guessing import PICK_COLUMNS_HINT
+from scoda_stream.edges.columns.guessing import PICK_COLUMNS_HINT
+from scoda_stream.edges.columns.roles import Role
+from scoda_stream.edges.one_row import ABSENT, Event, events_from
 from scoda_stream.edges.rejects import BadRecordError, Reason
 from scoda_stream.edges.skipping import MEND_LINE_HINT, BadRows, UnreadEdgeError
 from scoda_stream.errors import excerpt

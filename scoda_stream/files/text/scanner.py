@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
-from scoda_stream.edges.columns import Role
+from scoda_stream.edges.columns.roles import Role
 from scoda_stream.edges.deletes import REMOVAL_WORDS
 from scoda_stream.edges.id_rules import LIST_STARTS, longest_id, split_bytes
 from scoda_stream.edges.ids import Ids

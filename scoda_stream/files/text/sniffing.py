@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
-from scoda_stream.edges import columns, guessing
-from scoda_stream.edges.columns import Role
+from scoda_stream.edges.columns import guessing, roles
+from scoda_stream.edges.columns.names import is_number
+from scoda_stream.edges.columns.roles import Role
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.names import is_number
 from scoda_stream.files.layout import COLONS, SEPARATORS, SPACE, TUPLE
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading
@@ -135,7 +135,7 @@ def _dialect_from_columns(
     is_ragged = separator == SPACE and len({len(row.cells) for row in rows}) > 1
     if not (names or fields.source or fields.target or attributes or is_ragged):
         reading.likelier_ends = guessing.likelier_ends(samples, [*fields.paths.values()])
-    chosen = columns.choose(location, names, samples, fields)
+    chosen = roles.choose(location, names, samples, fields)
     if names:
         reading.review.name_ends(names[chosen[Role.SOURCE]], names[chosen[Role.TARGET]])
     # With no header, any further column of words may say what a row does.
@@ -148,8 +148,8 @@ def _dialect_from_columns(
         literal_ids=fields.names_both_ends,
         has_attributes=attributes,
         attribute_keys=keys,
-        conditions=columns.delete_conditions(location, names, width, fields, chosen),
-        actions=tuple(columns.action_columns(names, chosen) if names else words[:4]),
+        conditions=roles.delete_conditions(location, names, width, fields, chosen),
+        actions=tuple(roles.action_columns(names, chosen) if names else words[:4]),
         fields=reading.fields,
     )
 

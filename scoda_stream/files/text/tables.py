@@ -7,8 +7,8 @@ import numpy as np
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.review import Review
-from scoda_stream.edges.events import Event, batch_of
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.one_row import Event, batch_of
 from scoda_stream.edges.skipping import BadRows
 from scoda_stream.errors import ScodaError
 from scoda_stream.files.lines import Lines

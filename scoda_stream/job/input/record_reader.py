@@ -14,7 +14,7 @@ from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.folding import folded
-from scoda_stream.edges.id_rules import with_prefixes
+from scoda_stream.edges.id_rules import with_stored_ids
 from scoda_stream.errors import ScodaError
 from scoda_stream.job.input.tombstones import Tombstones
 from scoda_stream.kafka.headers import header_values, headers_of
@@ -152,7 +152,7 @@ class RecordReader:
     def _finished(self, decoded: Decoded, fields: Fields, is_new: bool) -> Decoded:
         if is_new:
             self.review.observe(decoded.edges)
-        return decoded._replace(edges=with_prefixes(decoded.edges, fields))
+        return decoded._replace(edges=with_stored_ids(decoded.edges, fields))
 
     def _with_header_ids(self, parts: list[bytes | None], records: Sequence[Message], name: str) -> list[bytes | None]:
         """Prefix each key or value with the schema id from its record's header, where the other framings put it."""

@@ -14,8 +14,8 @@ from scoda_stream.graph.analysis.export import Format, graph_text
 from scoda_stream.graph.analysis.sampled import UnknownCommunityError, UnknownNodeError
 from scoda_stream.graph.analysis.suspects import suspects
 from scoda_stream.graph.analysis.why import Why
-from scoda_stream.query import questions
-from scoda_stream.query.source import DatedGraph, GraphUnavailableError, Source
+from scoda_stream.query.questions import lookups
+from scoda_stream.query.sources.source import DatedGraph, GraphUnavailableError, Source
 from scoda_stream.query.view import View
 from scoda_stream.query.web.bodies import documented_body, read_body
 from scoda_stream.query.web.responses import MAX_PAGE, json_response, not_found, require_view
@@ -52,7 +52,7 @@ def add_analysis_routes(app: FastAPI, source: Source) -> None:
     def why(id: str) -> Response:
         """A node's sampled ties, by community."""
         view = require_view(source)
-        if not (found := questions.node(view, id)).community:
+        if not (found := lookups.node(view, id)).community:
             return not_found("node", id, found.snapshot, found.time)
         dated = source.graph(view, needs_edges=True)
         try:
@@ -88,8 +88,8 @@ def _add_export_route(app: FastAPI, source: Source, format: Format) -> None:
     def graph(community: str | None = None) -> Response:
         """The sampled edges with each node's community, or one community's members and the edges among them."""
         view = require_view(source)
-        if community is not None and not questions.community_size(view, community):
-            return not_found("community", community, *questions.snapshot_and_time(view))
+        if community is not None and not lookups.community_size(view, community):
+            return not_found("community", community, *lookups.snapshot_and_time(view))
         dated = source.graph(view, needs_edges=True)
         try:
             pieces = graph_text(dated.graph, format, community)
@@ -101,7 +101,7 @@ def _add_export_route(app: FastAPI, source: Source, format: Format) -> None:
 
 def _missing_from(dated: DatedGraph, view: View, kind: str, name: str) -> Response:
     """For what the view had a moment ago. It is either gone since, or newer than the graph."""
-    if dated.snapshot < questions.snapshot_and_time(view)[0]:
+    if dated.snapshot < lookups.snapshot_and_time(view)[0]:
         raise GraphUnavailableError(
             f"The {kind} {excerpt(name)} is newer than the sampled edges, which are still of snapshot {dated.snapshot}."
         )

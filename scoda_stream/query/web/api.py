@@ -12,7 +12,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 
 from scoda_stream.edges.ids import BadIdError
 from scoda_stream.graph.analysis.sampled import NoSampleError
-from scoda_stream.query.source import GraphRefusedError, GraphUnavailableError, Source
+from scoda_stream.query.sources.source import GraphRefusedError, GraphUnavailableError, Source
 from scoda_stream.query.status import Status
 from scoda_stream.query.web.analysis_routes import add_analysis_routes
 from scoda_stream.query.web.guard import Guard

@@ -16,10 +16,10 @@ from starlette.convertors import PathConvertor, register_url_convertor
 from scoda_stream.edges.ids import Ids
 from scoda_stream.files.output import writer_for
 from scoda_stream.native.memory import blocks
-from scoda_stream.query import questions, report_questions
 from scoda_stream.query.answers import Node
-from scoda_stream.query.search import nodes_starting_with
-from scoda_stream.query.source import Source
+from scoda_stream.query.questions import lookups, report_questions
+from scoda_stream.query.questions.search import nodes_starting_with
+from scoda_stream.query.sources.source import Source
 from scoda_stream.query.web.bodies import documented_body, read_body
 from scoda_stream.query.web.responses import (
     MAX_PAGE,
@@ -81,7 +81,7 @@ def add_lookup_routes(app: FastAPI, source: Source) -> None:
 
 def _add_node_routes(app: FastAPI, source: Source) -> None:
     def look_up(node_id: str) -> Response:
-        found = questions.node(require_view(source), node_id)
+        found = lookups.node(require_view(source), node_id)
         return json_response(found) if found.community else not_found("node", found.node, found.snapshot, found.time)
 
     # Read the id from the request directly: FastAPI's parameter handling would take longer than the look-up.
@@ -103,7 +103,7 @@ def _add_node_routes(app: FastAPI, source: Source) -> None:
 
         def answer() -> Response:
             with view.lock:
-                return json_response(Nodes(questions.nodes(view, node_ids), *questions.snapshot_and_time(view)))
+                return json_response(Nodes(lookups.nodes(view, node_ids), *lookups.snapshot_and_time(view)))
 
         return await run_in_threadpool(answer)
 
@@ -112,7 +112,7 @@ def _add_node_routes(app: FastAPI, source: Source) -> None:
         """Nodes whose id starts with the prefix, an exact match first."""
         view = require_view(source)
         with view.lock:
-            return json_response(Nodes(nodes_starting_with(view, prefix, limit), *questions.snapshot_and_time(view)))
+            return json_response(Nodes(nodes_starting_with(view, prefix, limit), *lookups.snapshot_and_time(view)))
 
 
 def _add_community_routes(app: FastAPI, source: Source) -> None:
@@ -123,8 +123,8 @@ def _add_community_routes(app: FastAPI, source: Source) -> None:
         view = require_view(source)
         with view.lock:
             require_snapshot(view, snapshot)
-            if (page := questions.members(view, id, limit, offset)) is None:
-                return not_found("community", id, *questions.snapshot_and_time(view))
+            if (page := lookups.members(view, id, limit, offset)) is None:
+                return not_found("community", id, *lookups.snapshot_and_time(view))
             profile = None if isinstance(view.reports, str) else report_questions.profile(view, id)
         when = page.snapshot, page.time
         answer = Members(page.community, page.size, page.members, page.next_offset, *when, page.extra_members)
@@ -139,8 +139,8 @@ def _add_community_routes(app: FastAPI, source: Source) -> None:
         """All of a community's members, the main ones first, from one snapshot."""
         view = require_view(source)
         with view.lock:
-            if (found := questions.member_indexes(view, community)) is None:
-                return not_found("community", community, *questions.snapshot_and_time(view))
+            if (found := lookups.member_indexes(view, community)) is None:
+                return not_found("community", community, *lookups.snapshot_and_time(view))
             ids = view.table.ids(np.concatenate(found)).compact()  # A copy, so that a slow download holds no lock.
         headers = {"Content-Disposition": f'attachment; filename="{_CSV_NAME}"'}
         pieces = _csv_pieces(ids, view.stored_id(community).decode())

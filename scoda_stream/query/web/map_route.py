@@ -2,8 +2,8 @@
 
 from fastapi import FastAPI, Response
 
-from scoda_stream.query.community_map import CommunityMap, encoded_map
-from scoda_stream.query.source import Source
+from scoda_stream.query.questions.community_map import CommunityMap, encoded_map
+from scoda_stream.query.sources.source import Source
 from scoda_stream.query.web.responses import require_view
 
 

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from fastapi import FastAPI, HTTPException, Query, Response
 
-from scoda_stream.query import questions, ranking, report_questions
 from scoda_stream.query.answers import Community, Event
 from scoda_stream.query.event_filter import BadFilterError, EventFilter
-from scoda_stream.query.source import Source
+from scoda_stream.query.questions import lookups, ranking, report_questions
+from scoda_stream.query.sources.source import Source
 from scoda_stream.query.status import RECENT_MOVES, RecentMoves, Stats, Status
 from scoda_stream.query.web.responses import Limit, Offset, json_response, require_snapshot, require_view
 
@@ -48,7 +48,7 @@ def add_overview_routes(app: FastAPI, source: Source, status: Status) -> None:
         with view.lock:
             require_snapshot(view, snapshot)
             page = ranking.page(view, wanted, limit, offset)
-            return json_response(Communities(ranking.total(view, wanted), page, *questions.snapshot_and_time(view)))
+            return json_response(Communities(ranking.total(view, wanted), page, *lookups.snapshot_and_time(view)))
 
     @app.get("/v1/events", response_model=Events)
     def events(
@@ -73,7 +73,7 @@ def add_overview_routes(app: FastAPI, source: Source, status: Status) -> None:
         view = require_view(source)
         with view.lock:
             found = report_questions.newest_events(view, limit, wanted)
-            return json_response(Events(found, *questions.snapshot_and_time(view)))
+            return json_response(Events(found, *lookups.snapshot_and_time(view)))
 
     @app.get("/v1/stats", response_model=Stats)
     def stats() -> Response:

@@ -6,8 +6,8 @@ import msgspec
 from fastapi import HTTPException, Query, Request, Response
 
 from scoda_stream.errors import excerpt
-from scoda_stream.query import questions
-from scoda_stream.query.source import Source
+from scoda_stream.query.questions import lookups
+from scoda_stream.query.sources.source import Source
 from scoda_stream.query.view import View
 
 MAX_PAGE = 10_000
@@ -24,7 +24,7 @@ def require_view(source: Source) -> View:
 
 def require_snapshot(view: View, snapshot: int | None) -> None:
     """Answer 409 if the request names a snapshot other than the one that the view shows."""
-    if snapshot not in (None, current := questions.snapshot_and_time(view)[0]):
+    if snapshot not in (None, current := lookups.snapshot_and_time(view)[0]):
         raise HTTPException(409, f"The snapshot is now {current}, not {snapshot}. Start again from the first page.")
 
 

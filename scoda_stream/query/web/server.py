@@ -9,8 +9,8 @@ from typing import Self
 
 from scoda_stream.errors import ScodaError, require
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.query.job_source import JobSource
-from scoda_stream.query.source import Source
+from scoda_stream.query.sources.job_source import JobSource
+from scoda_stream.query.sources.source import Source
 from scoda_stream.store.job_topics import Job
 
 log = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""Turns the values that a scanner has extracted into edges, by the same rules as `edges.events`."""
+"""Turns the values that a scanner has extracted into edges, by the same rules as `edges.one_row`."""
 
 import math
 from typing import NamedTuple

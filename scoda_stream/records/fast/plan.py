@@ -4,10 +4,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from scoda_stream.edges.deletes import ACTION_NAMES, DELETE_OPS, OP_NAMES, REMOVAL_WORDS, action_names
-from scoda_stream.edges.events import ABSENT
 from scoda_stream.edges.fields import KEY, Fields, is_key_path
-from scoda_stream.records.events import source_and_target_paths
+from scoda_stream.edges.one_row import ABSENT
 from scoda_stream.records.fast.values import logical_type
+from scoda_stream.records.one_record import source_and_target_paths
 from scoda_stream.records.paths import Steps, look_up, steps_to
 from scoda_stream.records.schemas.change_events import relative_to_row
 from scoda_stream.records.schemas.debezium_placeholders import may_be_placeholder
@@ -96,7 +96,7 @@ class _Planner:
         if isinstance(self._row, dict):
             self._add_marks()
         elif len(self._row) > 2 and not fields.paths and not fields.delete_when:
-            raise _NoPlanError  # Whether the further items are numbers is for `events` to say.
+            raise _NoPlanError  # Whether the further items are numbers is for `one_record` to say.
         for path, word in fields.delete_when:
             self._add_condition(path, word)
         op, old_row = (self._column(("op",)), self._old_row(row)) if self._is_change else (NO_COLUMN, NO_ROW)

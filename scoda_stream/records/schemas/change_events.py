@@ -8,13 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 from scoda_stream.edges.caseless import fold
-from scoda_stream.edges.events import ABSENT, Event
+from scoda_stream.edges.columns.names import normalise_name
 from scoda_stream.edges.fields import Fields, is_key_path
-from scoda_stream.edges.names import normalise_name
+from scoda_stream.edges.one_row import ABSENT, Event
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.records.events import events_in, source_and_target_paths
+from scoda_stream.records.one_record import events_in, source_and_target_paths
 from scoda_stream.records.paths import look_up
 from scoda_stream.records.schemas.debezium_placeholders import (
     Ends,

@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from scoda_stream.edges.deletes import as_word
-from scoda_stream.edges.events import ABSENT, Event, check_edge_count
 from scoda_stream.edges.fields import KEY, Fields
+from scoda_stream.edges.one_row import ABSENT, Event, check_edge_count
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError
-from scoda_stream.records.events import events_in, source_and_target_paths
+from scoda_stream.records.one_record import events_in, source_and_target_paths
 from scoda_stream.records.parsing import parse
 from scoda_stream.records.paths import look_up
 from scoda_stream.records.schemas.change_events import (

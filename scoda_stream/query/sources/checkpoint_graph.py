@@ -11,7 +11,7 @@ from scoda_stream.errors import ScodaError
 from scoda_stream.graph.analysis.sampled import NoSampleError, SampledGraph
 from scoda_stream.kafka.access_errors import RefusedError
 from scoda_stream.kafka.cluster import Cluster
-from scoda_stream.query.source import DatedGraph, GraphRefusedError, GraphUnavailableError
+from scoda_stream.query.sources.source import DatedGraph, GraphRefusedError, GraphUnavailableError
 from scoda_stream.settings import Settings
 from scoda_stream.store.job_graph import load_graph
 from scoda_stream.store.job_topics import Job

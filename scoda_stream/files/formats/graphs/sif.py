@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 
-from scoda_stream.edges.events import ABSENT, Event, events_from
 from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.one_row import ABSENT, Event, events_from
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import MEND_LINE_HINT, BadRows
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files.formats.declared import keep_lone_nodes, refuse_fields
+from scoda_stream.files.formats.graphs.declared import keep_lone_nodes, refuse_fields
 from scoda_stream.files.layout import SPACE
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult

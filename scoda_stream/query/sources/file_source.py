@@ -12,7 +12,7 @@ from scoda_stream.graph.analysis.sampled import SampledGraph
 from scoda_stream.graph.state import GraphState
 from scoda_stream.query.follower import Listener
 from scoda_stream.query.reports import ListedFields, RawProfile, Reports
-from scoda_stream.query.source import DatedGraph
+from scoda_stream.query.sources.source import DatedGraph
 from scoda_stream.query.status import Stats, snapshot_stats
 from scoda_stream.query.view import View
 from scoda_stream.store.job_topics import Job

@@ -8,9 +8,9 @@ import numpy as np
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import MEND_LINE_HINT
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files.formats import matrix
-from scoda_stream.files.formats.matrix import Matrix, Values
-from scoda_stream.files.formats.matrix_shape import Shape, is_numbering, looks_one_mode, same_label
+from scoda_stream.files.formats.matrices import matrix
+from scoda_stream.files.formats.matrices.matrix import Matrix, Values
+from scoda_stream.files.formats.matrices.matrix_shape import Shape, is_numbering, looks_one_mode, same_label
 from scoda_stream.files.layout import SEPARATORS
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult

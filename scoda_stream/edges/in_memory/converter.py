@@ -6,16 +6,19 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Literal, TypedDict
+from typing import Any
 
 import numpy as np
 
-from scoda_stream.edges import columns
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.edges.checks.case_twins import case_twins
 from scoda_stream.edges.checks.review import Review
-from scoda_stream.edges.columns import Role
-from scoda_stream.edges.containers import (
+from scoda_stream.edges.columns import roles
+from scoda_stream.edges.fields import Fields
+from scoda_stream.edges.folding import folded
+from scoda_stream.edges.id_rules import has_id_rules, split_and_check, with_stored_ids
+from scoda_stream.edges.ids import BadIdError, Ids
+from scoda_stream.edges.in_memory.containers import (
     Graph,
     from_matrix,
     graph_of,
@@ -24,31 +27,14 @@ from scoda_stream.edges.containers import (
     refuse_other_kinds,
     split_pairs,
 )
-from scoda_stream.edges.fields import Fields, parse_condition
-from scoda_stream.edges.folding import folded
-from scoda_stream.edges.id_rules import has_id_rules, split_and_check, with_prefixes
-from scoda_stream.edges.ids import BadIdError, Ids
-from scoda_stream.edges.names import source_and_target_columns
+from scoda_stream.edges.in_memory.data_frames import as_column, from_table, with_weights_and_times
+from scoda_stream.edges.in_memory.rules import Rules, asks_to_ignore_case, parse_rules
 from scoda_stream.edges.skipping import BadRows
 from scoda_stream.edges.table import Column, Table, listed, read_table
 from scoda_stream.errors import ScodaError, excerpt, flags_as_arguments
 
 log = logging.getLogger(__name__)
 _INTEGER = re.compile("0|-?[1-9][0-9]*")
-_SAMPLE_ROWS = 300
-
-
-class Rules(TypedDict, total=False):
-    """How edges are read: the flags of the same names. docs/python.md describes them."""
-
-    source_prefix: str
-    target_prefix: str
-    missing: str | Iterable[str | int]
-    split: str
-    time_format: str | None
-    delete_when: str | Iterable[str] | Mapping[str, Any]
-    on_bad_record: Literal["fail", "skip"]
-    ignore_case: bool
 
 
 class EdgeConverter:
@@ -115,11 +101,11 @@ class EdgeConverter:
         if targets is None:
             refuse_other_kinds(edges)
         time = time if present is None else present
-        fields, bad_rows = _parse_rules(rules or {}, source, target, weight, time, self.ignore_case)
+        fields, bad_rows = parse_rules(rules or {}, source, target, weight, time, self.ignore_case)
         if targets is None and is_table(edges):
             edges = edges.collect() if hasattr(edges, "collect_schema") and hasattr(edges, "collect") else edges
             names = list(getattr(edges, "column_names", None) or edges.columns)
-            table = _from_table(edges, names, fields, weight, time)
+            table = from_table(edges, names, fields, weight, time)
             if present is not None:
                 self._warn_of_unused_time([name for name in map(str, names) if name not in table.names])
             return self._convert(table, fields, bad_rows)
@@ -135,8 +121,8 @@ class EdgeConverter:
                 given if kept is None or not np.ndim(given) else np.asarray(given)[kept] for given in (weight, time)
             )
         else:
-            sources, targets = map(_as_column, (edges, targets))
-        return self._convert(_with_weights_and_times(Table(sources, targets), weight, time), fields, bad_rows)
+            sources, targets = map(as_column, (edges, targets))
+        return self._convert(with_weights_and_times(Table(sources, targets), weight, time), fields, bad_rows)
 
     def ids(self, nodes: Iterable[Hashable]) -> Ids:
         ids = Ids.of(map(_node_text, nodes) if self.graph_nodes else nodes)
@@ -152,7 +138,7 @@ class EdgeConverter:
         ]
 
     def _warn_of_unused_time(self, names: list[str]) -> None:
-        if (name := columns.unused(names, {}).get("time")) and name not in self._unused_times:
+        if (name := roles.unused(names, {}).get("time")) and name not in self._unused_times:
             self._unused_times.add(name)
             log.warning(
                 "The column %s looks like a time, but is not read: every edge counts as happening now. Pass time=%s.",
@@ -181,7 +167,7 @@ class EdgeConverter:
         self._report(review, bad_rows, len(edges), is_new)
         self._saw_integer_ids = self._saw_integer_ids or _has_integers(table.source) or _has_integers(table.target)
         self.ignore_case = fields.ignore_case
-        return with_prefixes(edges, fields)
+        return with_stored_ids(edges, fields)
 
     def _report(self, review: Review, bad_rows: BadRows, edges: int, is_new: bool) -> None:
         self._edges += edges
@@ -209,7 +195,7 @@ class EdgeConverter:
             time = [data.get(time) for *_, data in edges]
         table = Table([text_by_node[edge[0]] for edge in edges], [text_by_node[edge[1]] for edge in edges])
         review = Review(fields, self._duration)
-        batch, _ = read_table(_with_weights_and_times(table, weight, time), fields, review, bad_rows, "Edge {}".format)
+        batch, _ = read_table(with_weights_and_times(table, weight, time), fields, review, bad_rows, "Edge {}".format)
         review.times.observe(batch.column("times") if not fields.time_format else np.empty(0))
         nodes = Ids.of(text_by_node.values())
         self._report(review, bad_rows, len(batch), is_new=True)
@@ -225,39 +211,7 @@ class EdgeConverter:
         elif self._remember_nodes:
             self.graph_nodes.update((text, node) for node, text in text_by_node.items())
         self.ignore_case = fields.ignore_case
-        return with_prefixes(EdgeBatch.concatenate([batch, isolated]), fields)
-
-
-def asks_to_ignore_case(rules: Rules, default: bool = False) -> bool:
-    if not isinstance(wanted := rules.get("ignore_case", default), bool):
-        raise ScodaError(f"ignore_case takes True or False, got {excerpt(wanted)}.")
-    return wanted
-
-
-def _parse_rules(
-    rules: Rules, source: Any, target: Any, weight: Any, time: Any, ignore_case: bool
-) -> tuple[Fields, BadRows]:
-    if unknown := rules.keys() - Rules.__annotations__.keys():
-        raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
-    if (on_bad_record := rules.get("on_bad_record", "fail")) not in ("fail", "skip"):
-        raise ScodaError(f'on_bad_record takes "fail" or "skip", got {excerpt(on_bad_record)}.')
-    missing, when = rules.get("missing") or (), rules.get("delete_when") or ()
-    if isinstance(when, Mapping):
-        when = [f"{path}={'' if word is None else word}" for path, word in when.items()]
-    fields = Fields(
-        None if source is None else str(source),
-        None if target is None else str(target),
-        None if weight is None else "weight",
-        None if time is None else "time",
-        rules.get("source_prefix") or "",
-        rules.get("target_prefix") or "",
-        tuple(filter(None, missing.split(",") if isinstance(missing, str) else map(str, missing))),
-        rules.get("split") or "",
-        rules.get("time_format"),
-        tuple(map(parse_condition, [when] if isinstance(when, str) else when)),
-        ignore_case=asks_to_ignore_case(rules, ignore_case),
-    )
-    return fields, BadRows(skip=on_bad_record == "skip")
+        return with_stored_ids(EdgeBatch.concatenate([batch, isolated]), fields)
 
 
 def _has_integers(column: Column) -> bool:
@@ -281,59 +235,3 @@ def _literal(code: str, text: str) -> Hashable:
 
 def _node_text(node: Hashable) -> str:
     return str(node) if isinstance(node, str | int | np.integer) else repr(node)
-
-
-def _from_table(table: Any, labels: list[Any], fields: Fields, weight: Any, time: Any) -> Table:
-    names = list(map(str, labels))
-
-    def numbered(name: str | None) -> str | None:
-        """A name that is a number is still a name, if a column has it."""
-        return str(names.index(name) + 1) if name and name.isdigit() and name in names else name
-
-    flags = {"weight": weight if isinstance(weight, str) else None, "time": time if isinstance(time, str) else None}
-    flags = {name: numbered(path) for name, path in {**fields.paths, **flags}.items()}
-    named = replace(Fields(delete_when=fields.delete_when), **flags)  # type: ignore[arg-type]
-    if len(names) == 2 and not named.paths and not source_and_target_columns(names):
-        named = replace(named, source="1", target="2")
-    first_rows = table.head(_SAMPLE_ROWS) if hasattr(table, "head") else table.slice(0, _SAMPLE_ROWS)
-    samples = [
-        [] if named.names_both_ends else [str(value) for value in listed(first_rows[label]) if value is not None]
-        for label in labels
-    ]
-    chosen = columns.choose("The table", names, samples, named)
-    conditions = columns.delete_conditions("The table", names, len(names), named, chosen)
-    used = {column: _as_column(table[labels[column]]) for column in (*chosen.values(), *dict(conditions))}
-    roles = Role.SOURCE, Role.TARGET, Role.WEIGHT, Role.TIME
-    found = Table(
-        used[chosen[Role.SOURCE]],
-        used[chosen[Role.TARGET]],
-        conditions=[(used[column], word) for column, word in conditions],
-        actions={names[column]: table[labels[column]] for column in columns.action_columns(names, chosen)},
-        names=[names[chosen[role]] if role in chosen else "" for role in roles],
-    )
-    weight, time = (
-        used[chosen[role]] if role in chosen else given for role, given in zip(roles[2:], (weight, time), strict=True)
-    )
-    return _with_weights_and_times(found, weight, time)
-
-
-def _as_column(values: Any) -> Column:
-    if len(shape := getattr(values, "shape", (0,))) != 1:
-        raise ScodaError(f"Expected one column of values, got the shape {shape}.")
-    if isinstance(values, str | bytes) or not (isinstance(values, Iterable) or hasattr(values, "__array__")):
-        raise ScodaError(
-            f"Expected a column of node ids, got {excerpt(values)}. For one edge, give [(source, target)]."
-        )
-    return values if hasattr(values, "__array__") else list(values)
-
-
-def _with_weights_and_times(table: Table, weight: Any, time: Any) -> Table:
-    def one_for_each(given: Any, name: str) -> Column | None:
-        if given is None:
-            return None
-        values = np.asarray(given)
-        if values.ndim and values.shape != (len(table.source),):
-            raise ScodaError(f"Got {values.size:,} {name} for {len(table.source):,} edges. Give one for each.")
-        return np.broadcast_to(values, len(table.source))
-
-    return table._replace(weight=one_for_each(weight, "weights"), time=one_for_each(time, "times"))

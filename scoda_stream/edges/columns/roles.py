@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from enum import IntEnum
 
-from scoda_stream.edges import guessing
-from scoda_stream.edges.amounts import may_name_an_amount
+from scoda_stream.edges.columns import guessing
+from scoda_stream.edges.columns.amounts import may_name_an_amount
+from scoda_stream.edges.columns.guessing import PICK_COLUMNS_HINT, Samples
+from scoda_stream.edges.columns.names import TIME_NAMES, ends_by_name, find, is_number, normalise_name
 from scoda_stream.edges.deletes import DELETE_OPS, action_names
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.guessing import PICK_COLUMNS_HINT, Samples
-from scoda_stream.edges.names import TIME_NAMES, ends_by_name, find, is_number, normalise_name
 from scoda_stream.errors import QuestionError, ScodaError, excerpt
 
 

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from scoda_stream.edges.columns.names import is_number
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.names import is_number
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files.formats import declared, json_lines
-from scoda_stream.files.formats.declared import EXPORT_HINT, MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, Record
+from scoda_stream.files.formats import json_lines
+from scoda_stream.files.formats.graphs import declared
+from scoda_stream.files.formats.graphs.declared import EXPORT_HINT, MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, Record
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult
 

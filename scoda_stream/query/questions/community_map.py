@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from scoda_stream.native.jit import Array
-from scoda_stream.query import questions, ranking
+from scoda_stream.query.questions import lookups, ranking
 from scoda_stream.query.reports import RawProfile
 from scoda_stream.query.view import View
 
@@ -49,7 +49,7 @@ class _Neighbours(msgspec.Struct, gc=False):
 def encoded_map(view: View) -> bytes:
     """Return the view's `CommunityMap` as JSON. It is made once for each snapshot."""
     with view.lock:
-        draft = questions.cached(view, "map", lambda: _Draft(view))
+        draft = lookups.cached(view, "map", lambda: _Draft(view))
     return draft.encoded()
 
 
@@ -60,7 +60,7 @@ class _Draft:
         labels = ranking.by_size(view, ranking.Ranking(), MAX_COMMUNITIES)
         self._ids, self._sizes = view.table.ids(labels).compact(), view.assignments.sizes[labels]
         self._profiles = {} if isinstance(view.reports, str) else dict(view.reports.profiles)
-        self._total, self._when = ranking.total(view, ranking.Ranking()), questions.snapshot_and_time(view)
+        self._total, self._when = ranking.total(view, ranking.Ranking()), lookups.snapshot_and_time(view)
         self._lock, self._encoded = threading.Lock(), b""
 
     def encoded(self) -> bytes:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from scoda_stream.edges.names import normalise_name, words_in
+from scoda_stream.edges.columns.names import normalise_name, words_in
 from scoda_stream.edges.values import float_or_nan
 
 _SURE_WORDS = re.compile("(weight|count|strength|amount|amt|score|rating|frequency|freq|similarity|quantity|qty)s?")

@@ -9,7 +9,7 @@ import msgspec
 from scoda_stream.edges.ids import NodeId
 from scoda_stream.query.answers import Event, Profile
 from scoda_stream.query.event_filter import EventFilter
-from scoda_stream.query.questions import snapshot_and_time
+from scoda_stream.query.questions.lookups import snapshot_and_time
 from scoda_stream.query.reports import PackedEvent, Reports
 from scoda_stream.query.view import View
 from scoda_stream.store.report_reader import NoProfilesError, decode_report

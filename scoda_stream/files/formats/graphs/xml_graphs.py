@@ -7,15 +7,15 @@ from functools import partial
 from typing import Any
 
 from scoda_stream.edges.deletes import action_names
-from scoda_stream.edges.events import Event, batch_of
+from scoda_stream.edges.one_row import Event, batch_of
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError, excerpt, require
 from scoda_stream.files.edgeless import EDGELESS_HINT, EdgelessInput
-from scoda_stream.files.formats.declared import keep_lone_nodes
+from scoda_stream.files.formats.graphs.declared import keep_lone_nodes
 from scoda_stream.files.opening import Source
 from scoda_stream.files.reading import Part, Reading, ReadResult
 from scoda_stream.limits import MAX_RECORD_BYTES, MAX_XML_BYTES, MAX_XML_DEPTH
-from scoda_stream.records.events import events_in, samples_of
+from scoda_stream.records.one_record import events_in, samples_of
 from scoda_stream.records.paths import steps_to
 
 _CHUNK_BYTES, _BATCH_ROWS, _SAMPLE_ROWS = 1 << 18, 1 << 14, 300

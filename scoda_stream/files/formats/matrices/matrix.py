@@ -15,7 +15,7 @@ from scoda_stream.edges.checks.node_kinds import PREFIX_HINT
 from scoda_stream.edges.ids import BadIdError, Ids
 from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import QuestionError, ScodaError, excerpt
-from scoda_stream.files.formats.declared import keep_lone_nodes, refuse_fields
+from scoda_stream.files.formats.graphs.declared import keep_lone_nodes, refuse_fields
 from scoda_stream.files.reading import Part, Reading, ReadResult
 from scoda_stream.native.jit import Array
 

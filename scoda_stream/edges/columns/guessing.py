@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from scoda_stream.edges import names as naming
+from scoda_stream.edges.columns import names as naming
 from scoda_stream.errors import QuestionError, excerpt
 
 PICK_COLUMNS_HINT = "Pick the columns with --source and --target"

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scoda_stream.edges import guessing, names
+from scoda_stream.edges.columns import guessing, names
 from scoda_stream.errors import excerpt
-from scoda_stream.files.formats.matrix import is_symmetric, value_of
+from scoda_stream.files.formats.matrices.matrix import is_symmetric, value_of
 from scoda_stream.files.layout import SPACE
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading

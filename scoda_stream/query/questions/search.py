@@ -7,8 +7,8 @@ import numpy as np
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.native.jit import Array, Word, kernel, u64
 from scoda_stream.native.keys import TEXT, is_text, same_bytes, span
-from scoda_stream.query import questions
 from scoda_stream.query.answers import Node
+from scoda_stream.query.questions import lookups
 from scoda_stream.query.view import View
 
 
@@ -18,8 +18,8 @@ def nodes_starting_with(view: View, prefix: str, limit: int) -> list[Node]:
     with view.lock:
         labels, ids = view.assignments.labels, view.table.ids(slice(view.table.size))
         count = _scan(ids.keys, ids.text, labels, np.frombuffer(bytearray(name), np.uint8), *_as_integer(name), found)
-        others = view.table.ids(questions.sorted_by_id(view, found[:count])).strings()
-        answers = questions.nodes(view, [prefix, *(other for other in others if other != name.decode())])
+        others = view.table.ids(lookups.sorted_by_id(view, found[:count])).strings()
+        answers = lookups.nodes(view, [prefix, *(other for other in others if other != name.decode())])
     return [answer for answer in answers if answer.community][:limit]
 
 

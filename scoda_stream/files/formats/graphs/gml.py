@@ -6,8 +6,8 @@ from typing import Any
 
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files.formats import declared
-from scoda_stream.files.formats.declared import EXPORT_HINT, MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, Record
+from scoda_stream.files.formats.graphs import declared
+from scoda_stream.files.formats.graphs.declared import EXPORT_HINT, MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, Record
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult
 

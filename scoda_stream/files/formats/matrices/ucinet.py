@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from scoda_stream.errors import QuestionError, ScodaError, excerpt
-from scoda_stream.files.formats import matrix
-from scoda_stream.files.formats.declared import EXPORT_HINT, MAX_DOCUMENT_BYTES
-from scoda_stream.files.formats.matrix import Matrix, Values
+from scoda_stream.files.formats.graphs.declared import EXPORT_HINT, MAX_DOCUMENT_BYTES
+from scoda_stream.files.formats.matrices import matrix
+from scoda_stream.files.formats.matrices.matrix import Matrix, Values
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult
 

@@ -8,8 +8,8 @@ from scoda_stream.edges.ids import Ids, joined
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.native.jit import Array
 from scoda_stream.query.answers import Community
-from scoda_stream.query.questions import cached, size_counts, snapshot_and_time
-from scoda_stream.query.report_questions import listed_fields, require_reports
+from scoda_stream.query.questions.lookups import cached, size_counts, snapshot_and_time
+from scoda_stream.query.questions.report_questions import listed_fields, require_reports
 from scoda_stream.query.view import View
 from scoda_stream.store.report_reader import NoProfilesError
 

@@ -10,16 +10,16 @@ import numpy as np
 
 from scoda_stream.edges.checks.finding import Finding
 from scoda_stream.edges.checks.review import Review
+from scoda_stream.edges.columns.names import ends_by_name, find
 from scoda_stream.edges.deletes import OP_NAMES, action_names
-from scoda_stream.edges.events import ABSENT, Event, batch_of, events_from
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.id_rules import with_prefixes
-from scoda_stream.edges.names import ends_by_name, find
+from scoda_stream.edges.id_rules import with_stored_ids
+from scoda_stream.edges.one_row import ABSENT, Event, batch_of, events_from
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import is_declared_missing
 from scoda_stream.errors import QuestionError, ScodaError, excerpt
 from scoda_stream.files.reading import Part, Reading, ReadResult
-from scoda_stream.records.events import events_in, samples_of
+from scoda_stream.records.one_record import events_in, samples_of
 from scoda_stream.records.paths import look_up
 
 MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH = 256 << 20, 100  # Of a file that is read whole.
@@ -116,7 +116,7 @@ def _with_loops(
                 hashes[:] = [np.unique(np.concatenate(hashes))]
         if fields.time and len(part.edges):
             latest = np.fmax.reduce(part.edges.columns["times"], initial=latest)
-        yield part._replace(edges=with_prefixes(part.edges, fields)) if adds_prefixes else part
+        yield part._replace(edges=with_stored_ids(part.edges, fields)) if adds_prefixes else part
     if reading.bad_rows.counts and (reading.bad_rows.are_most or not any(map(len, seen[0]))):
         return  # The reading is wrong, and the nodes must not pass for rows that were read.
     for nodes, hashes, prefix in zip(kinds, seen, (fields.source_prefix, fields.target_prefix), strict=False):
@@ -125,7 +125,7 @@ def _with_loops(
             loops = batch_of(chunk, fields)
             loops = loops[np.flatnonzero(~np.isin(loops.sources.fingerprints(), linked))]
             if adds_prefixes:
-                loops = with_prefixes(loops, replace(fields, source_prefix=prefix, target_prefix=prefix))
+                loops = with_stored_ids(loops, replace(fields, source_prefix=prefix, target_prefix=prefix))
             reading.lone_nodes += len(loops)
             yield Part(loops, lambda _: "among its nodes")
 

@@ -8,11 +8,11 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from scoda_stream.edges import guessing
+from scoda_stream.edges.columns import guessing
+from scoda_stream.edges.columns.names import ends_by_name
 from scoda_stream.edges.deletes import DELETE_OPS, OP_NAMES, as_word
-from scoda_stream.edges.events import ABSENT, Event, check_edge_count, events_from
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.names import ends_by_name
+from scoda_stream.edges.one_row import ABSENT, Event, check_edge_count, events_from
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import QuestionError, excerpt

@@ -5,9 +5,9 @@ from functools import partial
 from scoda_stream.errors import ScodaError
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.query.activity import Activity
-from scoda_stream.query.checkpoint_graph import GraphCache, check_loadable, load_dated
 from scoda_stream.query.follower import Follower, Listener
-from scoda_stream.query.source import DatedGraph, GraphRefusedError
+from scoda_stream.query.sources.checkpoint_graph import GraphCache, check_loadable, load_dated
+from scoda_stream.query.sources.source import DatedGraph, GraphRefusedError
 from scoda_stream.query.status import Stats, stats_of
 from scoda_stream.query.view import View
 from scoda_stream.store.job_topics import Job

@@ -5,14 +5,14 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 
-from scoda_stream.edges.events import ABSENT, Event, events_from
+from scoda_stream.edges.columns.names import is_number
 from scoda_stream.edges.fields import Fields
-from scoda_stream.edges.names import is_number
+from scoda_stream.edges.one_row import ABSENT, Event, events_from
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import MEND_LINE_HINT
 from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files.formats.declared import keep_lone_nodes
+from scoda_stream.files.formats.graphs.declared import keep_lone_nodes
 from scoda_stream.files.layout import SPACE
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult

@@ -1,4 +1,4 @@
-"""Queries on a view. Each holds the view's lock, so its whole answer comes from one snapshot."""
+"""Looking up nodes and members. Each look-up holds the view's lock, so its answer comes from one snapshot."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
