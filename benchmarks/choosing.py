@@ -1,4 +1,4 @@
-"""The table of docs/choosing.md: the three refinements beside Leiden and Infomap."""
+"""The first table of QUALITY.md: the three refinements beside Leiden and Infomap."""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The one spelling that --ignore-case gives all of a node's ids. Stored graphs depend on it."""
+"""The one spelling that --ignore-case gives all of a node's ids. Stored graphs depend on it.
+
+It is Unicode's full case folding, in NFC. An end is split before it is folded, prefixes are folded too, and the limit
+on an id's length holds both before and after. --missing then matches in any case.
+"""
 
 from unicodedata import normalize
 

@@ -26,7 +26,7 @@ Opener = Callable[[Path, Progress | None], AbstractContextManager[tuple[Source, 
 
 
 class EdgeFile:
-    """The edges of a file in its order; `-` is standard input. docs/files.md lists the formats.
+    """The edges of a file in its order; `-` is standard input. docs/edges.md lists the formats.
 
     Once reading has begun, `description` says what was detected, and `unused` gives the columns that look like a
     weight or a time, by the flag that would read them. A batch stays valid while later ones are read.

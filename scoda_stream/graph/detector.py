@@ -47,7 +47,7 @@ class Detector:
     >>> sorted(map(sorted, detector.communities()))
     [['ada', 'bo'], ['cy', 'di']]
 
-    The arguments are those of `scoda detect`; docs/settings.md describes them. A detector is for one thread.
+    The arguments are those of `scoda detect`; docs/choosing.md describes them. A detector is for one thread.
     """
 
     _state: GraphState

@@ -3,6 +3,10 @@
 An insert that is older than the pair's latest delete is passed over, and so is a delete that is older than its latest
 insert. Equal times go by arrival. Only so many pairs are remembered, and an event that a forgotten one might have
 overruled is counted.
+
+The times are stored only once a stream has had a timed delete, so a first delete that reaches back before a restart is
+counted too. A delete that arrives after a newer insert leaves the pair its weight. A time over an hour ahead of the
+machine's clock overrules nothing.
 """
 
 import math

@@ -3,6 +3,9 @@
 Time goes in ticks. A record dated in a later tick than the clock moves it only if the records after it agree. Those
 dated in its tick or later support it, and those that carry on from the old clock object. So the clock of a stream in
 time order follows every record, as if all were believed at once, and the result does not depend on how it is batched.
+
+A record with many edges has one voice. A stream whose first times are all in the future is followed until present times
+outnumber them. Edges dated at the present do not wait once the clock is there too.
 """
 
 import math

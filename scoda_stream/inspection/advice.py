@@ -1,4 +1,9 @@
-"""Finding the flags that read an input: try some, add those that the outcome calls for, and try again."""
+"""Finding the flags that read an input: try some, add those that the outcome calls for, and try again.
+
+A flag is suggested only where it is safe: the ends, if one pair of columns stands out; --missing, for spellings that
+programs write; and skipping, for rows that hold no edge. If no flags read the sample, or only the user can know which
+are right, there is a question and no command.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

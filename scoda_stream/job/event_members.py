@@ -1,4 +1,7 @@
-"""The members that events list: a community's own, or if it is gone, the last that it had."""
+"""The members that events list: a community's own, or if it is gone, the last that it had.
+
+If the job restarts while a community is falling apart, its last event may lack the members that had already left.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

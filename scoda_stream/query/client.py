@@ -119,7 +119,10 @@ class Client:
         return EventFeed(self._follower, wanted).events(follow, timeout)
 
     def changes(self, timeout: float | None = None) -> Iterator[Move]:
-        """Yield the moves from now on, until the client is closed or no move comes for `timeout` seconds."""
+        """Yield the moves from now on, until the client is closed or no move comes for `timeout` seconds.
+
+        Rather than leave moves out, it raises `ScodaError` if the job is reset or the loop is 1,000 snapshots behind.
+        """
         return MoveFeed(self._follower).moves(timeout)
 
     def stats(self) -> Stats:

@@ -2,6 +2,9 @@
 
 A line is about members, never about names: a node has joined if it is with a listed node now, and was not in the
 snapshot before. So a community that is only renamed gives none.
+
+When a listed node itself moves, those it leaves behind have left and its new companions have joined. One that appears
+later is followed from then on. Listed nodes that stay together share one line, which names the first.
 """
 
 import contextlib

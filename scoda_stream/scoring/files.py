@@ -1,4 +1,8 @@
-"""Reading results and ground truth."""
+"""Reading results and ground truth.
+
+A truth file may be gzipped and have comments. A file of labels may have a header, further columns, and several lines
+for one node.
+"""
 
 import csv
 import io

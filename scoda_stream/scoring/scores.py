@@ -44,11 +44,12 @@ def score(
     target: str | None = None,
     **rules: Unpack[Rules],
 ) -> dict[str, float]:
-    """Score communities against the `truth`, against the `graph`, or both. docs/scoring.md defines the scores.
+    """Score communities against the `truth`, against the `graph`, or both. docs/questions.md defines the scores.
 
     `result` and `truth` each map nodes to labels, or list sets of nodes. `graph` and the further arguments are what
     `Detector.add` takes. With `weight`, the graph's scores are weighted, and a pair weighs as much as all its edges.
-    `ignore_case` applies to all three.
+    `ignore_case` applies to all three. Where communities overlap, `f1` and `overlapping_nmi` count every membership.
+    The graph's scores need one community for each node, so give them a detector's `labels()`.
 
     >>> score([{1, 2}, {3, 4}], graph=[(1, 2), (3, 4)])
     {'modularity': 0.5, 'conductance': 0.0, 'out_degree_fraction': 0.0}

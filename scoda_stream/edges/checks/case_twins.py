@@ -1,4 +1,7 @@
-"""Ids that differ only by case or by Unicode form, and so may be one node."""
+"""Ids that differ only by case or by Unicode form, and so may be one node.
+
+The check sees all of a small input and an even sample of a larger one, where a rare second spelling can go unseen.
+"""
 
 import re
 from collections.abc import Iterator

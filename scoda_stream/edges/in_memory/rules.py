@@ -9,7 +9,7 @@ from scoda_stream.errors import ScodaError, excerpt
 
 
 class Rules(TypedDict, total=False):
-    """How edges are read: the flags of the same names. docs/python.md describes them."""
+    """How edges are read: the flags of the same names. docs/edges.md describes them."""
 
     source_prefix: str
     target_prefix: str

@@ -2,6 +2,9 @@
 
 There are two tiers. *Repair* moves the nodes around a change, whenever labels are asked for. A *full pass* looks at
 the whole sample. The `Refiner` computes both, the `Schedule` says when a pass is due, and this joins the two.
+
+Repair does not merge or split whole communities, and does not notice when a lost edge cuts one in two. Under a size cap
+a pass's moves are published all at once, since halfway through them a community could be too large.
 """
 
 import math

@@ -6,6 +6,9 @@ Weights, repeats and age are all this one number:
 
 with E exponential. A list keeps each neighbour's lowest, and the least of several exponentials is one with
 their summed rate. So pairs are sampled in proportion to their total weight, each event's halving with age.
+
+When repeats count, E comes from the record's partition and offset. So replaying a topic gives the same state, but a
+file of the same edges draws other numbers.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""Zeek's logs: rows with no quoting, under lines such as `#fields` that say how to read them."""
+"""Zeek's logs: rows with no quoting, under lines such as `#fields` that say how to read them.
+
+A set is a list of ids, an unset end is a bad row, and an unset weight is 1, with a warning.
+"""
 
 import logging
 import re

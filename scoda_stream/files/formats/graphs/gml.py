@@ -1,4 +1,7 @@
-"""GML, the Graph Modelling Language: keys with values, where a value may be a list of more in square brackets."""
+"""GML, the Graph Modelling Language: keys with values, where a value may be a list of more in square brackets.
+
+Node ids are the `label`s, or else the `name`s, if each node has a different one. Otherwise they are the `id`s.
+"""
 
 import html
 import re

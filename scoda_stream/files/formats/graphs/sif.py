@@ -1,4 +1,7 @@
-"""SIF, Cytoscape's simple interaction format: a node, a type of interaction, and the nodes that it has it with."""
+"""SIF, Cytoscape's simple interaction format: a node, a type of interaction, and the nodes that it has it with.
+
+Unless the file is named .sif, the types must be usual ones such as `pp`, or a few words that recur.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""From a matrix with labels to its edges, whichever format it came in."""
+"""From a matrix with labels to its edges, whichever format it came in.
+
+A square matrix with the same labels on both sides has one kind of node, unless prefixes are given. With no labels,
+nodes are numbered from 1.
+"""
 
 import logging
 import math

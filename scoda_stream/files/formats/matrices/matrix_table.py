@@ -1,4 +1,8 @@
-"""A matrix that was saved as a table, by R, pandas, UCINET or a spreadsheet."""
+"""A matrix that was saved as a table, by R, pandas, UCINET or a spreadsheet.
+
+The corner cell and the rows' labels may be missing, as R leaves them out. A last row or column of totals is left out,
+with a warning.
+"""
 
 import logging
 import re
