@@ -3,7 +3,7 @@
 import functools
 import importlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from types import ModuleType
 from typing import ParamSpec, TypeVar
 
@@ -11,6 +11,7 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`"""
 _FLAG_VALUE = r"""'[^']*'|\d+\b|\w+=\w+|%[%\w]+|(?:skip|sketch|classic|ignore|count|excel|days|s|auto|fine|coarse)\b"""
+_LISTED_VALUES = 30
 _SWITCHES = ("ignore-case",)
 _FLAG_OR_QUOTED = re.compile(rf"{_QUOTED}|--(?P<name>[a-z][a-z-]+)(?: (?P<value>{_FLAG_VALUE}))?")
 
@@ -33,6 +34,12 @@ def excerpt(value: object, limit: int = 60) -> str:
         return f"{value[:limit]!r}..."
     shown = repr(value)
     return shown if len(shown) <= 4 * limit else f"{shown[:limit]}..."
+
+
+def excerpts(values: Iterable[object], more: str = "") -> str:
+    """The first values, with commas between them, and then `more` if any are left out."""
+    listed = list(values)
+    return ", ".join(map(excerpt, listed[:_LISTED_VALUES])) + more * (len(listed) > _LISTED_VALUES)
 
 
 def flags_as_arguments(message: str) -> str:

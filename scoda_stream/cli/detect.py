@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from scoda_stream.graph.state import GraphState
 
 log = logging.getLogger(__name__)
-_GRAPH_SUFFIXES = (".graphml", ".gexf")
 _NEARLY_ALL = 0.95
 
 
@@ -46,9 +45,9 @@ def command(
     community: str | None,
 ) -> None:
     """Print the community of each node of FILE (- for stdin), with no broker."""
-    from scoda_stream.files.output import check_objects_path, check_path, write_pieces, writer_for
+    from scoda_stream.files.output import check_objects_path, check_path, graph_format, write_pieces, writer_for
 
-    writes_graph = bool(output and output.suffix.lower() in _GRAPH_SUFFIXES)
+    writes_graph = bool(graph_format(output))
     if bool(events) != bool(source.every):
         raise ScodaError("A replay takes --time, --every and --events, as in --every 7d --events events.jsonl.")
     if community is not None and not writes_graph:
@@ -90,9 +89,10 @@ def command(
 
 
 def _write_result(state: "GraphState", listed: list[str] | None, output: Path | None, community: str | None) -> None:
-    from scoda_stream.files.output import write_pieces, write_rows
+    from scoda_stream.files.output import graph_format, write_pieces, write_rows
 
-    if not listed and not (output and output.suffix.lower() in _GRAPH_SUFFIXES):
+    kind = graph_format(output)
+    if not listed and not kind:
         write_rows(state.assignments.memberships(), output)
         return
     from scoda_stream.graph.analysis import export, sampled, suspects
@@ -100,7 +100,7 @@ def _write_result(state: "GraphState", listed: list[str] | None, output: Path | 
     graph = sampled.SampledGraph.of(state)
     if listed:
         print_ranking(suspects.suspects(graph, listed), output)
-    elif output and (kind := export.format_of(output)):
+    elif kind:
         write_pieces(export.graph_text(graph, kind, community), output)
 
 

@@ -1,7 +1,7 @@
 """`scoda explore`: serve the web page for a file, with no broker."""
 
 import logging
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import click
 
@@ -27,8 +27,8 @@ def command(source: FileGraph, profile_min_size: int, port: int, host: str, toke
     from scoda_stream.query.web.server import Server
 
     source.given["profile_min_size"] = profile_min_size
-    with Server(host, port, token) as server, source.for_exploring() as (state, events):
-        shown = FileSource(source.name, state, _published(state, events))
+    with Server(host, port, token) as server, source.opened(is_explored=True) as (state, events):
+        shown = FileSource(source.name, state, _published(cast("JobState", state), events))
         stop = stop_on_signals()  # Only now, so that Ctrl-C ends the reading of a long file at once.
         with server.showing(shown) as address:
             click.echo(address)

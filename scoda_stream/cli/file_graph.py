@@ -43,11 +43,6 @@ class FileGraph:
         )
 
     @contextmanager
-    def for_exploring(self) -> Iterator[tuple["JobState", list[bytes]]]:
-        with self.opened(is_explored=True) as (state, events):
-            yield cast("JobState", state), events
-
-    @contextmanager
     def opened(
         self, *, is_explored: bool = False, check: Callable[[Settings], None] | None = None, **more: Any
     ) -> Iterator[tuple["GraphState", list[bytes]]]:

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-from click.core import ParameterSource
 
 from scoda_stream.cli import input_options, options
 from scoda_stream.edges.fields import Fields
 from scoda_stream.files.layout import Layout
+from scoda_stream.settings import flag
 
 if TYPE_CHECKING:
     from scoda_stream.job.input.record_reader import Records
@@ -44,10 +44,8 @@ def command(
     """
     if not file and not topic:
         raise click.UsageError("Give a FILE, or a topic with -b and -t.")
-    context = click.get_current_context()
     for name in _TOPIC_ONLY if file else _FILE_ONLY:
-        if context.get_parameter_source(name) == ParameterSource.COMMANDLINE:
-            raise click.UsageError(f"--{name.replace('_', '-')} has no use for a {'file' if file else 'topic'}.")
+        options.refuse_if_typed(name, f"{flag(name)} has no use for a {'file' if file else 'topic'}.")
     if file:
         from scoda_stream.inspection.of_file import inspect_file
 
@@ -55,7 +53,7 @@ def command(
     else:
         from scoda_stream.inspection.of_topic import inspect_topic
 
-        connection = [word for flag in ("-F", "--oauth-callback") for word in _given(context, flag)]
+        connection = [word for name in ("-F", "--oauth-callback") for word in _given(name)]
         report = inspect_topic(cluster(), str(topic), records, connection, lambda words: _parse(words)[0])
     for line in report.lines():
         click.echo(line)
@@ -74,6 +72,7 @@ def _parse(words: Sequence[str]) -> tuple[Fields, Layout]:
     return parsed
 
 
-def _given(context: click.Context, flag: str) -> list[str]:
-    [option] = (option for option in context.command.params if flag in option.opts)
-    return [flag, str(value)] if (value := context.params.get(option.name or "")) else []
+def _given(spelling: str) -> list[str]:
+    context = click.get_current_context()
+    [option] = (option for option in context.command.params if spelling in option.opts)
+    return [spelling, str(value)] if (value := context.params.get(option.name or "")) else []

@@ -48,6 +48,12 @@ def bundle(argument: str, build: Callable[..., Any], *options: click.Parameter, 
     return decorate
 
 
+def refuse_if_typed(option: str, message: str) -> None:
+    """For an option that has no use here. A SCODA_ variable passes, since it may be meant for another command."""
+    if click.get_current_context().get_parameter_source(option) is click.core.ParameterSource.COMMANDLINE:
+        raise click.UsageError(message)
+
+
 def _build_cluster(
     brokers: str | None, property: tuple[str, ...], properties_file: Path | None, oauth_callback: str | None
 ) -> "Cluster":
@@ -76,15 +82,14 @@ _CLUSTER_OPTIONS = (
 cluster = bundle("cluster", _build_cluster, *_CLUSTER_OPTIONS)
 # For a command that may need no cluster: it gets a function that gives one.
 optional_cluster = bundle("cluster", lambda **values: functools.partial(_build_cluster, **values), *_CLUSTER_OPTIONS)
-topic = click.option("-t", "--topic", required=True, help="The topic of edges.")
+topics = click.option(
+    "-t", "--topic", "topics", multiple=True, required=True, help="A topic of edges. Repeat it for several."
+)
 job = bundle(
     "job",
     _build_job,
     click.Option(["-t", "--topic"], help="The job's input topic."),
     click.Option(["--name"], help="The job's name, if it is not that of its input topic."),
-)
-output = click.option(
-    "-o", "--output", type=FILE, help="Write to a .tsv, .csv, .jsonl or .parquet file, not to stdout."
 )
 
 

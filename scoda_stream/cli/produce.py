@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 @click.command("produce")
 @click.argument("file", type=options.FILE)
 @options.cluster
-@options.topic
+@click.option("-t", "--topic", required=True, help="The topic of edges.")
 @click.option("--format", "record_format", type=click.Choice(["json", "text", "packed"]), default="json")
 @click.option("--no-shuffle", is_flag=True, help="Keep the file's order and orientation.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Fixes the shuffle.")

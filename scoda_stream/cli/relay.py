@@ -20,7 +20,7 @@ DEFAULT_MAX_NODES = 2_000_000
 
 @click.command("relay")
 @options.cluster
-@click.option("-t", "--topic", "topics", multiple=True, required=True, help="A topic of edges. Repeat it for several.")
+@options.topics
 @click.option("--to", "to", required=True, metavar="TOPIC", help="The topic of frames that the processor reads.")
 @click.option("--name", help="The name of the processor's job. [default: the --to topic's]")
 @click.option("-e", "--exit-at-end", is_flag=True, help="Stop when the relays have reached the end of the input.")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @click.command("run")
 @options.cluster
-@click.option("-t", "--topic", "topics", multiple=True, required=True, help="A topic of edges. Repeat it for several.")
+@options.topics
 @click.option("--name", help="The job's name, which its topics start with. [default: the input topic's]")
 @click.option("-e", "--exit-at-end", is_flag=True, help="Stop at the end of the input.")
 @setting_options.everything

@@ -3,20 +3,15 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from scoda_stream.edges.rejects import BadRecordError, Reason
+from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError
 
-MEND_LINE_HINT = "Mend or remove the line"
 SKIP_HINT = "To leave out such rows, pass --on-bad-record skip"
 _EXAMPLES = 5
 
 
 class UnreadEdgeError(BadRecordError):
     """The row seems to hold an edge, so skipping it would lose one."""
-
-    def __init__(self, reason: Reason, problem: str, way_out: str = MEND_LINE_HINT) -> None:
-        super().__init__(reason, problem)
-        self.way_out = way_out
 
 
 class BadRows:
@@ -30,7 +25,8 @@ class BadRows:
         self._examples: list[str] = []
         self._first_unexpected = ""
 
-    def handle(self, place: str, error: BadRecordError, way_out: str = MEND_LINE_HINT) -> None:
+    def handle(self, place: str, error: BadRecordError, way_out: str | None = None) -> None:
+        way_out = way_out or error.way_out
         if not self.skip:
             raise ScodaError(f"{place}: {error}. {way_out}. {SKIP_HINT}.")
         self.flags = self.flags or error.flags

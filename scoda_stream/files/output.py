@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import msgspec
 import numpy as np
@@ -17,6 +17,8 @@ from scoda_stream.files.escapes import csv_cell, tsv_cell
 from scoda_stream.records.encoder import json_escaped
 
 Rows = Iterable[Sequence[Ids]]  # Blocks of rows, each as a column of nodes and one of communities.
+GraphFormat = Literal["graphml", "gexf"]
+_GRAPH_FORMATS: dict[str, GraphFormat] = {".graphml": "graphml", ".gexf": "gexf"}
 _CONTROL_BYTES = bytes(range(32))
 
 
@@ -39,6 +41,11 @@ def writer_for(path: Path) -> Callable[[Rows, BinaryIO], None]:
     if suffix == ".parquet":
         require("pyarrow.parquet", "parquet")
     return _WRITERS[suffix]
+
+
+def graph_format(path: Path | None) -> GraphFormat | None:
+    """The format that the path's extension names, if it is one that holds edges too."""
+    return _GRAPH_FORMATS.get(path.suffix.lower()) if path else None
 
 
 def check_path(path: Path, besides: Iterable[Path | None] = ()) -> None:

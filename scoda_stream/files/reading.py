@@ -9,7 +9,9 @@ from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.columns.guessing import Samples
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.skipping import BadRows
+from scoda_stream.errors import ScodaError
 from scoda_stream.files.layout import Layout
+from scoda_stream.settings import flag
 
 
 @dataclass
@@ -24,6 +26,13 @@ class Reading:
     declares_nodes: bool = False  # Whether the format lists its nodes, so that each id is one however it is spelled.
     lone_nodes: int = 0  # How many of the edges only keep a declared node in the graph, by joining it to itself.
     likelier_ends: Sequence[str] = ()  # Flags for the columns that look like the ends, if others are read.
+
+    def refuse(self, name: str, kind: str, *options: str) -> None:
+        """Raise if one of these layout or field options was given. The file `name` is `kind`, such as "GML"."""
+        for option in options:
+            given = self.layout if hasattr(Layout, option) else self.fields
+            if getattr(given, option) != getattr(type(given), option):
+                raise ScodaError(f"{name} is {kind}, so {flag(option)} has no use. Leave it out.")
 
     def show_columns(self, names: Sequence[str], samples: Samples) -> None:
         for number, sample in enumerate(samples, 1):

@@ -5,7 +5,10 @@ from typing import Any
 
 from scoda_stream.settings import Settings
 
-NO_GROUPS = "no groups beyond what chance gives"
+
+def no_groups(scalars: Mapping[str, Any]) -> str | None:
+    """The words for it, if an engine's scalars say that `auto` has found none."""
+    return None if scalars.get("has_groups", True) else "no groups beyond what chance gives"
 
 
 def try_auto(settings: Settings) -> str:
@@ -16,6 +19,6 @@ def try_auto(settings: Settings) -> str:
 
 def remark(refine: str | None, scalars: Mapping[str, Any], separator: str) -> str:
     """From an engine's scalars. D hardly matters to `auto`."""
-    if not scalars.get("has_groups", True):
-        return f": {NO_GROUPS}"
+    if words := no_groups(scalars):
+        return f": {words}"
     return "" if refine == "auto" else f"{separator} D = {scalars['threshold']}"

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 from scoda_stream.edges.batch import EdgeBatch
 from scoda_stream.errors import ScodaError
@@ -29,8 +28,7 @@ class BatchProducer:
         self._is_new = topics.describe(cluster, topic) is None
         self._partition_count = topics.ensure(cluster, topic, partitions).partitions
         self._round_robin = itertools.cycle(range(self._partition_count))
-        tuning: dict[str, Any] = {"message.timeout.ms": 60_000}
-        self._sender = Sender(cluster, **tuning)
+        self._sender = Sender(cluster, **{"message.timeout.ms": 60_000})
         self.edges = self.records = 0
 
     def send_in_order(self, edges: EdgeBatch) -> None:

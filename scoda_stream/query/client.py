@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from scoda_stream.edges.ids import NodeId, id_bytes
@@ -145,9 +144,8 @@ class Client:
 
     def why(self, node: NodeId) -> Why:
         """Return the node's sampled ties to each community, and the runner-up. An unknown node raises `KeyError`."""
-        dated = self._sampled_graph()
-        found = _questions_of(dated).why(node)
-        return replace(found, snapshot=dated.snapshot, time=dated.time, age_seconds=dated.age_seconds)
+        graph = self._sampled_graph()
+        return graph.dated(_questions_of(graph).why(node))
 
     def to_arrow(self) -> Any:
         """A `pyarrow.Table` of `node` and `community`, with the snapshot and time in its schema's metadata.

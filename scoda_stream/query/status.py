@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from scoda_stream.graph.remarks import NO_GROUPS
+from scoda_stream.graph.remarks import no_groups
 from scoda_stream.query.activity import Activity, JobStatus
 from scoda_stream.query.answers import Move
 from scoda_stream.query.follower import Follower
@@ -79,10 +79,6 @@ class RecentMoves:
     time: float
 
 
-def remark_on(manifest: Manifest) -> str | None:
-    return None if manifest.summary.scalars.get("has_groups", True) else NO_GROUPS
-
-
 def stats_of(view: View, follower: Follower, activity: Activity) -> Stats:
     """Return the statistics of a job that is being followed."""
     return snapshot_stats(view, follower.job.name, follower.connected, activity.status_and_lag)
@@ -131,20 +127,17 @@ def snapshot_stats(
         late_edges=summary.scalars.get("late_edges", 0),
         future_edges=summary.scalars.get("future_edges", 0),
         unordered_edges=summary.scalars.get("unordered_edges", 0),
-        remark=remark_on(manifest),
+        remark=no_groups(summary.scalars),
     )
 
 
 class Status:
-    """Computes a job's statistics, keeps a sample of recent moves, and collects the reader's metrics."""
+    """Keeps a sample of recent moves, and collects the reader's metrics."""
 
     def __init__(self, source: "Source") -> None:
         self._source = source
         self.recent = RecentMoves(0, [], 0, 0)
         source.listen(self._on_snapshot)
-
-    def stats(self, view: View) -> Stats:
-        return self._source.stats(view)
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("scoda_reader_connected", "1 while Kafka answers.", self._source.connected)

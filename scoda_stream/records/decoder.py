@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ class Decoder:
         if self._watching_actions and self._review and not self._review.watches_actions:
             self._watching_actions, self._shapes = False, {}
         self.frames = []
-        keys = _once(keys or (lambda: [None] * len(values)))
+        keys = cache(keys or (lambda: [None] * len(values)))
         parts, pending = self._scan(values, keys)
         if len(parts) == 1 and not len(pending):
             return Decoded(parts[0].edges, parts[0].counts, {})
@@ -206,17 +207,6 @@ class Decoder:
     def _check_deletes(self, deletes: bool | np.bool_) -> None:
         if deletes and not self._allow_deletes:
             raise BadRecordError("delete", "the classic engine cannot delete an edge; use --engine sketch")
-
-
-def _once(fetch: Callable[[], RecordBytes]) -> Callable[[], RecordBytes]:
-    fetched: list[RecordBytes] = []
-
-    def cached() -> RecordBytes:
-        if not fetched:
-            fetched.append(fetch())
-        return fetched[0]
-
-    return cached
 
 
 def _show_to_review(row: Any, fields: Fields, review: Review, adds: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 from scoda_stream.edges.columns.names import find, is_number
 from scoda_stream.edges.fields import KEY, is_key_path
 from scoda_stream.edges.one_row import ABSENT
-from scoda_stream.errors import excerpt
+from scoda_stream.errors import excerpt, excerpts
 
 Steps = tuple[str, ...]  # The members to enter, by their own names. An item of an array is named by its number from 1.
 
@@ -45,7 +45,7 @@ def describe_record(document: Any, key: Any) -> str:
     if not isinstance(document, dict):
         return f"the values {excerpt(document)}" + ("" if key is ABSENT else f" and the key {excerpt(key)}")
     paths = list(leaves(document if key is ABSENT else {KEY: key, **document}))
-    return "the fields " + (", ".join(map(excerpt, paths[:30])) or "(none)") + ", ..." * (len(paths) > 30)
+    return "the fields " + (excerpts(paths, ", ...") or "(none)")
 
 
 def _find(document: Any, path: str, loose: bool) -> tuple[Any, Steps | None]:

@@ -35,14 +35,13 @@ def why(node: str, cluster: "Cluster", job: "Job", as_json: bool) -> None:
         answer = dated.why(node)
     except UnknownNodeError:
         raise ScodaError(f"Snapshot {dated.snapshot} of {job.name} has no node {excerpt(node)}.") from None
-    print_why(answer, as_json)
-
-
-def print_why(answer: "Why", as_json: bool = False) -> None:
-    """Print it for a person to read, or as one JSON object."""
     if as_json:
         print_rows([asdict(answer)], [], as_json)
-        return
+    else:
+        _print_in_words(answer)
+
+
+def _print_in_words(answer: "Why") -> None:
     members = "1 member" if answer.size == 1 else f"{answer.size:,} members"
     lines = [f"{tsv_cell(answer.node)} is in the community {tsv_cell(answer.community)}, which has {members}."]
     if answer.ties:

@@ -17,14 +17,14 @@ from scoda_stream.cli.query.steps import (
     load_sampled_graph,
     load_view,
     of_node_option,
-    refuse_if_typed,
+    refuse_json_in_a_file,
 )
 from scoda_stream.cli.query.tables import describe_snapshot, print_fields, print_rows
 from scoda_stream.edges.caseless import fold
 from scoda_stream.errors import ScodaError, excerpt
 
 if TYPE_CHECKING:
-    from scoda_stream.graph.analysis.export import Format
+    from scoda_stream.files.output import GraphFormat
     from scoda_stream.kafka.cluster import Cluster
     from scoda_stream.store.job_topics import Job
 
@@ -91,12 +91,12 @@ def members(wanted: str, of_node: bool, cluster: "Cluster", job: "Job", as_json:
 @json_option
 def top(*, limit: int, by: str, min_size: int, cluster: "Cluster", job: "Job", as_json: bool) -> None:
     """Print the communities with the most members, cohesion or evidence."""
+    from scoda_stream.graph.remarks import no_groups
     from scoda_stream.query.questions.ranking import Ranking, page
-    from scoda_stream.query.status import remark_on
 
     view = load_view(cluster, job, profiles=by != "size")
     assert view.manifest
-    if remark := remark_on(view.manifest):
+    if remark := no_groups(view.manifest.summary.scalars):
         log.info("%s has %s.", job.name, remark)
     rows = list(map(asdict, page(view, Ranking(by, min_size=min_size), limit)))
     if by == "size":  # Profiles were not loaded, and null would say that there is none.
@@ -133,18 +133,16 @@ def stats(cluster: "Cluster", job: "Job", as_json: bool) -> None:
 @json_option
 def export(cluster: "Cluster", job: "Job", output: Path | None, community: str | None, as_json: bool) -> None:
     """Print every node and its community, with a line for each membership."""
-    from scoda_stream.files.output import write_json_lines, write_rows, writer_for
-    from scoda_stream.graph.analysis.export import format_of
+    from scoda_stream.files.output import graph_format, write_json_lines, write_rows, writer_for
     from scoda_stream.query.questions.lookups import snapshot_and_time
 
-    if output and as_json:
-        raise click.UsageError("--json is for stdout. For a file, end the name of --output in .jsonl.")
+    refuse_json_in_a_file(as_json, output)
     if output and not output.parent.is_dir():
         raise ScodaError(f"Cannot write {output}: the folder {output.parent} does not exist.")
-    if output and (format := format_of(output)):
+    if output and (format := graph_format(output)):
         _export_graph(cluster, job, output, format, community)
         return
-    refuse_if_typed(
+    options.refuse_if_typed(
         "community", "--community needs --output with a .graphml or .gexf file. For a list, use `scoda query members`."
     )
     if output:
@@ -161,8 +159,8 @@ def export(cluster: "Cluster", job: "Job", output: Path | None, community: str |
         write_rows(view.assignments.memberships(), output)
 
 
-def _export_graph(cluster: "Cluster", job: "Job", output: Path, format: "Format", community: str | None) -> None:
-    from scoda_stream.files.output import atomic_write
+def _export_graph(cluster: "Cluster", job: "Job", output: Path, format: "GraphFormat", community: str | None) -> None:
+    from scoda_stream.files.output import write_pieces
     from scoda_stream.graph.analysis.export import graph_text
     from scoda_stream.graph.analysis.sampled import UnknownCommunityError
 
@@ -174,6 +172,5 @@ def _export_graph(cluster: "Cluster", job: "Job", output: Path, format: "Format"
             f"Snapshot {dated.snapshot} of {job.name} has no community {excerpt(community)}. "
             "`scoda query top` lists some, and `scoda query node` gives a node's."
         ) from None
-    with atomic_write(output) as file:
-        file.writelines(pieces)
+    write_pieces(pieces, output)
     log.info("%s.", describe_snapshot(dated.snapshot, dated.time))

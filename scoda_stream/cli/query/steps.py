@@ -1,6 +1,7 @@
 """What the commands of `scoda query` share: options, loading the snapshot, and finding the community meant."""
 
 import logging
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -44,10 +45,9 @@ def load_sampled_graph(cluster: "Cluster", job: "Job", needs_edges: bool) -> "Da
     return load_dated(cluster, job)
 
 
-def refuse_if_typed(option: str, message: str) -> None:
-    """For an option that has no use here. A SCODA_ variable passes, since it may be meant for another command."""
-    if click.get_current_context().get_parameter_source(option) is click.core.ParameterSource.COMMANDLINE:
-        raise click.UsageError(message)
+def refuse_json_in_a_file(as_json: bool, output: Path | None) -> None:
+    if as_json and output:
+        raise click.UsageError("--json is for stdout. For a file, end the name of --output in .jsonl.")
 
 
 def choose_community(view: "View", job: "Job", wanted: str, of_node: bool) -> str:

@@ -12,7 +12,7 @@ import click
 from scoda_stream.cli import options
 from scoda_stream.cli.console import stop_on_signals
 from scoda_stream.cli.id_lists import print_ranking, read_ids, show_unknown
-from scoda_stream.cli.query.steps import json_option, load_sampled_graph, refuse_if_typed
+from scoda_stream.cli.query.steps import json_option, load_sampled_graph, refuse_json_in_a_file
 from scoda_stream.cli.query.tables import describe_age, describe_snapshot, print_rows, print_rows_live
 
 if TYPE_CHECKING:
@@ -28,7 +28,9 @@ log = logging.getLogger(__name__)
 @click.option("--follow", is_flag=True, help="Print a line whenever a node joins or leaves a listed node's community.")
 @options.cluster
 @options.job
-@options.output
+@click.option(
+    "-o", "--output", type=options.FILE, help="Write to a .tsv, .csv, .jsonl or .parquet file, not to stdout."
+)
 @json_option
 def watch(
     *, ids: Path | None, follow: bool, cluster: "Cluster", job: "Job", output: Path | None, as_json: bool
@@ -38,14 +40,15 @@ def watch(
     With no IDS, print each move from now on: node, old community, new community, snapshot.
     """
     if ids is None or follow:
-        refuse_if_typed("output", "--output is for the ranking of `watch IDS`. Redirect a feed's stdout instead.")
+        options.refuse_if_typed(
+            "output", "--output is for the ranking of `watch IDS`. Redirect a feed's stdout instead."
+        )
     if ids is None:
         _follow_moves(cluster, job, as_json)
     elif follow:
         _follow_companions(cluster, job, read_ids(ids), as_json)
-    elif output and as_json:
-        raise click.UsageError("--json is for stdout. For a file, end the name of --output in .jsonl.")
     else:
+        refuse_json_in_a_file(as_json, output)
         _rank(cluster, job, read_ids(ids), output, as_json)
 
 

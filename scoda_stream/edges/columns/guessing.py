@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from scoda_stream.edges.columns import names as naming
-from scoda_stream.errors import QuestionError, excerpt
+from scoda_stream.errors import QuestionError, excerpt, excerpts
 
 PICK_COLUMNS_HINT = "Pick the columns with --source and --target"
 Samples = Sequence[Sequence[str]]  # For each column, its first values that are not empty.
@@ -76,7 +76,7 @@ def possible_ends(names: Sequence[str], columns: Sequence[int], wanted: int) -> 
 
 
 def which_columns(location: str, names: Sequence[str], samples: Samples, pair: Sequence[int] | None) -> QuestionError:
-    shown = ", ".join(map(excerpt, names[:30])) + ", ..." * (len(names) > 30)
+    shown = excerpts(names, ", ...")
     values = "; ".join(
         f"{excerpt(name)} (column {number}) has {', '.join(excerpt(value, 30) for value in first_values(sample))}"
         for number, (name, sample) in enumerate(zip(names[:30], samples, strict=False), 1)

@@ -9,7 +9,7 @@ from scoda_stream.edges.columns.guessing import PICK_COLUMNS_HINT, Samples
 from scoda_stream.edges.columns.names import TIME_NAMES, ends_by_name, find, is_number, normalise_name
 from scoda_stream.edges.deletes import DELETE_OPS, action_names
 from scoda_stream.edges.fields import Fields
-from scoda_stream.errors import QuestionError, ScodaError, excerpt
+from scoda_stream.errors import QuestionError, ScodaError, excerpt, excerpts
 
 
 class Role(IntEnum):
@@ -92,7 +92,7 @@ def _column_for_flag(location: str, names: Sequence[str], width: int, flag: str,
             f"{location}: {given} names a column, but there is no header. Give its number, counted from 1."
         )
     if len(found := find(names, field)) != 1:
-        shown = ", ".join(map(excerpt, names[:30])) + ", ..." * (len(names) > 30)
+        shown = excerpts(names, ", ...")
         raise ScodaError(
             f"{location}: {given} matches {'several' if found else 'none'} of the columns {shown}. "
             "Give one name, or a number from 1."

@@ -12,8 +12,7 @@ from scoda_stream.edges.columns.roles import Role
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.table import Column, Table, listed
 from scoda_stream.errors import ScodaError, excerpt
-
-_SAMPLE_ROWS = 300
+from scoda_stream.limits import SAMPLE_ROWS
 
 
 def from_table(table: Any, labels: list[Any], fields: Fields, weight: Any, time: Any) -> Table:
@@ -28,7 +27,7 @@ def from_table(table: Any, labels: list[Any], fields: Fields, weight: Any, time:
     named = replace(Fields(delete_when=fields.delete_when), **flags)  # type: ignore[arg-type]
     if len(names) == 2 and not named.paths and not source_and_target_columns(names):
         named = replace(named, source="1", target="2")
-    first_rows = table.head(_SAMPLE_ROWS) if hasattr(table, "head") else table.slice(0, _SAMPLE_ROWS)
+    first_rows = table.head(SAMPLE_ROWS) if hasattr(table, "head") else table.slice(0, SAMPLE_ROWS)
     samples = [
         [] if named.names_both_ends else [str(value) for value in listed(first_rows[label]) if value is not None]
         for label in labels

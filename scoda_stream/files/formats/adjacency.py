@@ -6,7 +6,6 @@ from scoda_stream.edges.columns.roles import Role
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.one_row import ABSENT, Event, events_from
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.skipping import MEND_LINE_HINT
 from scoda_stream.errors import ScodaError
 from scoda_stream.files.layout import SPACE
 from scoda_stream.files.lines import Lines
@@ -15,6 +14,7 @@ from scoda_stream.files.text import cells, headers, sniffing
 from scoda_stream.files.text.dialect import Dialect
 from scoda_stream.files.text.rows import decoded, split_row
 from scoda_stream.files.text.tables import read_row_by_row
+from scoda_stream.limits import SAMPLE_ROWS
 
 
 def read(lines: Lines, reading: Reading) -> ReadResult:
@@ -23,7 +23,7 @@ def read(lines: Lines, reading: Reading) -> ReadResult:
         raise ScodaError(
             "With --adjacency every cell is a node. Leave out --source, --target, --weight, --time and --delete-when."
         )
-    sample = [line for line in lines.sample(sniffing.SAMPLE_LINES) if not _is_comment(line)]
+    sample = [line for line in lines.sample(SAMPLE_ROWS) if not _is_comment(line)]
     # A row of one node has no separator, so it says nothing about which is used.
     longer = [line for line in sample if len(line.split()) > 1 or any(mark in line for mark in ",;|")]
     separator = reading.layout.separator or (sniffing.detect_separator(longer, fields) if longer else SPACE)
@@ -55,7 +55,7 @@ def _rows(lines: Lines, dialect: Dialect, reading: Reading) -> Iterator[list[Eve
             is_comment = _is_comment(raw.decode(errors="replace"))
             yield [] if is_comment else _events(split_row(decoded(raw), lines, dialect), dialect, reading.fields)
         except BadRecordError as error:
-            reading.bad_rows.handle(lines.place(number), error, getattr(error, "way_out", MEND_LINE_HINT))
+            reading.bad_rows.handle(lines.place(number), error)
             yield []
 
 

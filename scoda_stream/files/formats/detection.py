@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from scoda_stream.edges.columns.names import source_and_target_columns
-from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.errors import excerpt
 from scoda_stream.files import encodings
 from scoda_stream.files.formats import unsupported
-from scoda_stream.files.layout import Layout
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.opening import Progress, Source, seekable
 from scoda_stream.files.reading import Reading, ReadResult
@@ -34,7 +33,7 @@ def read(path: Path, source: Source, reading: Reading, progress: Progress | None
     if is_parquet(source):
         from scoda_stream.files.formats import parquet
 
-        _refuse_layout(source.name, reading, "Parquet", "adjacency", "sheet")
+        reading.refuse(source.name, "Parquet", "adjacency", "sheet")
         return parquet.read(path, source, reading, progress, stack)
     if source.head.startswith(b"PK\x03\x04") and (result := _read_workbook(path, source, reading, stack)):
         return result
@@ -43,7 +42,7 @@ def read(path: Path, source: Source, reading: Reading, progress: Progress | None
         from scoda_stream.files.formats.graphs import xml_graphs
 
         if kind := xml_graphs.kind_of(source.head):
-            _refuse_layout(source.name, reading, kind, "encoding", *_TABLE_OPTIONS, "sheet")
+            reading.refuse(source.name, kind, "encoding", *_TABLE_OPTIONS, "sheet")
             return xml_graphs.read(source, kind, reading)
     text, encoding = encodings.as_utf8(source, reading.layout.encoding)
     result = _read_text(Lines(source.name, text), reading)
@@ -63,7 +62,7 @@ def _read_workbook(path: Path, source: Source, reading: Reading, stack: ExitStac
 
     if not workbook.recognises(file := seekable(path, source, stack)):
         return None
-    _refuse_layout(source.name, reading, "a workbook", "encoding", "separator")
+    reading.refuse(source.name, "a workbook", "encoding", "separator")
     stream, title = workbook.open_sheet(source.name, file, reading.layout.sheet, stack)
     reading.layout = replace(reading.layout, separator=",")
     result = _read_table(Lines(source.name, stream), [], reading)
@@ -78,18 +77,18 @@ def _read_text(lines: Lines, reading: Reading) -> ReadResult:
     if _UCINET.match(head):
         from scoda_stream.files.formats.matrices import ucinet
 
-        _refuse_layout(lines.name, reading, "a UCINET DL file", *_TABLE_OPTIONS)
+        reading.refuse(lines.name, "a UCINET DL file", *_TABLE_OPTIONS)
         return ucinet.read(lines, reading)
-    _refuse_layout(lines.name, reading, "not a workbook", "sheet")
+    reading.refuse(lines.name, "not a workbook", "sheet")
     if _ZEEK.match(head):
         from scoda_stream.files.formats import zeek
 
-        _refuse_layout(lines.name, reading, "a Zeek log", *_TABLE_OPTIONS)
+        reading.refuse(lines.name, "a Zeek log", *_TABLE_OPTIONS)
         return zeek.read(lines, reading)
     if _GML.match(head):
         from scoda_stream.files.formats.graphs import gml
 
-        _refuse_layout(lines.name, reading, "GML", *_TABLE_OPTIONS)
+        reading.refuse(lines.name, "GML", *_TABLE_OPTIONS)
         return gml.read(lines, reading)
     unsupported.refuse_text(lines.name, head[:4096])
     # A document may be one line that is too long to take, so it is looked for before any is taken.
@@ -99,7 +98,7 @@ def _read_text(lines: Lines, reading: Reading) -> ReadResult:
         from scoda_stream.files.formats.graphs import node_link
 
         if node_link.recognises(lines, reading.fields):
-            _refuse_layout(lines.name, reading, "node-link JSON", *_TABLE_OPTIONS)
+            reading.refuse(lines.name, "node-link JSON", *_TABLE_OPTIONS)
             return node_link.read(lines, reading)
         if not comments:
             json_lines.refuse_document(lines)
@@ -113,18 +112,18 @@ def _read_rows(lines: Lines, comments: list[str], reading: Reading) -> ReadResul
         from scoda_stream.files.formats import json_lines
 
         if json_lines.recognises(lines):
-            _refuse_layout(lines.name, reading, "JSON Lines", "adjacency")
+            reading.refuse(lines.name, "JSON Lines", "adjacency")
             return json_lines.read(lines, reading)
     if _is_pajek(first := _first_lines(lines)):
         from scoda_stream.files.formats.graphs import pajek
 
-        _refuse_layout(lines.name, reading, "a Pajek network", "adjacency")
+        reading.refuse(lines.name, "a Pajek network", "adjacency")
         return pajek.read(lines, reading)
     if ".mtx" in lines.name.lower() or any("matrixmarket" in comment.lower() for comment in comments):
         from scoda_stream.files.formats import matrix_market
 
         if matrix_market.recognises(lines, comments, reading.layout):
-            _refuse_layout(lines.name, reading, "a Matrix Market file", "adjacency")
+            reading.refuse(lines.name, "a Matrix Market file", "adjacency")
             return matrix_market.read(lines, comments, reading)
     if ".sif" in lines.name.lower() or _may_be_sif(first):
         from scoda_stream.files.formats.graphs import sif
@@ -176,12 +175,6 @@ def _may_be_a_matrix(first: list[str]) -> bool:
     if len(top) <= 4 and all(cell.replace(".", "").isdigit() for cell in top):
         return len(first) - len(top) in (0, 1) and len(top) > 2 and "0" in first[-1]
     return len(top) > 8 or not source_and_target_columns(top)
-
-
-def _refuse_layout(name: str, reading: Reading, kind: str, *options: str) -> None:
-    for option in options:
-        if getattr(reading.layout, option) != getattr(Layout, option):
-            raise ScodaError(f"{name} is {kind}, so --{option} has no use. Leave it out.")
 
 
 def _leading_comments(lines: Lines) -> list[str]:

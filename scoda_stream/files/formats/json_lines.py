@@ -8,13 +8,12 @@ import numpy as np
 
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.skipping import MEND_LINE_HINT
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Part, Reading, ReadResult
 from scoda_stream.files.text import cells
 from scoda_stream.files.text.rows import decoded
-from scoda_stream.files.text.sniffing import SAMPLE_LINES
+from scoda_stream.limits import SAMPLE_ROWS
 from scoda_stream.records.parsing import is_twice_encoded, parse_json
 
 _JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*(["{\[]|-?\d+\s*,))')
@@ -40,7 +39,7 @@ def read(lines: Lines, reading: Reading) -> ReadResult:
     from scoda_stream.records.sampling import RecordSample
 
     fields, description = reading.fields, "JSON Lines"
-    first = [line.strip(cells.PADDING).encode() for line in lines.sample(SAMPLE_LINES) if not cells.is_comment(line)]
+    first = [line.strip(cells.PADDING).encode() for line in lines.sample(SAMPLE_ROWS) if not cells.is_comment(line)]
     sample = RecordSample(first, Readers(None), fields)
     reading.show_columns(sample.names, sample.samples)
     if ends := _zeek_ends(sample.names, fields) or sample.ends_to_name(lines.place(lines.number + 1)):
@@ -86,7 +85,7 @@ def _parts(lines: Lines, fields: Fields, reading: Reading) -> Iterator[Part]:
                 decoded(values[position])
             except BadRecordError as not_utf8:
                 error = not_utf8
-            reading.bad_rows.handle(lines.place(first + position), error, getattr(error, "way_out", MEND_LINE_HINT))
+            reading.bad_rows.handle(lines.place(first + position), error)
         lines.edgeless.slow_rows += len(values) - values.count(b"") - int(np.count_nonzero(counts))
         lines.edgeless.found_edges(len(edges))
         edges, ends = edges.with_records(counts, decoder.frames) if fields.time else edges, counts.cumsum()

@@ -34,8 +34,7 @@ def read(lines: Lines, comments: list[str], reading: Reading) -> ReadResult:
         problem = f"the matrix is {sizes[1]} by {sizes[2]}, so a row and a column of one number are two nodes"
         expect_two_kinds(lines, reading, problem, lines.number)
     fields, width = reading.fields, 2 + ("pattern" not in banner)
-    if fields.split:
-        raise ScodaError(f"{lines.name} is a Matrix Market file, so --split has no use. Leave it out.")
+    reading.refuse(lines.name, "a Matrix Market file", "split")
     chosen = roles.choose(lines.name, (), [()] * width, fields)
     conditions = roles.delete_conditions(lines.name, (), width, fields, chosen)
     dialect = Dialect(SPACE, chosen, ends_by_position=True, numeric_ids=True, conditions=conditions, fields=fields)

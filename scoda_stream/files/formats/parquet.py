@@ -15,10 +15,10 @@ from scoda_stream.errors import ScodaError, require
 from scoda_stream.files.edgeless import EDGELESS_HINT, EdgelessInput
 from scoda_stream.files.opening import Progress, Source, seekable
 from scoda_stream.files.reading import Part, Reading, ReadResult
-from scoda_stream.limits import MAX_ID_BYTES
+from scoda_stream.limits import MAX_ID_BYTES, SAMPLE_ROWS
 from scoda_stream.native.jit import Array
 
-_BATCH_ROWS, _SAMPLE_ROWS = 1 << 16, 300
+_BATCH_ROWS = 1 << 16
 _ROLES = Role.SOURCE, Role.TARGET, Role.WEIGHT, Role.TIME
 
 
@@ -30,7 +30,7 @@ def read(path: Path, source: Source, reading: Reading, progress: Progress | None
     parquet = require("pyarrow.parquet", "parquet")
     with _explain_read_errors(source.name):
         file = parquet.ParquetFile(seekable(path, source, stack))
-        first = next(_tables(file, _SAMPLE_ROWS, None), None) or _flatten_structs(file.schema_arrow.empty_table())
+        first = next(_tables(file, SAMPLE_ROWS, None), None) or _flatten_structs(file.schema_arrow.empty_table())
     names, samples = first.column_names, [_sample(column) for column in first.columns]
     reading.show_columns(names, samples)
     chosen = roles.choose(source.name, names, samples, reading.fields)

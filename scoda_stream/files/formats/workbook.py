@@ -9,7 +9,7 @@ from datetime import date
 from io import BufferedReader, RawIOBase
 from typing import IO, Any
 
-from scoda_stream.errors import QuestionError, ScodaError, excerpt, require
+from scoda_stream.errors import QuestionError, ScodaError, excerpt, excerpts, require
 from scoda_stream.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_EXPANSION
 
 _SAVE_HINT = "Save the sheet of edges as CSV"
@@ -84,7 +84,7 @@ def _has_content(sheet: Any) -> bool:
 
 
 def _describe(sheets: list[Any]) -> str:
-    return "the sheets " + ", ".join(excerpt(sheet.title) for sheet in sheets[:30])
+    return "the sheets " + excerpts(sheet.title for sheet in sheets)
 
 
 def _cell(value: object) -> str:

@@ -20,13 +20,13 @@ from scoda_stream.errors import excerpt
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Part, Reading, ReadResult
 from scoda_stream.files.text.rows import decoded
+from scoda_stream.limits import SAMPLE_ROWS
 
 log = logging.getLogger(__name__)
 _USUAL_ENDS = ("id.orig_h", "id.resp_h"), ("tx_hosts", "rx_hosts")
 _DIRECTIVE = re.compile(rb"#(separator|set_separator|empty_field|unset_field|fields|types)\W(.*)", re.DOTALL)
 _ESCAPE = re.compile(rb"\\x([0-9a-fA-F]{2})|\\(\\)")
 _ROLES = Role.SOURCE, Role.TARGET, Role.WEIGHT, Role.TIME
-_SAMPLE_ROWS = 300
 
 
 def read(lines: Lines, reading: Reading) -> ReadResult:
@@ -47,7 +47,7 @@ class _Log:
         self.names: list[str] = []
         while lines.more() and lines.peek().strip()[:1] in ("#", ""):
             self._take_directive(lines.take().strip(b"\r\n"), lines.number)
-        rows = [line.rstrip("\r\n").encode().split(self._separator) for line in lines.bookmark().sample(_SAMPLE_ROWS)]
+        rows = [line.rstrip("\r\n").encode().split(self._separator) for line in lines.bookmark().sample(SAMPLE_ROWS)]
         rows = [row for row in rows if len(row) == len(self.names)]
         samples = [[row[at].decode() for row in rows if self._is_set(row[at])] for at in range(len(self.names))]
         reading.show_columns(self.names, samples)
@@ -131,8 +131,7 @@ class _Log:
                 if not line.isascii():
                     decoded(b"\t".join(row[column] for column in used))
             except BadRecordError as error:
-                way_out = getattr(error, "way_out", "Mend or remove the line")
-                self._reading.bad_rows.handle(self._lines.place(number), error, way_out)
+                self._reading.bad_rows.handle(self._lines.place(number), error)
             else:
                 rows.append(row)
                 numbers.append(number)

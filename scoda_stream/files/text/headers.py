@@ -10,9 +10,9 @@ from scoda_stream.edges.fields import Fields
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.text.cells import PADDING, is_number_date_or_missing, is_number_or_date, split_leniently
+from scoda_stream.limits import MAX_TITLE_ROWS
 
 HEADER_FLAG_HINT = "Say which with --header or --no-header"
-MAX_TITLE_ROWS = 20
 _HEADER_WORD = re.compile(
     r"id\d?$|name|node|vertex|user|person|account|item|source|target|from|^to$|parent|child|follow|friend|author|col"
     r"|^head$|^tail$|subject|object|call(er|ee)|pay(er|ee)|gene|protein"

@@ -5,15 +5,15 @@ This defines what a row means, and handles every row that the kernel does not ac
 
 import itertools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from contextlib import suppress
 
 from scoda_stream.edges.checks.review import Review
 from scoda_stream.edges.columns.guessing import PICK_COLUMNS_HINT
 from scoda_stream.edges.columns.roles import Role
 from scoda_stream.edges.one_row import ABSENT, Event, events_from
-from scoda_stream.edges.rejects import BadRecordError, Reason
-from scoda_stream.edges.skipping import MEND_LINE_HINT, BadRows, UnreadEdgeError
+from scoda_stream.edges.rejects import MEND_LINE_HINT, BadRecordError
+from scoda_stream.edges.skipping import BadRows, UnreadEdgeError
 from scoda_stream.errors import excerpt
 from scoda_stream.files import encodings
 from scoda_stream.files.layout import SPACE
@@ -21,18 +21,12 @@ from scoda_stream.files.lines import Lines
 from scoda_stream.files.text import cells as cell_rules
 from scoda_stream.files.text.dialect import MISSING_VALUE_MARKERS, TOTAL_LABELS, Dialect
 from scoda_stream.files.text.headers import HEADER_FLAG_HINT
+from scoda_stream.limits import MAX_ROW_LINES
 
-_MAX_ROW_LINES = 200
 _QUOTED_REST = re.compile(rb'(?:[^"]++|"")*+"')
 _NOT_TEXT = re.compile("[\0\udc80-\udcff]")  # With surrogateescape, those are the bytes that are not UTF-8.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)")
 _DECIMAL_COMMA = re.compile(r"(\d+|\d{1,3}([. \xa0\u202f]\d{3})+),\d+([eE][-+]?\d+)?")
-
-
-class RowError(BadRecordError):
-    def __init__(self, reason: Reason, problem: str, way_out: str = MEND_LINE_HINT, flags: Sequence[str] = ()) -> None:
-        super().__init__(reason, problem, flags)
-        self.way_out = way_out
 
 
 class _HeaderDoubtError(Exception):
@@ -49,7 +43,7 @@ def read_row(lines: Lines, dialect: Dialect, bad_rows: BadRows, review: Review) 
             return []
         events = _parse_events(cells := split_row(line, lines, dialect, dialect.used_columns), dialect)
     except BadRecordError as error:
-        bad_rows.handle(lines.place(number), error, getattr(error, "way_out", MEND_LINE_HINT))
+        bad_rows.handle(lines.place(number), error)
         return []
     except _HeaderDoubtError as doubt:
         raise lines.question(str(doubt), HEADER_FLAG_HINT, number, "--no-header") from None
@@ -64,7 +58,7 @@ def decoded(raw: bytes) -> str:
     try:
         return raw.decode()
     except UnicodeDecodeError as error:
-        raise UnreadEdgeError("syntax", encodings.describe_utf8_error(error), encodings.ENCODING_HINT) from None
+        raise UnreadEdgeError("syntax", encodings.describe_utf8_error(error), way_out=encodings.ENCODING_HINT) from None
 
 
 def split_row(line: str, lines: Lines, dialect: Dialect, used: Collection[int] | None = None) -> list[str]:
@@ -78,14 +72,14 @@ def split_row(line: str, lines: Lines, dialect: Dialect, used: Collection[int] |
     if _NOT_TEXT.search(row) and (used is None or any(_NOT_TEXT.search("".join(cells[at : at + 1])) for at in used)):
         decoded(row.encode(errors="surrogateescape"))
         problem = f"there is a zero byte in {excerpt(row)}"
-        raise UnreadEdgeError("syntax", problem, "Mend the line, or name the file's --encoding")
+        raise UnreadEdgeError("syntax", problem, way_out="Mend the line, or name the file's --encoding")
     return cells
 
 
 def _whole_row(line: str, lines: Lines, dialect: Dialect, used: Collection[int] | None) -> tuple[str, list[str]]:
     """The row's text and cells. No line of a cell may be left behind, because it would be read as a row."""
     row, problem, (block, at, number) = line, "a quote is never closed", (lines.block, lines.at, lines.number)
-    for _ in range(_MAX_ROW_LINES):
+    for _ in range(MAX_ROW_LINES):
         try:
             return row, cell_rules.split(row, dialect.separator, dialect.has_attributes)
         except cell_rules.OpenQuoteError:
@@ -127,7 +121,7 @@ def _cells_before_stray_quotes(line: str, dialect: Dialect, count: int) -> list[
     """The first `count` cells, if the broken quoting comes after them and its quotes pair up within the line."""
     if line.count('"') % 2 or not dialect.names or len(dialect.separator) > 1:
         return []
-    for found in itertools.islice(re.finditer(re.escape(dialect.separator), line), _MAX_ROW_LINES):
+    for found in itertools.islice(re.finditer(re.escape(dialect.separator), line), MAX_ROW_LINES):
         with suppress(ValueError):
             if len(cells := cell_rules.split(line[: found.start()], dialect.separator)) == count:
                 return cells
@@ -148,7 +142,7 @@ def _is_unspaced_comment(line: str, dialect: Dialect) -> bool:
     except (ValueError, BadRecordError, _HeaderDoubtError):
         return True
     problem = f"{excerpt(line.strip())} could be a comment or an edge"
-    raise UnreadEdgeError("syntax", problem, "Put a space after the mark of a comment, or quotes around an id")
+    raise UnreadEdgeError("syntax", problem, way_out="Put a space after the mark of a comment, or quotes around an id")
 
 
 def _parse_events(cells: list[str], dialect: Dialect) -> list[Event]:
@@ -177,14 +171,16 @@ def _check_cells(cells: list[str], dialect: Dialect) -> None:
     if len(cells) < dialect.min_cells:
         wanted = "two node ids" if dialect.min_cells == 2 else f"{dialect.min_cells} cells"
         adjacency = " or --adjacency" * dialect.ends_by_position
-        raise RowError("fields", f"expected {wanted}, got {shown}", f"{MEND_LINE_HINT}, or set --separator{adjacency}")
+        raise BadRecordError(
+            "fields", f"expected {wanted}, got {shown}", way_out=f"{MEND_LINE_HINT}, or set --separator{adjacency}"
+        )
     if not cells[dialect.chosen[Role.SOURCE]] or not cells[dialect.chosen[Role.TARGET]]:
-        raise RowError("id", f"a node id is empty in {shown}" + ", by --missing" * ("" in dialect.fields.missing))
+        raise BadRecordError("id", f"a node id is empty in {shown}" + ", by --missing" * ("" in dialect.fields.missing))
     surplus = roles[-1] == Role.PAST_END and any(cells[len(roles) - 1 :])
     if surplus and not dialect.ends_by_position:
         problem = f"there are more cells than the header's {len(dialect.names)} in {shown}"
         raise UnreadEdgeError(
-            "fields", problem, "Put quotes around a cell that holds the separator, or set --separator"
+            "fields", problem, way_out="Put quotes around a cell that holds the separator, or set --separator"
         )
     spare = (cell for cell, role in zip(cells, roles, strict=False) if role == Role.NUMBER_OR_DATE)
     if surplus or not all(map(cell_rules.is_number_date_or_missing, spare)):
@@ -194,7 +190,7 @@ def _check_cells(cells: list[str], dialect: Dialect) -> None:
         way_out = spaced if dialect.separator == SPACE else f"{PICK_COLUMNS_HINT}, or set --separator"
         adjacency = "For a node and then its neighbours, pass --adjacency"
         raise UnreadEdgeError(
-            "fields", f"it is ambiguous which of {shown} are the edge's two ends", f"{way_out}. {adjacency}"
+            "fields", f"it is ambiguous which of {shown} are the edge's two ends", way_out=f"{way_out}. {adjacency}"
         )
 
 
@@ -206,11 +202,11 @@ def _check_id(end: str, cells: list[str], dialect: Dialect) -> None:
     if not dialect.literal_ids and (
         _SPREADSHEET_ERROR.fullmatch(end) or (dialect.numeric_ids and end in MISSING_VALUE_MARKERS)
     ):
-        raise RowError(
-            "id", f"{excerpt(end)} stands for a missing id, in {excerpt(cells)}", way_out, ["--missing", end]
+        raise BadRecordError(
+            "id", f"{excerpt(end)} stands for a missing id, in {excerpt(cells)}", ["--missing", end], way_out=way_out
         )
     if not dialect.literal_ids and dialect.numeric_ids and end in TOTAL_LABELS:
-        raise RowError("id", f"{excerpt(cells)} looks like a row of totals", way_out)
+        raise BadRecordError("id", f"{excerpt(cells)} looks like a row of totals", way_out=way_out)
     if dialect.guessed_header and end in dialect.end_names:
         problem = f"{excerpt(cells)} shares an id with {excerpt(list(dialect.names))}, which is a header or an edge"
         raise _HeaderDoubtError(problem)
@@ -222,5 +218,7 @@ def _weight(cell: str, dialect: Dialect, delete: bool) -> str:
         return re.sub(r"[.\s]", "", cell).replace(",", ".")
     if not delete and ("," in cell or (dialect.decimal_comma and "." in cell)):
         problem = f"the weight {excerpt(cell)} may have a decimal mark or a thousands separator"
-        raise RowError("weight", problem, "Write weights with a decimal point and no grouping, like 1234.5")
+        raise BadRecordError(
+            "weight", problem, way_out="Write weights with a decimal point and no grouping, like 1234.5"
+        )
     return cell

@@ -14,8 +14,8 @@ from scoda_stream.files.text import alignment, cells, headers, plausibility
 from scoda_stream.files.text.cells import split_leniently
 from scoda_stream.files.text.dialect import MISSING_VALUE_MARKERS, TOTAL_LABELS, Dialect
 from scoda_stream.files.text.headers import Header, Row
+from scoda_stream.limits import MAX_TITLE_ROWS, SAMPLE_ROWS
 
-SAMPLE_LINES = 300
 # On a tie the first wins, so those least likely to occur inside a name come first.
 _CANDIDATE_SEPARATORS = [mark for mark in SEPARATORS.values() if mark != SPACE]
 _SURE_DECIMAL_COMMA = re.compile(r"(0,\d+|[\d. \xa0\u202f]+,(\d\d?|\d{4,}))([eE][-+]?\d+)?")
@@ -24,7 +24,7 @@ _SURE_DECIMAL_COMMA = re.compile(r"(0,\d+|[\d. \xa0\u202f]+,(\d\d?|\d{4,}))([eE]
 def sniff(lines: Lines, comments: list[str], reading: Reading) -> Dialect:
     """Detect the dialect of the table that starts at the next line, and consume its title and header."""
     fields, layout, stated = reading.fields, reading.layout, _stated_separator(lines)
-    sample = cells.whole_rows(dict(enumerate(lines.sample(SAMPLE_LINES), lines.number + 1)))
+    sample = cells.whole_rows(dict(enumerate(lines.sample(SAMPLE_ROWS), lines.number + 1)))
     sample = {number: line for number, line in sample.items() if not cells.is_comment(line)}
     separator = layout.separator or stated or detect_separator(list(sample.values()), fields)
     if not comments and len(sample) > 1 and (first := next(iter(sample.values()))).startswith("#"):
@@ -80,7 +80,7 @@ def detect_separator(sample: list[str], fields: Fields) -> str:
     """Choose the separator that reveals a header, or else one that occurs in at least half of the lines."""
     if 2 * sum(cells.is_tuple(line) or line.startswith("[(") for line in sample) > len(sample):
         return TUPLE
-    for line in sample[: headers.MAX_TITLE_ROWS]:
+    for line in sample[:MAX_TITLE_ROWS]:
         for separator in (*_CANDIDATE_SEPARATORS, COLONS):
             if headers.has_end_names(names := split_leniently(line, separator), fields) and len(names) > 1:
                 return separator

@@ -3,25 +3,20 @@
 A node's id in the file is its own. XML 1.0 cannot hold most control characters, U+FFFE or U+FFFF, so these are written
 as Office Open XML writes them: U+0001 is `_x0001_`. To keep ids distinct, an underscore that is already followed by `x`
 and four hex digits becomes `_x005F_`.
-
-The command line asks for `format_of` before it needs NumPy or numba, so those are imported late.
 """
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
+import numpy as np
+
+from scoda_stream.edges.ids import Ids, render
 from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.files.output import GraphFormat
+from scoda_stream.graph.analysis.sampled import Sample, SampledGraph
+from scoda_stream.native.jit import Array
 
-if TYPE_CHECKING:
-    from scoda_stream.edges.ids import Ids
-    from scoda_stream.graph.analysis.sampled import Sample, SampledGraph
-    from scoda_stream.native.jit import Array
-
-Format: TypeAlias = Literal["graphml", "gexf"]
-
-_SUFFIXES: dict[str, Format] = {".graphml": "graphml", ".gexf": "gexf"}
 # A parser would turn a plain tab or line end in an attribute into a space.
 _REFERENCES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _SPECIAL = re.compile('[&<>"\x00-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})')
@@ -68,17 +63,11 @@ _LAYOUTS = {
 }
 
 
-def format_of(path: Path) -> Format | None:
-    return _SUFFIXES.get(path.suffix.lower())
-
-
-def graph_text(graph: "SampledGraph", format: Format, community: str | None = None) -> Iterator[bytes]:
+def graph_text(graph: SampledGraph, format: GraphFormat, community: str | None = None) -> Iterator[bytes]:
     """The file, in pieces: the whole sample, or one community's members and the edges among them.
 
     Bad arguments raise at once, so a caller need not take back a file or a response that it has begun.
     """
-    import numpy as np
-
     if format not in _LAYOUTS:
         raise ScodaError(f"A graph is exported as graphml or gexf, not as {excerpt(format)}.")
     sample = graph.sample_for("Exporting a graph")
@@ -86,11 +75,7 @@ def graph_text(graph: "SampledGraph", format: Format, community: str | None = No
     return filter(None, _pieces(graph, sample, _LAYOUTS[format], nodes))
 
 
-def _pieces(graph: "SampledGraph", sample: "Sample", layout: _Layout, nodes: "Array") -> Iterator[bytes]:
-    import numpy as np
-
-    from scoda_stream.edges.ids import Ids
-
+def _pieces(graph: SampledGraph, sample: Sample, layout: _Layout, nodes: Array) -> Iterator[bytes]:
     wanted, used = np.zeros((2, len(graph.sizes)), np.bool_)
     wanted[nodes] = used[nodes] = used[graph.labels[nodes]] = True
     ids, places = graph.table.ids(np.flatnonzero(used)), used.cumsum() - 1
@@ -110,9 +95,7 @@ def _pieces(graph: "SampledGraph", sample: "Sample", layout: _Layout, nodes: "Ar
     yield layout.tail
 
 
-def _rows(template: bytes, *columns: "Ids") -> Iterator[bytes]:
-    from scoda_stream.edges.ids import render
-
+def _rows(template: bytes, *columns: Ids) -> Iterator[bytes]:
     for first in range(0, len(columns[0]), _ROWS_AT_ONCE):
         yield render(template.split(b"{}"), [column[first : first + _ROWS_AT_ONCE] for column in columns])[0].tobytes()
 

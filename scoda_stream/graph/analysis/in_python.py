@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files.output import check_path, write_pieces
-from scoda_stream.graph.analysis.export import format_of, graph_text
+from scoda_stream.files.output import check_path, graph_format, write_pieces
+from scoda_stream.graph.analysis.export import graph_text
 from scoda_stream.graph.analysis.sampled import SampledGraph, UnknownCommunityError, UnknownNodeError
 from scoda_stream.graph.analysis.suspects import suspects
 from scoda_stream.graph.analysis.why import Why, why
@@ -59,7 +59,7 @@ class Questions(NamedTuple):
         return replace(found, ties=ties, **names)
 
     def export(self, path: Path, community: Any) -> None:
-        if not (kind := format_of(path)):
+        if not (kind := graph_format(path)):
             raise ScodaError(f"Cannot write {excerpt(str(path))}: end its name in .graphml or .gexf.")
         check_path(path)
         try:

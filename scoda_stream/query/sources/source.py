@@ -34,7 +34,10 @@ class DatedGraph:
         return max(0.0, time.time() - self.time)
 
     def why(self, node: str) -> Why:
-        return replace(why(self.graph, node), snapshot=self.snapshot, time=self.time, age_seconds=self.age_seconds)
+        return self.dated(why(self.graph, node))
+
+    def dated(self, answer: Why) -> Why:
+        return replace(answer, snapshot=self.snapshot, time=self.time, age_seconds=self.age_seconds)
 
 
 class Source(Protocol):

@@ -10,7 +10,8 @@ from starlette.concurrency import run_in_threadpool
 
 from scoda_stream.edges.ids import id_bytes
 from scoda_stream.errors import excerpt
-from scoda_stream.graph.analysis.export import Format, graph_text
+from scoda_stream.files.output import GraphFormat
+from scoda_stream.graph.analysis.export import graph_text
 from scoda_stream.graph.analysis.sampled import UnknownCommunityError, UnknownNodeError
 from scoda_stream.graph.analysis.suspects import suspects
 from scoda_stream.graph.analysis.why import Why
@@ -20,7 +21,7 @@ from scoda_stream.query.view import View
 from scoda_stream.query.web.bodies import documented_body, read_body
 from scoda_stream.query.web.responses import MAX_PAGE, json_response, not_found, require_view
 
-_MEDIA_TYPES: dict[Format, str] = {"graphml": "application/graphml+xml", "gexf": "application/gexf+xml"}
+_MEDIA_TYPES: dict[GraphFormat, str] = {"graphml": "application/graphml+xml", "gexf": "application/gexf+xml"}
 
 
 class WatchRequest(msgspec.Struct, forbid_unknown_fields=True):
@@ -80,7 +81,7 @@ def _suspects(source: Source, view: View, asked: WatchRequest) -> Suspects:
     return Suspects(rows, ranking.listed, ranking.unknown, dated.snapshot, dated.time, dated.age_seconds)
 
 
-def _add_export_route(app: FastAPI, source: Source, format: Format) -> None:
+def _add_export_route(app: FastAPI, source: Source, format: GraphFormat) -> None:
     name = f"graph.{format}"  # Never the community's id, which anyone who sends an edge can choose.
     media_type = _MEDIA_TYPES[format]
 

@@ -78,7 +78,7 @@ def add_overview_routes(app: FastAPI, source: Source, status: Status) -> None:
     @app.get("/v1/stats", response_model=Stats)
     def stats() -> Response:
         """Counts, freshness and the distribution of sizes."""
-        return json_response(status.stats(require_view(source)))
+        return json_response(source.stats(require_view(source)))
 
     @app.get("/v1/moves", response_model=RecentMoves)
     async def moves(limit: Annotated[int, Query(ge=1, le=RECENT_MOVES)] = 50) -> Response:

@@ -16,7 +16,6 @@ BYTES = 4  # The text key of its bytes.
 REAL = 5  # The bits of a float.
 SYMBOL = 6  # For a boolean or an enum's symbol, the hash of its name, as in `native.words`.
 LIST = 7  # Where its ids' keys start in `items`, times 2^32, plus their number.
-OBJECT = 8
 UNKNOWN = 9
 KIND_BITS = 4
 LONGEST_TEXT = 0xFFFF

@@ -22,7 +22,6 @@ TICKS_PER_SECOND = {
         for unit, ticks in (("millis", 10**3), ("micros", 10**6), ("nanos", 10**9))
     },
 }
-CONVERTED_TYPES = {*DECIMAL_TYPES, *DATE_TYPES, *TICKS_PER_SECOND}
 
 
 class ImplicitInteger(int):

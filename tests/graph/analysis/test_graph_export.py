@@ -13,8 +13,9 @@ from file_reading import read
 from sampled_graphs import busy, edges_of, graph_of, labels_of
 
 from scoda_stream import ScodaError
+from scoda_stream.files.output import graph_format
 from scoda_stream.graph.analysis import export, sampled
-from scoda_stream.graph.analysis.export import format_of, graph_text
+from scoda_stream.graph.analysis.export import graph_text
 from scoda_stream.graph.analysis.sampled import NoSampleError, UnknownCommunityError
 
 READERS = {"graphml": nx.read_graphml, "gexf": nx.read_gexf}
@@ -128,8 +129,11 @@ def test_bad_arguments_are_refused_before_the_first_piece(graph):
         graph_text(graph_of([("a", "b")], refine=None, engine="classic"), "gexf")
 
 
-def test_the_suffix_gives_the_format_without_loading_numpy():
-    check = f"import sys, {export.__name__}; sys.exit('numpy' in sys.modules)"
+def test_the_suffix_gives_the_format():
+    assert [graph_format(Path(name)) for name in ("a.graphml", "a.b.GEXF", "a.tsv", "gexf")] == [*READERS, None, None]
 
-    assert [format_of(Path(name)) for name in ("a.graphml", "a.b.GEXF", "a.tsv", "gexf")] == [*READERS, None, None]
+
+def test_the_commands_that_export_start_without_loading_numpy():
+    check = "import sys, scoda_stream.cli.detect, scoda_stream.cli.query; sys.exit('numpy' in sys.modules)"
+
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,14 @@ from scoda_stream.edges.id_rules import with_stored_ids
 from scoda_stream.edges.one_row import ABSENT, Event, batch_of, events_from
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.edges.skipping import is_declared_missing
-from scoda_stream.errors import QuestionError, ScodaError, excerpt
+from scoda_stream.errors import QuestionError, ScodaError, excerpt, excerpts
 from scoda_stream.files.reading import Part, Reading, ReadResult
+from scoda_stream.limits import SAMPLE_ROWS
 from scoda_stream.records.one_record import events_in, samples_of
 from scoda_stream.records.paths import look_up
 
-MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH = 256 << 20, 100  # Of a file that is read whole.
 EXPORT_HINT = "Export its edges as CSV"
-_BATCH_ROWS, _SAMPLE_ROWS = 1 << 14, 300
+_BATCH_ROWS = 1 << 14
 Record = dict[str, Any]
 
 
@@ -39,12 +40,6 @@ class _LiteralReview(Review):
         return [each for each in super().findings() if not (self._reading.declares_nodes and "--missing" in each.flags)]
 
 
-def refuse_fields(name: str, kind: str, fields: Fields, *options: str) -> None:
-    for option in options:
-        if getattr(fields, option.replace("-", "_")):
-            raise ScodaError(f"{name} is {kind}, so --{option} has no use. Leave it out.")
-
-
 def distinct_labels(nodes: Sequence[Record], *keys: str) -> tuple[str, list[str]] | None:
     """The first of the keys under which every node has a value of its own, and those values."""
     for key in keys:
@@ -54,16 +49,25 @@ def distinct_labels(nodes: Sequence[Record], *keys: str) -> tuple[str, list[str]
     return None
 
 
+def show_attributes(first_edges: list[Record], reading: Reading) -> list[str]:
+    """Show their attributes as the file's columns, and return the names."""
+    names = list(dict.fromkeys(name for edge in first_edges for name in edge))
+    reading.show_columns(names, samples_of(first_edges, names))
+    return names
+
+
+def no_such_attribute(name: str, flag: str, path: str, known: Iterable[str]) -> ScodaError:
+    return ScodaError(f"{name}: --{flag} {excerpt(path)} is none of its edges' attributes, {excerpts(known)}.")
+
+
 def end_keys(name: str, edges: Sequence[Record], reading: Reading) -> tuple[str, str]:
     """The two attributes with which the edges refer to their nodes."""
-    fields, first = reading.fields, list(edges[:_SAMPLE_ROWS])
-    names = list(dict.fromkeys(key for edge in first for key in edge))
-    reading.show_columns(names, samples_of(first, names))
+    fields, first = reading.fields, list(edges[:SAMPLE_ROWS])
+    names = show_attributes(first, reading)
     usual = [names[column] for column in ends_by_name(tuple(names)) or ()] or ["source", "target"]
     found = [find(names, key) for key in (fields.source or usual[0], fields.target or usual[1])]
     if first and (not all(found) or found[0] == found[1]):
-        shown = ", ".join(map(excerpt, names[:30]))
-        raise QuestionError(f"{name}: its edges have {shown}. Name the two ends with --source and --target.")
+        raise QuestionError(f"{name}: its edges have {excerpts(names)}. Name the two ends with --source and --target.")
     return (names[found[0][0]], names[found[1][0]]) if first else ("source", "target")
 
 
@@ -81,10 +85,13 @@ def read_graph(
     wanted = [("weight", fields.weight), ("time", fields.time), *(("delete-when", at) for at, _ in fields.delete_when)]
     for flag, path in wanted:
         if path and edges and all(look_up(edge, path) is ABSENT for edge in edges):
-            shown = ", ".join(map(excerpt, list(reading.samples)[:30]))
-            raise ScodaError(f"{name}: --{flag} {excerpt(path)} is none of its edges' attributes, {shown}.")
+            raise no_such_attribute(name, flag, path, reading.samples)
+
+    def events_of(edge: Record) -> list[Event]:
+        return _events(edge, node_of(edge.get(ends[0])), node_of(edge.get(ends[1])), fields)
+
     amounts = [key for key in ("weight", "value") if key in reading.samples and not fields.weight]
-    parts = keep_lone_nodes(name, _parts(name, edges, ends, node_of, fields, reading), reading, nodes)
+    parts = keep_lone_nodes(name, parts_of(name, edges, events_of, reading), reading, nodes)
     return ReadResult(description, parts, {"weight": amounts[0]} if amounts else {})
 
 
@@ -149,24 +156,24 @@ def _events(edge: Record, source: str, target: str, fields: Fields) -> list[Even
     return events_in(edge | default | {str(fields.source): source, str(fields.target): target}, fields)
 
 
-def _parts(
-    name: str,
-    edges: Sequence[Record],
-    ends: tuple[str, str],
-    node_of: Callable[[Any], str],
-    fields: Fields,
-    reading: Reading,
+def parts_of(
+    name: str, edges: Iterable[Record], events_of: Callable[[Record], list[Event]], reading: Reading
 ) -> Iterator[Part]:
-    for start in range(0, len(edges), _BATCH_ROWS):
+    numbered = enumerate(edges, 1)
+    while chunk := list(itertools.islice(numbered, _BATCH_ROWS)):
         events: list[Event] = []
         numbers: list[int] = []
-        for number, edge in enumerate(edges[start : start + _BATCH_ROWS], start + 1):
+        for number, edge in chunk:
             try:
-                events += (found := _events(edge, node_of(edge.get(ends[0])), node_of(edge.get(ends[1])), fields))
+                events += (found := events_of(edge))
             except BadRecordError as error:
                 reading.bad_rows.handle(f"{name} edge {number}", error, "Mend or remove the edge")
                 continue
             numbers += [number] * len(found)
             for action in action_names(edge) if len(edge) > 2 and found and not found[0].delete else ():
                 reading.review.note_action(action, edge[action])
-        yield Part(batch_of(events, fields), lambda edge, numbers=numbers: f"edge {numbers[edge]}")  # type: ignore[misc]
+        yield Part(batch_of(events, reading.fields), partial(_place, numbers), len(set(numbers)))
+
+
+def _place(numbers: list[int], edge: int) -> str:
+    return f"edge {numbers[edge]}"

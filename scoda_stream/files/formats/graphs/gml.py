@@ -10,9 +10,10 @@ from typing import Any
 from scoda_stream.edges.rejects import BadRecordError
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.formats.graphs import declared
-from scoda_stream.files.formats.graphs.declared import EXPORT_HINT, MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, Record
+from scoda_stream.files.formats.graphs.declared import EXPORT_HINT, Record
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult
+from scoda_stream.limits import MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH
 
 _GAP = r"(?:\s++|#[^\r\n]*+)*+"
 # The format has no escapes, but some programs write \" for a quote. One that ends its line closes the string.
@@ -25,7 +26,7 @@ _MEND_HINT = "Fetch or write the file again"
 
 
 def read(lines: Lines, reading: Reading) -> ReadResult:
-    declared.refuse_fields(lines.name, "GML", reading.fields, "split")
+    reading.refuse(lines.name, "GML", "split")
     nodes, edges = _parse(lines.take_rest(MAX_DOCUMENT_BYTES, "GML").rstrip(), lines)
     by_id = _by_id(lines.name, nodes)
     key, labels = declared.distinct_labels(nodes, "label", "name") or ("id", [str(node["id"]) for node in nodes])

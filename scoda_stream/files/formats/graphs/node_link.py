@@ -10,12 +10,13 @@ import numpy as np
 from scoda_stream.edges.columns.names import is_number
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.errors import ScodaError, excerpt
+from scoda_stream.errors import ScodaError, excerpt, excerpts
 from scoda_stream.files.formats import json_lines
 from scoda_stream.files.formats.graphs import declared
-from scoda_stream.files.formats.graphs.declared import EXPORT_HINT, MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, Record
+from scoda_stream.files.formats.graphs.declared import EXPORT_HINT, Record
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult
+from scoda_stream.limits import MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH
 
 _NAME_KEYS = ("id", "name", "label", "key")
 _NODES, _LINKS = (re.compile(rb'"(?:%b)"\s*:\s*[\[{]' % keys) for keys in (b"nodes", b"links|edges"))
@@ -34,7 +35,7 @@ def recognises(lines: Lines, fields: Fields) -> bool:
 
 
 def read(lines: Lines, reading: Reading) -> ReadResult:
-    declared.refuse_fields(lines.name, "node-link JSON", reading.fields, "split")
+    reading.refuse(lines.name, "node-link JSON", "split")
     graph = _graph_in(_parse(lines), lines.name)
     nodes = _records(graph.get("nodes") or [])
     links = _records(graph.get("links") or graph.get("edges") or [])
@@ -74,7 +75,7 @@ def _graph_in(document: Record, name: str) -> Record:
             if len(found) > 1 and all(found):
                 raise ScodaError(f"{name} has both 'links' and 'edges'. Remove one of them.")
             return dict(graph)
-    shown = ", ".join(map(excerpt, list(document)[:30]))
+    shown = excerpts(document)
     raise ScodaError(f"{name} is one JSON document with {shown}, but no list of 'links' or 'edges'. {EXPORT_HINT}.")
 
 

@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 from scoda_stream.edges.columns.names import is_number
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.one_row import ABSENT, Event, events_from
-from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.skipping import MEND_LINE_HINT
+from scoda_stream.edges.rejects import MEND_LINE_HINT, BadRecordError
 from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.formats.graphs.declared import keep_lone_nodes
@@ -19,9 +18,9 @@ from scoda_stream.files.reading import Reading, ReadResult
 from scoda_stream.files.text import cells
 from scoda_stream.files.text.rows import decoded
 from scoda_stream.files.text.tables import read_row_by_row
+from scoda_stream.limits import MAX_UNLISTED_VERTICES
 
 log = logging.getLogger(__name__)
-MAX_UNLISTED_VERTICES = 1_000_000  # A count alone must not keep a command busy for long.
 _OF_EDGES = ("*edges", "*arcs", "*links", "*edgeslist", "*arcslist", "*matrix", "*bipartite")
 _OF_VERTICES = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _VALUES = re.compile(rb"(?:[^*\r\n]*+[\r\n])*+")
@@ -54,7 +53,7 @@ class _Network:
             try:
                 self._take_vertex(_split(lines.take()))
             except BadRecordError as error:
-                raise lines.error(str(error), getattr(error, "way_out", MEND_LINE_HINT)) from None
+                raise lines.error(str(error), error.way_out) from None
         self._listed = sorted(self.labels)
         if found := re.match(r"(?i)\s*\*bipartite\s+([0-9]{1,18})", lines.peek()):
             self._first_mode = max(0, int(found[1]) - 1)  # It gives the first vertex of the second kind.
@@ -68,7 +67,7 @@ class _Network:
             try:
                 yield [event for entry in self._entries(_split(self._lines.take())) for event in self._events(entry)]
             except BadRecordError as error:
-                self._bad_rows.handle(self._lines.place(), error, getattr(error, "way_out", MEND_LINE_HINT))
+                self._bad_rows.handle(self._lines.place(), error)
                 yield []
         self._end_section()
 

@@ -9,16 +9,16 @@ from collections.abc import Iterator
 from scoda_stream.edges.fields import Fields
 from scoda_stream.edges.one_row import ABSENT, Event, events_from
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.skipping import MEND_LINE_HINT, BadRows
+from scoda_stream.edges.skipping import BadRows
 from scoda_stream.errors import ScodaError, excerpt
-from scoda_stream.files.formats.graphs.declared import keep_lone_nodes, refuse_fields
+from scoda_stream.files.formats.graphs.declared import keep_lone_nodes
 from scoda_stream.files.layout import SPACE
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult
 from scoda_stream.files.text import cells, headers
 from scoda_stream.files.text.rows import decoded
-from scoda_stream.files.text.sniffing import SAMPLE_LINES
 from scoda_stream.files.text.tables import read_row_by_row
+from scoda_stream.limits import SAMPLE_ROWS
 
 _USUAL_TYPE = re.compile(
     r"(?i)pp|pd|pr|rc|cr|gl|pm|mp|ppi|(interacts|reacts|in.complex).with|controls-[-\w]+|catalysis-precedes"
@@ -30,7 +30,7 @@ _TYPE_HEADING = re.compile(r"(?i).*(interaction|relation|type|edge|predicate).*"
 def recognises(lines: Lines, reading: Reading) -> bool:
     """Whether the second cells are types. With flags that pick columns, only rows of several targets make it SIF."""
     fields, layout = reading.fields, reading.layout
-    sample = [line for line in lines.bookmark().sample(SAMPLE_LINES) if not _is_comment(line)]
+    sample = [line for line in lines.bookmark().sample(SAMPLE_ROWS) if not _is_comment(line)]
     separator = _separator(sample, reading)
     every = [row for line in sample if (row := _split(line, separator))]
     rows = [row for row in every if len(row) > 2]
@@ -54,10 +54,10 @@ def recognises(lines: Lines, reading: Reading) -> bool:
 
 def read(lines: Lines, reading: Reading) -> ReadResult:
     fields = reading.fields
-    refuse_fields(lines.name, "SIF", fields, "weight", "time", "delete-when")
+    reading.refuse(lines.name, "SIF", "weight", "time", "delete_when")
     if fields.source not in (None, "1") or fields.target not in (None, "3"):
         raise ScodaError(f"{lines.name} is SIF, whose columns are fixed. Leave out --source and --target.")
-    separator, lone = _separator(lines.bookmark().sample(SAMPLE_LINES), reading), dict[str, None]()
+    separator, lone = _separator(lines.bookmark().sample(SAMPLE_ROWS), reading), dict[str, None]()
     parts = read_row_by_row(lines, _rows(lines, separator, lone, fields, reading.bad_rows), Fields())
     parts = keep_lone_nodes(lines.name, parts, reading, lone)
     reading.declares_nodes = False  # It lists only those with no edge, so `NA` in an edge is still worth a warning.
@@ -79,7 +79,7 @@ def _rows(
             targets = [cell for cell in row[2:] if cell]
             yield events_from(row[0], targets, ABSENT, ABSENT, False, fields) if targets else []
         except BadRecordError as error:
-            bad_rows.handle(lines.place(), error, getattr(error, "way_out", MEND_LINE_HINT))
+            bad_rows.handle(lines.place(), error)
             yield []
 
 

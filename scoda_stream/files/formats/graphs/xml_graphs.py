@@ -3,24 +3,18 @@
 import itertools
 import re
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
 
-from scoda_stream.edges.deletes import action_names
-from scoda_stream.edges.one_row import Event, batch_of
-from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.errors import ScodaError, excerpt, require
+from scoda_stream.errors import ScodaError, require
 from scoda_stream.files.edgeless import EDGELESS_HINT, EdgelessInput
-from scoda_stream.files.formats.graphs.declared import keep_lone_nodes
+from scoda_stream.files.formats.graphs import declared
+from scoda_stream.files.formats.graphs.declared import EXPORT_HINT, Record
 from scoda_stream.files.opening import Source
-from scoda_stream.files.reading import Part, Reading, ReadResult
-from scoda_stream.limits import MAX_RECORD_BYTES, MAX_XML_BYTES, MAX_XML_DEPTH
-from scoda_stream.records.one_record import events_in, samples_of
+from scoda_stream.files.reading import Reading, ReadResult
+from scoda_stream.limits import MAX_RECORD_BYTES, MAX_XML_BYTES, MAX_XML_DEPTH, SAMPLE_ROWS
+from scoda_stream.records.one_record import events_in
 from scoda_stream.records.paths import steps_to
 
-_CHUNK_BYTES, _BATCH_ROWS, _SAMPLE_ROWS = 1 << 18, 1 << 14, 300
-_EXPORT_HINT = "Export its edges as CSV"
-_Row = dict[str, Any]
+_CHUNK_BYTES = 1 << 18
 
 
 def kind_of(head: bytes) -> str | None:
@@ -32,51 +26,29 @@ def kind_of(head: bytes) -> str | None:
 def read(source: Source, kind: str, reading: Reading) -> ReadResult:
     fields, rows = reading.fields, _rows(source, kind, graph := _Graph(source.name))
     reading.declares_nodes = True
-    first = list(itertools.islice(rows, _SAMPLE_ROWS))
-    names = list(dict.fromkeys(name for row in first for name in row))
-    reading.show_columns(names, samples_of(first, names))
+    first = list(itertools.islice(rows, SAMPLE_ROWS))
+    names = declared.show_attributes(first, reading)
     known, defaults = dict.fromkeys([*names, *graph.names.values()]), {}
     for flag, path in [*fields.paths.items(), *(("delete-when", path) for path, _ in fields.delete_when)]:
         if first and not (steps := steps_to(known, path)):
-            shown = ", ".join(map(excerpt, list(known)[:30]))
-            raise ScodaError(f"{source.name}: --{flag} {excerpt(path)} is none of its edges' attributes, {shown}.")
+            raise declared.no_such_attribute(source.name, flag, path, known)
         if first and steps and flag == "weight":
             defaults[steps[0]] = 1  # Both formats let an edge leave out its weight.
     unused = {"weight": "weight"} if "weight" in known and not fields.weight else {}
-    parts = _parts(source.name, (defaults | row for row in itertools.chain(first, rows)), reading)
+    edges = (defaults | row for row in itertools.chain(first, rows))
+    parts = declared.parts_of(source.name, edges, lambda edge: events_in(edge, reading.fields), reading)
     if (fields.source or "source", fields.target or "target") == ("source", "target"):  # Or its nodes are not ours.
-        parts = keep_lone_nodes(source.name, parts, reading, graph.nodes)
+        parts = declared.keep_lone_nodes(source.name, parts, reading, graph.nodes)
     return ReadResult(kind, parts, unused)
 
 
-def _parts(name: str, rows: Iterator[_Row], reading: Reading) -> Iterator[Part]:
-    numbered = enumerate(rows, 1)
-    while chunk := list(itertools.islice(numbered, _BATCH_ROWS)):
-        events: list[Event] = []
-        numbers: list[int] = []
-        for number, row in chunk:
-            try:
-                events += (found := events_in(row, reading.fields))
-            except BadRecordError as error:
-                reading.bad_rows.handle(f"{name} edge {number}", error, "Mend or remove the edge")
-                continue
-            numbers += [number] * len(found)
-            for action in action_names(row) if found and not found[0].delete else ():
-                reading.review.note_action(action, row[action])
-        yield Part(batch_of(events, reading.fields), partial(_place, numbers), len(set(numbers)))
-
-
-def _place(numbers: list[int], edge: int) -> str:
-    return f"edge {numbers[edge]}"
-
-
-def _rows(source: Source, kind: str, graph: "_Graph") -> Iterator[_Row]:
+def _rows(source: Source, kind: str, graph: "_Graph") -> Iterator[Record]:
     xml, forbidden = require("defusedxml.ElementTree", "formats"), require("defusedxml", "formats").DefusedXmlException
     parser, size = xml.XMLParser(target=graph), 0
     try:
         while chunk := source.read(_CHUNK_BYTES):
             if (size := size + len(chunk)) > MAX_XML_BYTES:
-                raise ScodaError(f"{source.name} is over {MAX_XML_BYTES:,} bytes of {kind}. {_EXPORT_HINT}.")
+                raise ScodaError(f"{source.name} is over {MAX_XML_BYTES:,} bytes of {kind}. {EXPORT_HINT}.")
             graph.edgeless.bytes += len(chunk)
             parser.feed(chunk)
             if excess := graph.edgeless.excess():
@@ -96,21 +68,21 @@ class _Graph:
     def __init__(self, name: str) -> None:
         self._name, self._depth, self.edgeless = name, 0, EdgelessInput("elements")
         self.names: dict[str, str] = {}  # Of the edges' attributes, by their ids.
-        self._defaults: _Row = {}
-        self._rows: list[_Row] = []
-        self._edge: _Row | None = None
+        self._defaults: Record = {}
+        self._rows: list[Record] = []
+        self._edge: Record | None = None
         self.nodes: dict[str, None] = {}
         self._declares_edges, self._attribute = False, ""
         self._text: list[str] | None = None
 
-    def take_rows(self) -> list[_Row]:
+    def take_rows(self) -> list[Record]:
         rows, self._rows = self._rows, []
         return rows
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self._depth, self.edgeless.lines, self._text = self._depth + 1, self.edgeless.lines + 1, None
         if self._depth > MAX_XML_DEPTH:
-            raise ScodaError(f"{self._name} nests more than {MAX_XML_DEPTH} elements deep. {_EXPORT_HINT}.")
+            raise ScodaError(f"{self._name} nests more than {MAX_XML_DEPTH} elements deep. {EXPORT_HINT}.")
         match tag.rpartition("}")[2]:
             case "edge":
                 self._edge = {
@@ -121,7 +93,7 @@ class _Graph:
                 self.nodes[node] = None  # Both formats list the nodes first, and a large graph has many.
                 self.edgeless.found_edges(1)
             case "hyperedge":
-                raise ScodaError(f"{self._name} has a hyperedge, which joins more than two nodes. {_EXPORT_HINT}.")
+                raise ScodaError(f"{self._name} has a hyperedge, which joins more than two nodes. {EXPORT_HINT}.")
             case "attributes":
                 self._declares_edges = attributes.get("class") == "edge"
             case "key":

@@ -19,12 +19,12 @@ from scoda_stream.edges.checks.node_kinds import PREFIX_HINT
 from scoda_stream.edges.ids import BadIdError, Ids
 from scoda_stream.edges.values import float_or_nan
 from scoda_stream.errors import QuestionError, ScodaError, excerpt
-from scoda_stream.files.formats.graphs.declared import keep_lone_nodes, refuse_fields
+from scoda_stream.files.formats.graphs.declared import keep_lone_nodes
 from scoda_stream.files.reading import Part, Reading, ReadResult
+from scoda_stream.limits import MAX_MATRIX_CELLS
 from scoda_stream.native.jit import Array
 
 log = logging.getLogger(__name__)
-MAX_MATRIX_CELLS = 50_000_000
 _BATCH_EDGES = 1 << 16
 _WORDS = {"x": 1.0, "true": 1.0, "false": 0.0} | dict.fromkeys(
     ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "\u2013", "\u2014", "."), math.nan
@@ -74,7 +74,7 @@ class Values(dict[str, float]):
 
 
 def check_flags(name: str, reading: Reading) -> None:
-    refuse_fields(name, "a matrix", reading.fields, "source", "target", "time", "delete-when", "split")
+    reading.refuse(name, "a matrix", "source", "target", "time", "delete_when", "split")
     if (weight := reading.fields.weight) and weight.lower() not in ("weight", "value", "cell", "cells", "3"):
         raise ScodaError(f"{name} is a matrix, with no column {excerpt(weight)} of weights. Pass --weight cells.")
 

@@ -13,9 +13,10 @@ from scoda_stream.files.layout import SPACE
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading
 from scoda_stream.files.text import cells, headers
+from scoda_stream.limits import MAX_TITLE_ROWS, SAMPLE_ROWS
 from scoda_stream.native.jit import Array
 
-_SAMPLE_LINES, _SAMPLE_CELLS = 300, 20_000
+_SAMPLE_CELLS = 20_000
 _SEPARATORS = "\t", ";", ",", "|", SPACE
 _WIDEST_EDGE = 4  # Two ids, a weight and a time.
 
@@ -34,7 +35,7 @@ class Shape(NamedTuple):
 def find(lines: Lines, reading: Reading) -> Shape | None:
     """The shape, if the table is a matrix. Asks if it may be one, and no flag says which it is."""
     fields, layout = reading.fields, reading.layout
-    sample = dict(enumerate(lines.bookmark().sample(_SAMPLE_LINES), lines.number + 1))
+    sample = dict(enumerate(lines.bookmark().sample(SAMPLE_ROWS), lines.number + 1))
     sample = {number: line for number, line in sample.items() if not cells.is_comment(line)}
     for separator in [layout.separator] if layout.separator else _SEPARATORS:
         if 2 * sum(separator in line for line in sample.values()) >= len(sample):
@@ -85,7 +86,7 @@ def _rows(sample: dict[int, str], separator: str) -> list[headers.Row]:
 def _shape(rows: list[headers.Row], separator: str, reading: Reading) -> Shape | None:
     """Try each row that could be the header, since there may be a title above it."""
     width = max((row.filled_cells for row in rows[len(rows) // 2 :]), default=0)
-    for position, top in enumerate(rows[: min(headers.MAX_TITLE_ROWS, len(rows) - 2)]):
+    for position, top in enumerate(rows[: min(MAX_TITLE_ROWS, len(rows) - 2)]):
         if top.filled_cells < max(2, width - 1):
             continue
         body = [row.cells for row in rows[position + 1 :] if row.cells != top.cells or position == 0]
@@ -118,7 +119,7 @@ def _is_binary(values: Array) -> bool:
 
 def _may_be_square(rows: list[list[str]], width: int) -> bool:
     """Whether there is a row for each column, or the sample may have ended too soon to tell."""
-    is_cut = len(rows) > _SAMPLE_LINES * 0.9 or (len(rows) + 2) * width > _SAMPLE_CELLS
+    is_cut = len(rows) > SAMPLE_ROWS * 0.9 or (len(rows) + 2) * width > _SAMPLE_CELLS
     return len(rows) == width or (is_cut and len(rows) < width)
 
 

@@ -10,7 +10,6 @@ import re
 import numpy as np
 
 from scoda_stream.edges.rejects import BadRecordError
-from scoda_stream.edges.skipping import MEND_LINE_HINT
 from scoda_stream.errors import ScodaError, excerpt
 from scoda_stream.files.formats.matrices import matrix
 from scoda_stream.files.formats.matrices.matrix import Matrix, Values
@@ -58,7 +57,7 @@ def _rows(lines: Lines, shape: Shape, header: bytes, reading: Reading) -> tuple[
             _fill(numbers, row[shape.labelled :], label, len(rows), shape, values)
         except (BadRecordError, ValueError) as error:
             bad = error if isinstance(error, BadRecordError) else BadRecordError("syntax", str(error))
-            reading.bad_rows.handle(lines.place(), bad, getattr(error, "way_out", MEND_LINE_HINT))
+            reading.bad_rows.handle(lines.place(), bad)
         if label:  # A row that is skipped keeps its place, and its node.
             labels.append(label)
             rows.append(numbers)

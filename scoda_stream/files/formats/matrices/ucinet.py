@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scoda_stream.errors import QuestionError, ScodaError, excerpt
-from scoda_stream.files.formats.graphs.declared import EXPORT_HINT, MAX_DOCUMENT_BYTES
+from scoda_stream.errors import QuestionError, ScodaError, excerpt, excerpts
+from scoda_stream.files.formats.graphs.declared import EXPORT_HINT
 from scoda_stream.files.formats.matrices import matrix
 from scoda_stream.files.formats.matrices.matrix import Matrix, Values
 from scoda_stream.files.lines import Lines
 from scoda_stream.files.reading import Reading, ReadResult
+from scoda_stream.limits import MAX_DOCUMENT_BYTES
 
 _WORD = re.compile(r""""([^"\r\n]*)"|([^\s,]+)""")
 _LABELS = re.compile(
@@ -64,7 +65,7 @@ class _Header:
     def chosen_matrix(self, sheet: str | None) -> int:
         """A file may hold several relations among the same nodes."""
         titles = self.labels.get("lev", [])[: self.count] or list(map(str, range(1, min(self.count, 1000) + 1)))
-        folded, shown = [title.casefold() for title in titles], ", ".join(map(excerpt, titles[:30]))
+        folded, shown = [title.casefold() for title in titles], excerpts(titles)
         if sheet is None and self.count > 1:
             raise QuestionError(f"{self._name} has the matrices {shown}. Name one with --sheet.")
         if sheet is not None and sheet.casefold() not in folded:
