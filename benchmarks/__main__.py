@@ -6,6 +6,7 @@ import sys
 SUITES = [
     "kernels",
     "files",
+    "first_run",
     "streaming",
     "decoding",
     "freshness",

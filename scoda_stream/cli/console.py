@@ -8,8 +8,15 @@ import stat
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from datetime import UTC, datetime
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+from scoda_stream.native.progress import compiling
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
 def _timestamp(record: logging.LogRecord) -> str:
@@ -21,6 +28,14 @@ def _stderr_is_a_file() -> bool:
     try:
         return stat.S_ISREG(os.fstat(sys.stderr.fileno()).st_mode)
     except (OSError, ValueError, AttributeError):  # It is closed, or has been replaced.
+        return False
+
+
+def _has_the_terminal() -> bool:
+    """A command in the background would draw over the shell's prompt."""
+    try:
+        return os.tcgetpgrp(sys.stderr.fileno()) == os.getpgrp()
+    except (OSError, ValueError, AttributeError):
         return False
 
 
@@ -54,7 +69,38 @@ def log_to_stderr(as_json: bool = False) -> logging.Logger:
     log = logging.getLogger("scoda_stream")
     log.handlers = [handler]
     log.setLevel(logging.INFO)
+    compiling.display = _bars.showing if _has_the_terminal() and not as_json else None
     return log
+
+
+class _Bars:
+    """The progress bars of all threads, in one display that is there only while it has any."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._display: Progress | None = None
+
+    @contextmanager
+    def showing(self, label: str) -> Iterator[Callable[..., None]]:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with self._lock:
+            if not self._display:
+                self._display = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+                self._display.start()
+            display, task = self._display, self._display.add_task(label, total=None)
+        try:
+            yield partial(display.update, task)
+        finally:
+            with self._lock:
+                display.remove_task(task)
+                if not display.tasks:
+                    display.stop()
+                    self._display = None
+
+
+_bars = _Bars()
 
 
 @contextmanager
@@ -63,20 +109,9 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int | None], None]]:
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task = bar.add_task(label, total=None)
-
-    def report(done: int, total: int | None) -> None:
-        bar.start()
-        bar.update(task, completed=done, total=total)
-
-    try:
-        yield report
-    finally:
-        bar.stop()
+    with ExitStack() as stack:
+        bar = cache(lambda: stack.enter_context(_bars.showing(label)))
+        yield lambda done, total: bar()(completed=done, total=total)
 
 
 def stop_on_signals() -> threading.Event:

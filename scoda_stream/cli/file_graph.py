@@ -48,8 +48,10 @@ class FileGraph:
     ) -> Iterator[tuple["GraphState", list[bytes]]]:
         """The settled graph, and the events of its replay. `more` are settings. `check` sees all before any edge."""
         from scoda_stream.graph.state import GraphState
+        from scoda_stream.native.first_run import interpreting_if_small
 
         with ExitStack() as stack:
+            stack.enter_context(interpreting_if_small(self.file, self.load))
             saved = self._open_saved(stack)
             settings = self._settings(saved, more, is_explored)
             if check:

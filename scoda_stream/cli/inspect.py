@@ -48,8 +48,10 @@ def command(
         options.refuse_if_typed(name, f"{flag(name)} has no use for a {'file' if file else 'topic'}.")
     if file:
         from scoda_stream.inspection.of_file import inspect_file
+        from scoda_stream.native.first_run import interpreting_if_small
 
-        report = inspect_file(file, [*records.fields.as_flags(), *layout.as_flags()], _parse)
+        with interpreting_if_small(file):
+            report = inspect_file(file, [*records.fields.as_flags(), *layout.as_flags()], _parse)
     else:
         from scoda_stream.inspection.of_topic import inspect_topic
 

@@ -18,6 +18,7 @@ from scoda_stream.native.description_length import (
     surcharge,
 )
 from scoda_stream.native.jit import Array, Word, inline
+from scoda_stream.native.pipeline import HELPER_OPTIONS
 
 NODES, COMMUNITIES, OUTSIDE, SQUARES = range(4)
 
@@ -119,8 +120,7 @@ def _offer_to_kernels(name: str) -> None:
     def method(objective: Any, *_: Any) -> Any:
         return getattr(objective.instance_class, name) if issubclass(objective.instance_class, Objective) else None
 
-    options = {"forceinline": True, "_nrt": False, "error_model": "numpy"}
-    overload_method(types.BaseNamedTuple, name, strict=False, jit_options=options)(method)
+    overload_method(types.BaseNamedTuple, name, strict=False, jit_options=HELPER_OPTIONS)(method)
 
 
 for _name in ("outside_of", "is_content", "apart", "may_beat", "gain", "note_change"):

@@ -8,6 +8,7 @@ from numba.extending import overload
 
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, Word, i64, kernel, u64
+from scoda_stream.native.pipeline import HELPER_OPTIONS
 
 
 class Share(NamedTuple):
@@ -30,15 +31,15 @@ Places: TypeAlias = Share | Array | None
 
 def row_of(places: Places, node: Word) -> Word:
     """For kernels only. Numba compiles the one case that applies, so None costs nothing."""
-    raise NotImplementedError
+    return i64(node if places is None else node // places.shards if isinstance(places, Share) else places[node])
 
 
 def holds(share: Share | None, node: Word) -> Word:
     """For kernels only: whether the node's row is here."""
-    raise NotImplementedError
+    return share is None or node % share.shards == share.number
 
 
-@overload(row_of, jit_options={"forceinline": True, "_nrt": False, "error_model": "numpy"})
+@overload(row_of, jit_options=HELPER_OPTIONS)
 def _row_of(places, node):  # type: ignore[no-untyped-def]
     if isinstance(places, types.NoneType):
         return lambda places, node: i64(node)
@@ -47,7 +48,7 @@ def _row_of(places, node):  # type: ignore[no-untyped-def]
     return lambda places, node: i64(np.uint32(node) // np.uint32(places.shards))
 
 
-@overload(holds, jit_options={"forceinline": True, "_nrt": False, "error_model": "numpy"})
+@overload(holds, jit_options=HELPER_OPTIONS)
 def _holds(share, node):  # type: ignore[no-untyped-def]
     if isinstance(share, types.NoneType):
         return lambda share, node: True

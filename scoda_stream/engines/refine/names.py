@@ -48,7 +48,8 @@ def _name(groups: Array, previous: Array, pairs: Array) -> Array:
         retired[name] = True
         if names[group] == NO_LABEL and not used[name]:
             names[group], used[name] = name, True
-    used |= groups == NO_LABEL
+    for u in range(size):
+        used[u] |= groups[u] == NO_LABEL
     for reuse in (False, True):  # A name that has just gone would suggest that its community had not.
         for u in range(size):
             if names[groups[u]] == NO_LABEL and not used[u] and (reuse or not retired[u]):
@@ -59,5 +60,7 @@ def _name(groups: Array, previous: Array, pairs: Array) -> Array:
             if not used[spare]:
                 names[group], used[spare] = spare, True
             spare += 1
-    labels: Array = names[groups]
+    labels = np.empty(size, np.int32)
+    for u in range(size):
+        labels[u] = names[groups[u]]
     return labels
