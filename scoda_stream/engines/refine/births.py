@@ -4,11 +4,14 @@ Repair cannot found one, since no single move pays. So dense pieces are looked f
 and each is carved out if that shortens the description.
 """
 
+from typing import cast
+
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.engines.refine import louvain
-from scoda_stream.engines.refine.graph import Edges, LocalGraph, Nodes
+from scoda_stream.engines.refine.graph import Edges, Nodes
+from scoda_stream.engines.refine.local_graph import LocalGraph
 from scoda_stream.engines.refine.moving import LEAST_BORN
 from scoda_stream.engines.refine.partition import Partition
 from scoda_stream.engines.sketch.store import ListStore
@@ -64,11 +67,11 @@ def _graph_among(nodes: Array, partition: Partition, lists: ListStore) -> LocalG
 def _dense_pieces(graph: LocalGraph) -> Array:
     """Local moving often leaves a ring in two or three parts, so the parts are moved once more."""
     density, parts = Modularity(_LEAST_DENSITY), np.arange(len(graph.nodes.strengths), dtype=np.int32)
-    louvain.move(graph, parts, density, MAX_NODES)
+    louvain.move_in_turn(graph, parts, density, MAX_NODES)
     pieces = np.arange(louvain.renumber(parts), dtype=np.int32)
-    louvain.move(louvain.merge(graph, parts, len(pieces)), pieces, density, MAX_NODES)
+    louvain.move_in_turn(cast(LocalGraph, louvain.merge(graph, parts, len(pieces))), pieces, density, MAX_NODES)
     pieces = pieces[parts]
-    louvain.move(graph, pieces, density, MAX_NODES)
+    louvain.move_in_turn(graph, pieces, density, MAX_NODES)
     # A tree is no evidence of anything.
     sums = louvain.sums_of(graph, pieces)
     has_cycle = np.bincount(pieces, np.diff(graph.edges.starts), len(pieces)) - sums.outsides >= 2 * sums.sizes

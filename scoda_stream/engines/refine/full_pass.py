@@ -9,7 +9,7 @@ import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.engines.refine import louvain
-from scoda_stream.engines.refine.counted import counted
+from scoda_stream.engines.refine.counted import count_edges
 from scoda_stream.engines.refine.graph import Graph
 from scoda_stream.engines.refine.names import stable_names
 from scoda_stream.engines.refine.overlap import Listers
@@ -17,11 +17,14 @@ from scoda_stream.engines.refine.sample import Sample
 from scoda_stream.engines.refine.search import Search, Start, of_parts, warm_start
 from scoda_stream.engines.refine.shortest import evidence_of, shortest
 from scoda_stream.native.jit import Array
-from scoda_stream.native.threads import in_background
+from scoda_stream.native.threads import cores, in_background
 from scoda_stream.settings import Settings
 
 # Local moving can join SCoDA's fragments but hardly part them, so it starts from small ones.
 _START_THRESHOLD = 2
+_MOST_THREADS = (
+    8  # Each has scratch of a few bytes a node, and more would mostly wait for the steps that have only one.
+)
 
 
 class Before(NamedTuple):
@@ -61,9 +64,11 @@ class FullPass:
         self.listers: Listers | None = None  # Found along the way, if overlap needs them.
         self._given: tuple[Sample, Before] | None = sample, before
         self._settings, self._start, self._cancelled = settings, start, threading.Event()
-        self._parents = before.parents
+        self._parents, self._threads = before.parents, min(cores(), _MOST_THREADS)
 
     def run_in_background(self) -> "Future[Moves]":
+        """It leaves a core for the input."""
+        self._threads = max(1, min(cores() - 1, _MOST_THREADS))
         return in_background(self.run, "scoda-full-pass")
 
     def cancel(self) -> None:
@@ -73,7 +78,8 @@ class FullPass:
     def run(self) -> Moves:
         order, previous, absent, groups, graph = self._numbered()
         is_auto = self._settings.refine == "auto"
-        graph = counted(graph) if is_auto else graph
+        if is_auto:
+            count_edges(graph)
         search = Search(graph, self._settings.resolution, self._settings.max_size, self._cancelled)
         groups, inside = louvain.connect(graph, self._communities(search, groups, previous))
         shares = np.bincount(groups, graph.nodes.strengths) / search.volume
@@ -109,7 +115,7 @@ class FullPass:
             groups = warm_start(previous)
         if self._settings.overlap:
             self.listers = sample.listers()
-        return order, previous, absent, groups, sample.graph(indexes, numbers)
+        return order, previous, absent, groups, sample.graph(indexes, numbers, self._threads)
 
     def _communities(self, search: Search, groups: Array, previous: Array) -> Array:
         if self._settings.refine == "coarse":

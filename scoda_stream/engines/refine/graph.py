@@ -1,11 +1,15 @@
-"""The graph that a full pass works on. Its edges come in portions, since they need not all be in this process."""
+"""The graph that a full pass works on. Its edges need not be in this process, so it runs the steps that read them."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from scoda_stream.native.jit import Array
+
+if TYPE_CHECKING:
+    from scoda_stream.engines.refine.blocks import Proposers
+    from scoda_stream.engines.refine.sweeps import Task
 
 
 class Edges(NamedTuple):
@@ -31,6 +35,10 @@ class Portion(NamedTuple):
     nodes: Array | None
 
 
+# Given rows, each one's node, and an array by node, it fills the last array with a number for each row.
+RowKernel = Callable[[Edges, Array, Array, Array], None]
+
+
 class Graph(Protocol):
     @property
     def nodes(self) -> Nodes: ...
@@ -45,31 +53,10 @@ class Graph(Protocol):
     def portions(self, wanted: Array | None = None) -> Iterator[Portion]:
         """In order, the rows of all nodes, or at least of those that are flagged when their turn comes."""
 
-    def portions_by_group(self, groups: Array, count: int) -> Iterator[tuple[Portion, int, int]]:
-        """In order, the rows of all members of the groups from a first one up to a last, which is left out."""
+    def for_each_row(self, measure: RowKernel, by_node: Array) -> Array:
+        """The number that the kernel gives for each node. It may change the weights of the rows that it is given."""
 
-    def next_level(self, rows: Iterable[Edges], nodes: Nodes) -> "Graph":
-        """A graph of these rows, which come in order."""
+    def merged(self, groups: Array, nodes: Nodes) -> "Graph":
+        """The graph with one of these nodes for each group."""
 
-
-class LocalGraph(NamedTuple):
-    edges: Edges
-    nodes: Nodes
-
-    @property
-    def ends(self) -> int:
-        return len(self.edges.targets)
-
-    @property
-    def weight_type(self) -> np.dtype[np.floating]:
-        return self.edges.weights.dtype
-
-    def portions(self, wanted: Array | None = None) -> Iterator[Portion]:
-        yield Portion(self.edges, None)
-
-    def portions_by_group(self, groups: Array, count: int) -> Iterator[tuple[Portion, int, int]]:
-        yield Portion(self.edges, None), 0, count
-
-    def next_level(self, rows: Iterable[Edges], nodes: Nodes) -> "LocalGraph":
-        [edges] = rows
-        return LocalGraph(edges, nodes)
+    def proposers(self, task: "Task") -> "Proposers": ...

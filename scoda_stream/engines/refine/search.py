@@ -9,7 +9,7 @@ import numpy as np
 from scoda_stream.engines.contract import NO_LABEL
 from scoda_stream.engines.refine import louvain
 from scoda_stream.engines.refine.graph import Graph
-from scoda_stream.engines.refine.louvain import FREE, Reluctance
+from scoda_stream.engines.refine.sweeps import FREE, Reluctance
 from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.objectives import Modularity, Objective

@@ -11,8 +11,9 @@ import numpy as np
 
 from scoda_stream.engines.refine import louvain
 from scoda_stream.engines.refine.graph import Graph
-from scoda_stream.engines.refine.louvain import Reluctance, Sums
+from scoda_stream.engines.refine.louvain import Sums
 from scoda_stream.engines.refine.search import Search, Start, of_parts, warm_start
+from scoda_stream.engines.refine.sweeps import Reluctance
 from scoda_stream.native.description_length import evidence, total_cost, total_surcharge
 from scoda_stream.native.jit import Array
 from scoda_stream.native.objectives import DescriptionLength

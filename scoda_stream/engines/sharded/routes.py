@@ -46,6 +46,12 @@ def edges_of(owners: Array, shard: int) -> Array:
     return edges[: _edges_of(owners, shard, edges)]
 
 
+def narrowed(values: Array) -> Array:
+    """To be sent. Groups take half the bytes while they are few."""
+    is_narrow = values.dtype == np.int32 and values.max(initial=0) < 1 << 16
+    return values.astype(np.uint16) if is_narrow else values
+
+
 def unpacked(bits: Array, count: int) -> Array:
     """The inverse of `np.packbits`, in which flags travel."""
     return np.unpackbits(bits, count=count).view(np.bool_)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scoda_stream.engines.refine.graph import Edges, Nodes
+from scoda_stream.engines.refine.graph import Edges, Graph, Nodes
 from scoda_stream.engines.refine.overlap import Listers
 from scoda_stream.engines.refine.sample import copy_of_rows
 from scoda_stream.engines.sharded.graph import ShardEdges, ShardedGraph
@@ -62,7 +62,7 @@ class ShardedSample:
         lengths, [nodes] = routes.join_runs(*zip(*self.lists.ask_all(_ShardSample.listers), strict=True))
         return Listers(starts_of(lengths), nodes)
 
-    def graph(self, order: Array, numbers: Array) -> ShardedGraph:
+    def graph(self, order: Array, numbers: Array, threads: int = 1) -> Graph:
         self._exchange()
         shards, size = len(self.lists), len(order)
         for shard in range(shards):  # One at a time, since sending copies the array.
@@ -74,7 +74,8 @@ class ShardedSample:
             strengths[numbers[shard:size:shards]] = rows.ask(shard, ShardEdges.strengths, max(heaviest))
         _, _, weights = rows.ask(0, ShardEdges.take, order[:0])
         nodes = Nodes(strengths, np.empty(0, np.int32))
-        return ShardedGraph(rows, order, nodes, sum(ends), weights.dtype, max(LEAST_LOCAL_ENDS, size))
+        local_ends = max(LEAST_LOCAL_ENDS, size)
+        return ShardedGraph(rows, order, nodes, sum(ends), weights.dtype, local_ends, threads).gathered_if_small()
 
     def _exchange(self) -> None:
         if self._exchanged:
@@ -144,8 +145,9 @@ class _ShardSample:
         starts = starts_of(lengths + np.count_nonzero(neighbours != EMPTY, axis=1))
         weights = np.empty(starts[-1]) if weighted else np.empty(0, np.float32)
         edges = Edges(starts, np.empty(starts[-1], np.int32), weights)
-        _fill_rows(self.rows.neighbours, self._slot_weights, self._numbers, others, other_weights, edges)
-        return ShardEdges(edges)
+        own = self._share.of(self._numbers[: len(self.ranks)]).copy()
+        _fill_rows(self.rows.neighbours, self._slot_weights, self._numbers, own, lengths, others, other_weights, edges)
+        return ShardEdges(edges, own)
 
     def _one_sided_by_row(self, numbers: Array | None) -> tuple[Array, Array, Array]:
         """How many each row has, their other ends (as `numbers`, if given) in ascending order, and their weights."""
@@ -229,21 +231,30 @@ def _receive(
 
 @kernel
 def _fill_rows(
-    neighbours: Array, slot_weights: Array, numbers: Array, others: Array, other_weights: Array, edges: Edges
+    neighbours: Array,
+    slot_weights: Array,
+    numbers: Array,
+    own: Array,
+    lengths: Array,
+    others: Array,
+    other_weights: Array,
+    edges: Edges,
 ) -> None:
-    """Each row has its own slots, and then its share of the one-sided edges."""
-    taken, rows = 0, len(edges.starts) - 1
-    for row in range(rows):
-        at = edges.starts[row]
+    """As in one process, a row has its one-sided edges from lower numbers, its own slots, and then the rest."""
+    taken = 0
+    for row in range(len(own)):
+        at, filled = edges.starts[row], edges.starts[row + 1] - edges.starts[row] - lengths[row]
+        for place in range(lengths[row]):
+            is_lower = others[taken] < own[row]
+            edge = edges.starts[row] + place + (0 if is_lower else filled)
+            edges.targets[edge] = others[taken]
+            if len(edges.weights):
+                edges.weights[edge] = other_weights[taken]
+            taken, at = taken + 1, at + is_lower
         for slot in range(neighbours.shape[1]):
-            prefetch(numbers, neighbours[min(row + 4, rows - 1), slot])
+            prefetch(numbers, neighbours[min(row + 4, len(own) - 1), slot])
             if neighbours[row, slot] != EMPTY:
                 edges.targets[at] = numbers[neighbours[row, slot]]
                 if len(edges.weights):
                     edges.weights[at] = slot_weights[row, slot]
                 at += 1
-        for edge in range(at, edges.starts[row + 1]):
-            edges.targets[edge] = others[taken]
-            if len(edges.weights):
-                edges.weights[edge] = other_weights[taken]
-            taken += 1
