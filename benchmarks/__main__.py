@@ -25,6 +25,7 @@ SUITES = [
     "auto",
     "auto_live",
     "shards",
+    "passes",
 ]
 
 

@@ -47,16 +47,16 @@ def beside_pyarrow(folder):
     yield Row("`classic`, 35M edges", f"{ours:.2f} s", f"pyarrow only reads: {theirs:.2f} s", ours / theirs, at_most=2)
 
 
-def beside_networkit(name, file, time_target, memory_target=None):
+def beside_networkit(name, file, time_target, memory_target=None, mode="coarse"):
     found = medians(
         {
-            "ours": lambda: scoda("detect", file, "--refine", "coarse")[:2],
+            "ours": lambda: scoda("detect", file, "--refine", mode)[:2],
             "theirs": lambda: process(sys.executable, "-c", NETWORKIT, file)[:2],
         }
     )
     for place, show, target in ((0, "{:.2f} s".format, time_target), (1, lambda b: f"{b / 1e6:.0f} MB", memory_target)):
         ours, theirs = found["ours"][place], found["theirs"][place]
-        yield Row(f"`coarse`, {name}", show(ours), f"NetworKit PLM: {show(theirs)}", ours / theirs, at_most=target)
+        yield Row(f"`{mode}`, {name}", show(ours), f"NetworKit PLM: {show(theirs)}", ours / theirs, at_most=target)
 
 
 def start(folder):
@@ -82,3 +82,4 @@ def rows():
         edges = graphs.lfr(1_000_000)[0]
         file = written(folder / "lfr.tsv", np.array_split(edges, 100))
         yield from beside_networkit(f"LFR of {len(edges) / 1e6:.0f}M edges", file, 0.5, 1 / 3)
+        yield from beside_networkit(f"LFR of {len(edges) / 1e6:.0f}M edges", file, 0.5, 0.5, "auto")

@@ -51,6 +51,14 @@ def move_in_turn(
         pass
 
 
+def warm_up(weight_type: type[np.floating], objective: Objective) -> None:
+    """Compile the kernels that only a large graph needs."""
+    edges = Edges(np.arange(3), np.array([1, 0], np.int32), np.ones(2, weight_type))
+    graph = LocalGraph(edges, Nodes(np.ones(2), np.ones(2, np.int32)))
+    task, spare = _task(graph.nodes, np.arange(2, dtype=np.int32), objective, 2, FREE)
+    move_in_blocks(graph.proposers(task), graph.nodes, task, spare)
+
+
 def sums_of(graph: Graph, groups: Array) -> Sums:
     outsides = _totals(graph.for_each_row(_weigh_outsides, groups), groups)
     return Sums(_members(graph.nodes, groups), _totals(graph.nodes.strengths, groups), outsides)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scoda_stream.engines.contract import NO_LABEL
+from scoda_stream.engines.refine import louvain
 from scoda_stream.engines.refine.births import found_communities
 from scoda_stream.engines.refine.full_pass import Before, FullPass, Moves
 from scoda_stream.engines.refine.partition import Partition
@@ -17,6 +18,7 @@ from scoda_stream.engines.sketch.degrees import Degrees
 from scoda_stream.engines.sketch.store import ListStore
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import grown, marked, zeros
+from scoda_stream.native.objectives import DescriptionLength, Modularity
 from scoda_stream.settings import Settings
 
 
@@ -148,6 +150,10 @@ class Refiner:
         partition.relabel(nodes, labels)
         partition.evict_over_cap(present)
         FullPass(self._sample().frozen(), self._before(present, labels), self._settings, Start.COLD).run()
+        weight_type = np.float32 if self._lists.fetch(nodes).masses is None else np.float64
+        louvain.warm_up(weight_type, Modularity(0.5))
+        if self._is_auto:
+            louvain.warm_up(weight_type, DescriptionLength(np.ones(2), np.full(4, 2.0)))
 
     def _before(self, present: Array, labels: Array) -> Before:
         parents = self.parents_of(np.arange(len(labels) * self._is_auto))

@@ -1,5 +1,6 @@
 import pytest
 
+from scoda_stream.engines.refine import louvain
 from scoda_stream.engines.sharded import engine, graph, sample
 from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.settings import Settings
@@ -26,4 +27,5 @@ def in_rounds(monkeypatch):
     """Has a small graph take the way of a large one."""
     monkeypatch.setattr(engine, "GATHERED_NODES", 0)
     monkeypatch.setattr(sample, "LEAST_LOCAL_ENDS", 0)
+    monkeypatch.setattr(louvain, "MOST_ENDS_IN_TURN", 0)
     monkeypatch.setattr(graph, "PORTION_NODES", 200)

@@ -158,6 +158,7 @@ def test_passes_in_rounds_are_as_good_and_do_not_depend_on_the_shards(two, three
     graph = nx.Graph(edges.tolist())
 
     assert on_two == on_three
+    assert settings.get("weighted") or on_three == alone
     assert score(on_three, graph=edges)["modularity"] > score(alone, graph=edges)["modularity"] - 0.015
     assert all(nx.is_connected(graph.subgraph(members)) for members in groups(on_three))
     assert max(Counter(on_three.values()).values()) <= settings.get("max_size", 3000)
