@@ -14,6 +14,7 @@ SUITES = [
     "memory",
     "reading",
     "operations",
+    "checkpoint",
     "quality",
     "choosing",
     "changing",

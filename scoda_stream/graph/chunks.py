@@ -10,17 +10,22 @@ A chunk is the bytes `SCC`, one byte for the format, a little-endian CRC-32 of t
 Format 2 adds `masses` to `nodes`: for each entry of a list, a float32 that is the pair's weight times the exponential
 of its priority. It also adds the columns of `--overlap`, and those from which `--profiles` finds events. Format 3 adds
 `inserts`, `deletes` and the rest of what profiles need. One checkpoint can hold chunks of several formats.
+
+In format 3 a checkpoint's chunk has `planes` in place of `columns` (see `planes`), and each of its `indexes` is the
+step from the one before. It has no `priorities` where all edges weigh the same. With `is_patch`, it has only some
+columns of `nodes`: a list's (see `engines.sketch.patches`), or those about communities. A saved detector has neither.
 """
 
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
-from typing import Protocol
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import msgspec
 import numpy as np
 
 from scoda_stream.errors import ScodaError
+from scoda_stream.graph.planes import Planes, compressed, expanded
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import marked
 
@@ -28,7 +33,7 @@ CHUNK_BYTES = 512 << 10
 VERSION = 3
 _HEADER = struct.Struct("<3sBI")  # Magic, version, CRC-32 of the rest.
 _MAGIC = b"SCC"
-# A chunk is written in the oldest format that has all of its columns, so that older releases read what they can.
+# A chunk of plain columns is written in the oldest format that has them all.
 _COLUMN_SINCE = {
     **dict.fromkeys(("masses", "extra_counts", "extra_labels", "origins", "judged_sizes", "reported_sizes"), 2),
     **dict.fromkeys(("pair_times", "born", "parents", "evidence", "has_evidence"), 3),
@@ -39,7 +44,7 @@ PackedColumns = dict[str, tuple[str, memoryview]]  # Each column's NumPy type, a
 class Table(Protocol):
     @property
     def unsaved(self) -> Array:
-        """A flag for each row. The checkpoint's log may set more of them."""
+        """A flag for each row."""
 
     def expect_dumps(self, indexes: Array) -> None:
         """A hint that these rows are about to be dumped, a chunk at a time."""
@@ -49,11 +54,29 @@ class Table(Protocol):
     def load(self, indexes: Array, columns: Mapping[str, Array]) -> None: ...
 
 
-class Chunk(msgspec.Struct):
+class Part(NamedTuple):
+    """Some rows of a table, and how to dump some or all of their columns."""
+
+    flags: Array
+    dump: Callable[[Array], Mapping[str, Array]]
+    expect_dumps: Callable[[Array], None] = lambda _: None
+
+
+@runtime_checkable
+class Patched(Protocol):
+    """A table whose `load` also takes patches, which change a part of a row."""
+
+    def changed_parts(self) -> list[Part]:
+        """First the rows that must be stored whole, and then those for which each kind of patch will do."""
+
+
+class Chunk(msgspec.Struct, omit_defaults=True):
     table: str
     number: int
     expires: tuple[int, int]  # Where the checkpoint's sweep will stand once it has rewritten these rows.
     columns: PackedColumns
+    is_patch: bool = False
+    planes: dict[str, Planes] = {}
 
     @staticmethod
     def decode(value: bytes, owner: str) -> "Chunk | None":
@@ -69,14 +92,23 @@ class Chunk(msgspec.Struct):
 
     def encoded(self) -> bytes:
         packed = msgspec.msgpack.encode(self)
-        version = max(_COLUMN_SINCE.get(name, 1) for name in self.columns)
+        version = VERSION if self.planes else max(_COLUMN_SINCE.get(name, 1) for name in self.columns)
         return _HEADER.pack(_MAGIC, version, zlib.crc32(packed)) + packed
 
+    def compressed(self) -> "Chunk":
+        columns = {name: np.frombuffer(data, kind) for name, (kind, data) in self.columns.items()}
+        columns["indexes"] = np.diff(columns["indexes"], prepend=np.int32(0))
+        planes = {name: compressed(column) for name, column in columns.items()}
+        return msgspec.structs.replace(self, columns={}, planes=planes)
+
     def arrays(self) -> dict[str, Array]:
+        if self.planes:
+            columns = {name: expanded(planes) for name, planes in self.planes.items()}
+            return {**columns, "indexes": columns["indexes"].cumsum(dtype=np.int32)}
         return {name: np.frombuffer(data, kind).copy() for name, (kind, data) in self.columns.items()}
 
 
-def packed_rows(table: Table, wanted: Array) -> Iterator[tuple[Array, PackedColumns]]:
+def packed_rows(table: Table | Part, wanted: Array) -> Iterator[tuple[Array, PackedColumns]]:
     """The flagged rows, as many at a time as fit in a chunk."""
     count = 1024
     for indexes in marked(wanted):

@@ -34,6 +34,9 @@ def check_settings(values: Mapping[str, Any]) -> None:
 
 def check_rows(columns: Columns, size: int, sample: int) -> None:
     """`size` is the number of indexes."""
+    is_of_nodes = "labels" in columns or "filled" in columns  # Those are whole, as a checkpoint's need not be.
+    check(not is_of_nodes or ("keys" in columns and "labels" in columns and "gained" not in columns))
+    check("filled" not in columns or "priorities" in columns)
     for name, column in columns.items():
         count = columns[_COUNTED_BY[name]].sum() if name in _COUNTED_BY else len(columns["indexes"])
         check(column.dtype.kind in "biuf" and (name == "text" or len(column) == count))

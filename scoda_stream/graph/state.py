@@ -156,8 +156,11 @@ class GraphState:
 
     def dump(self, indexes: Array) -> Columns:
         ids = self.table.ids(indexes).compact()
-        labels = self.assignments.labels[indexes]
-        columns = {"keys": ids.keys, "text": ids.text, "labels": labels, **self.engine.dump(indexes)}
+        return {"keys": ids.keys, "text": ids.text, **self.dump_labels(indexes), **self.engine.dump(indexes)}
+
+    def dump_labels(self, indexes: Array) -> Columns:
+        """The columns that are about communities."""
+        columns = {"labels": self.assignments.labels[indexes]}
         if self.overlap:
             columns["extra_counts"], columns["extra_labels"] = self.assignments.extra.of(indexes)
         return columns
@@ -185,8 +188,15 @@ class GraphState:
             self.pair_order.reserve(scalars["pair_order"])
 
     def load(self, indexes: Array, columns: Columns) -> None:
-        self.table.place(indexes, Ids(columns["keys"], columns["text"]))
-        self.engine.load(indexes, columns)
+        """Whole rows; or a patch, which has only the engine's columns or only those of `dump_labels`."""
+        if "keys" in columns:
+            self.table.place(indexes, Ids(columns["keys"], columns["text"]))
+        if "keys" in columns or "labels" not in columns:
+            self.engine.load(indexes, columns)
+        if "labels" in columns:
+            self._load_labels(indexes, columns)
+
+    def _load_labels(self, indexes: Array, columns: Columns) -> None:
         self.assignments.update(indexes, columns["labels"])
         if self._stored_overlap:
             counts = columns.get("extra_counts", np.zeros(len(indexes), np.uint8))

@@ -55,7 +55,8 @@ class CommunityFacts:
 
     def note_evidence(self, communities: Array, evidence: Array, unsaved: Array) -> None:
         has_some = evidence > 0
-        unsaved[communities[has_some != self.has_evidence[communities]]] = True
+        has_moved = has_some & (evidence.astype(np.float32) != self.evidence[communities])
+        unsaved[communities[has_moved | (has_some != self.has_evidence[communities])]] = True
         self.has_evidence[communities], self.evidence[communities[has_some]] = has_some, evidence[has_some]
 
     def note_gone(self, communities: Array, unsaved: Array) -> None:

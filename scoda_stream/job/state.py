@@ -9,7 +9,10 @@ import numpy as np
 from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
 from scoda_stream.engines.sharded.remote import Shards
+from scoda_stream.engines.sketch.engine import Sketch
+from scoda_stream.engines.sketch.patches import Gains
 from scoda_stream.graph.assignments import NewAssignments, revised_checksum
+from scoda_stream.graph.chunks import Part
 from scoda_stream.graph.extra_memberships import ExtraMemberships
 from scoda_stream.graph.state import GraphState
 from scoda_stream.job.reporter import Reporter
@@ -29,6 +32,12 @@ class JobState(GraphState):
         self.checksum = 0
         self._committed = 0, 0
         self._unsaved, self._unpublished = zeros(0, np.bool_), zeros(0, np.bool_)
+        # The nodes whose state in the engine has changed, and those of them for which a patch will not do.
+        self._rewritten, self._replaced = zeros(0, np.bool_), zeros(0, np.bool_)
+        self._gains, self._derives_priorities = None, False
+        if isinstance(self.engine, Sketch):
+            self._gains = self.engine.gains = Gains()
+            self._derives_priorities = not self.engine.lists.is_weighted
         self.reporter = Reporter(self) if settings.profiles else None
         self._stored_events = False  # Whether the checkpoint's columns for those are current.
 
@@ -58,6 +67,7 @@ class JobState(GraphState):
 
     @property
     def unsaved(self) -> Array:
+        """Flags the rows whose columns of `dump_labels` have changed."""
         return self._unsaved[: self.table.size]
 
     @property
@@ -74,7 +84,8 @@ class JobState(GraphState):
     @property
     def has_room_to_copy_changes(self) -> bool:
         """Whether memory allows a copy of all that the next snapshot writes, as of `settle`."""
-        rows = min(self.table.size, 3 * int(np.count_nonzero(self.unsaved)))  # With those that the sweep adds.
+        changed = int(np.count_nonzero(self.unsaved | self._rewritten[: self.table.size]))
+        rows = min(self.table.size, 3 * changed)  # At most, with those that the sweep adds.
         on_shards = sum(usage.nbytes for usage in self.shards.usage) if self.shards else 0
         copy = rows * (self.nbytes + on_shards) // max(1, self.table.size)
         if self.shards:  # The lists are on shards so that the processor need not hold them.
@@ -117,14 +128,23 @@ class JobState(GraphState):
 
     def committed(self) -> None:
         """Call when the changes have been committed, or copied for a commit."""
-        for marks in (*(table.unsaved for table in self.tables.values()), self._unpublished[: self.table.size]):
+        own = (marks[: self.table.size] for marks in (self._unpublished, self._rewritten, self._replaced))
+        for marks in (*(table.unsaved for table in self.tables.values()), *own):
             marks[:] = False
+        if self._gains:
+            self._gains.clear(self.table.size)
         if not (self.refinement and self.refinement.holds_indexes):
             self._release_unused()
         self._committed = self.engine.moves, len(self.table)
 
-    def dump(self, indexes: Array) -> Columns:
-        return {**super().dump(indexes), **(self.reporter.dump(indexes) if self.reporter else {})}
+    def changed_parts(self) -> list[Part]:
+        """As of `settle`."""
+        whole = Part(self._replaced[: self.table.size], self._dump_whole, self.expect_dumps)
+        gains = Part(self._rewritten[: self.table.size], self._dump_gains, self.expect_dumps)
+        return [whole, *([gains] if self._gains else []), Part(self.unsaved, self.dump_labels)]
+
+    def dump_labels(self, indexes: Array) -> Columns:
+        return {**super().dump_labels(indexes), **(self.reporter.dump(indexes) if self.reporter else {})}
 
     def reserve(self, scalars: Mapping[str, Any]) -> None:
         super().reserve(scalars)
@@ -154,9 +174,22 @@ class JobState(GraphState):
         if self.reporter and self._stored_events:
             self.reporter.load(indexes, columns)
 
+    def _dump_whole(self, indexes: Array) -> Columns:
+        return self._without_derived(self.dump(indexes))
+
+    def _dump_gains(self, indexes: Array) -> Columns:
+        assert self._gains
+        return self._gains.patch(indexes, self._without_derived(self.engine.dump(indexes)))
+
+    def _without_derived(self, columns: Columns) -> Columns:
+        return {
+            name: column for name, column in columns.items() if name != "priorities" or not self._derives_priorities
+        }
+
     def _reserve_marks(self) -> None:
-        self._unsaved, self._unpublished = (
-            grown(marks, self.table.size) for marks in (self._unsaved, self._unpublished)
+        all_marks = self._unsaved, self._unpublished, self._rewritten, self._replaced
+        self._unsaved, self._unpublished, self._rewritten, self._replaced = (
+            grown(marks, self.table.size) for marks in all_marks
         )
 
     def _drop_extra_memberships(self) -> None:
@@ -181,6 +214,8 @@ class JobState(GraphState):
         if self.reporter:
             self.reporter.note(changes, replaced)
         moved = replaced != labels
-        self._unsaved[indexes[moved | rewritten]] = self._unpublished[indexes[moved]] = True
+        self._unsaved[indexes[moved]] = self._unpublished[indexes[moved]] = True
+        self._rewritten[changed := indexes[rewritten]] = True
+        self._replaced[self._gains.need_whole_rows(changed) if self._gains else indexes[moved | rewritten]] = True
         self.checksum = revised_checksum(self.checksum, self.table, indexes[moved], replaced[moved], labels[moved])
         return replaced

@@ -37,8 +37,9 @@ def warm_up(settings: Settings, shards: Shards | None = None) -> None:
             list(state.reporter.take(1, True, state.unsaved).profiles())
         for part in state.unpublished():
             part.nodes.encoded()
-        for indexes in marked(state.unsaved):
-            restored.load(indexes, state.dump(indexes))
+        for flags, dump, _ in state.changed_parts():
+            for indexes in marked(flags):
+                restored.load(indexes, dump(indexes))
         state.committed()
     restored.resume(state.scalars())
     if state.refinement:

@@ -1,10 +1,18 @@
 """The checkpoint: tables of rows, as a log of chunks in the state topic. `graph.chunks` has the bytes.
 
-A snapshot appends the rows that changed, which makes their older copies stale. Once those add up to a quarter of the
-table, each snapshot also rewrites some unchanged rows, twice as many as changed. This sweep goes through the table in
-order, and starts again at its end. Once it has rewritten all the rows of a chunk, that chunk is deleted with a
-tombstone, and a restore starts after it. So a snapshot costs in proportion to its changes, and the log stays under
-about twice the table's size whether or not the broker has compacted it.
+A snapshot appends what has changed. For most nodes that is a *patch*: the slots that the list has gained (see
+`engines.sketch.patches`), or the label and what goes with it. A node that is new, or whose list has lost a slot, is
+written whole, as are the rows of the other tables. A restore loads the chunks in order, so a row ends up as its last
+whole copy with the later patches applied.
+
+Once the changes cost a quarter as much to restore as the table itself, each snapshot also rewrites some rows whole, at
+twice the cost of its changes. This sweep goes through the table in order, and starts again at its end. Once it has
+rewritten all the rows of a chunk, that chunk is deleted with a tombstone, and a restore starts after it. So a snapshot
+costs in proportion to its changes, and the log stays under about twice the table's size whether or not the broker has
+compacted it.
+
+Chunks of formats 1 and 2 load as they are, and the sweep replaces them in time. Until then no patch is written, since
+what a restore makes up for a row of format 1 depends on that row being as it was.
 """
 
 from collections import deque
@@ -16,7 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scoda_stream.graph.chunks import Chunk, Table, packed_rows
+from scoda_stream.graph.chunks import Chunk, Part, Patched, Table, packed_rows
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
 from scoda_stream.kafka.reading import Message, OffsetLostError, TopicReader
@@ -26,6 +34,7 @@ from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, SweepPosition, TableLog
 
 _CHUNK_COST = 64  # What a chunk costs to restore, however small it is, in rows.
+_PATCHES_FOR_A_ROW = 6  # This many cost about as much as a whole row, in bytes and in the time of a restore.
 
 
 class Entry(NamedTuple):
@@ -35,13 +44,14 @@ class Entry(NamedTuple):
     body: Chunk | None
 
     def value(self) -> bytes | None:
-        return None if self.body is None else self.body.encoded()
+        return None if self.body is None else self.body.compressed().encoded()
 
 
 class _LoggedChunk(NamedTuple):
-    cost: int
+    cost: float
     expires: SweepPosition
     offset: int
+    is_of_older_format: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,17 +62,33 @@ class _Log:
     mark: SweepPosition = (0, 0)
     chunks: tuple[_LoggedChunk, ...] = ()
 
-    def with_rewrites(self, unsaved: Array) -> "_Log":
-        """Flag the sweep's next rows, if it is due."""
-        (sweep, row), rows, changed = self.mark, len(unsaved), int(np.count_nonzero(unsaved))
-        stale = sum(chunk.cost for chunk in self.chunks) + changed - rows
-        if 4 * stale <= rows or (rows and not changed):
+    def planned(self, table: Table) -> tuple["_Log", list[Part]]:
+        """The log with its sweep moved on, and what to write: whole rows, and then patches for other rows."""
+        whole, *patches = (
+            table.changed_parts()
+            if isinstance(table, Patched)
+            else [Part(table.unsaved, table.dump, table.expect_dumps)]
+        )
+        flags = whole.flags.copy()
+        if any(chunk.is_of_older_format for chunk in self.chunks):
+            for patch in patches:
+                flags |= patch.flags
+        counts = [int(np.count_nonzero(each)) for each in (flags, *(patch.flags > flags for patch in patches))]
+        cost = sum(_cost(count, is_patch=place > 0) for place, count in enumerate(counts) if count)
+        log = self._with_rewrites(flags, cost)
+        return log, [whole._replace(flags=flags), *(patch._replace(flags=patch.flags > flags) for patch in patches)]
+
+    def _with_rewrites(self, whole: Array, changes: float) -> "_Log":
+        """Flag the sweep's next rows, if it is due. `changes` is their cost."""
+        (sweep, row), rows = self.mark, len(whole)
+        stale = sum(chunk.cost for chunk in self.chunks) + changes - rows
+        if 4 * stale <= rows or (rows and not changes):
             return self
-        budget = 2 * (changed + _CHUNK_COST)
-        if changed + budget >= rows:
-            unsaved[:] = True
+        budget = int(2 * changes)
+        if changes + budget >= rows:
+            whole[:] = True
             return replace(self, mark=(sweep + 2, 0))
-        unsaved[row : row + budget] = True
+        whole[row : row + budget] = True
         return replace(self, mark=(sweep, row + budget) if row + budget < rows else (sweep + 1, 0))
 
     def expiry(self, indexes: Array) -> SweepPosition:
@@ -122,7 +148,8 @@ class CheckpointLog:
                 if body.number == log.first + len(found) < log.next:
                     columns = body.arrays()
                     loading.add(partial(tables[body.table].load, columns["indexes"], columns))
-                    found.append(_LoggedChunk(len(columns["indexes"]) + _CHUNK_COST, body.expires, offset))
+                    cost = _cost(len(columns["indexes"]), body.is_patch)
+                    found.append(_LoggedChunk(cost, body.expires, offset, is_of_older_format=not body.planes))
                 yield
         finally:
             loading.wait()
@@ -135,18 +162,19 @@ class CheckpointLog:
         """The records that bring the log up to date. They share no memory with the tables."""
         self._written = 0
         for name, table in tables.items():
-            log = self._logs.get(name, _Log()).with_rewrites(table.unsaved)
+            log, parts = self._logs.get(name, _Log()).planned(table)
             first, chunks = log.first, deque(log.chunks)
             while chunks and chunks[0].expires <= log.mark:
                 yield Entry(f"{name}/{first}".encode(), None)
                 chunks.popleft()
                 first, self._written = first + 1, self._written + 1
-            for indexes, columns in packed_rows(table, table.unsaved):
-                body = Chunk(name, first + len(chunks), log.expiry(indexes), columns)
-                yield Entry(f"{name}/{body.number}".encode(), body)
-                # Until `locate`, the offset is the record's place in this snapshot, made negative.
-                chunks.append(_LoggedChunk(len(indexes) + _CHUNK_COST, body.expires, ~self._written))
-                self._written += 1
+            for part in parts:
+                for indexes, columns in packed_rows(part, part.flags):
+                    body = Chunk(name, first + len(chunks), log.expiry(indexes), columns, part is not parts[0])
+                    yield Entry(f"{name}/{body.number}".encode(), body)
+                    # Until `locate`, the offset is the record's place in this snapshot, made negative.
+                    chunks.append(_LoggedChunk(_cost(len(indexes), body.is_patch), body.expires, ~self._written))
+                    self._written += 1
             self._uncommitted[name] = _Log(first, log.mark, tuple(chunks))
 
     def locate(self, end: int) -> Checkpoint:
@@ -187,6 +215,10 @@ class CheckpointLog:
         if body := Chunk.decode(value, f"The checkpoint of the job {self._job.name}"):
             return body
         raise DamagedError(self._job, f"has a damaged chunk at {self._job.state}[{self.partition}] offset {offset}")
+
+
+def _cost(rows: int, is_patch: bool) -> float:
+    return _CHUNK_COST + (rows / _PATCHES_FOR_A_ROW if is_patch else rows)
 
 
 def _keys_of(checkpoint: Checkpoint) -> Iterator[bytes]:

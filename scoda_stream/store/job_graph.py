@@ -39,6 +39,7 @@ def _load_latest(cluster: Cluster, job: Job, manifests: Manifests) -> tuple[Grap
     state.reserve(summary.scalars)
     for _ in CheckpointLog(cluster, job, manifest.checkpoint.partition).restore(manifest.checkpoint, state.tables):
         pass
+    state.assignments.release_unused()  # The id of a node that has gone may since have come back at another index.
     state.resume(summary.scalars)
     state.births.snapshot = manifest.snapshot - 1
     state.births.note_snapshot(state.assignments.sizes)

@@ -61,16 +61,13 @@ def test_the_log_stays_bounded_and_restores_exactly(bootstrap, topic):
     assert sum(map(len, chunks)) > 6 * whole
 
 
-@pytest.mark.parametrize(
-    ("flags", "version"), [([], 1), (["--refine", "coarse"], 1), (["--repeats", "count"], 2), (["--profiles"], 3)]
-)
-def test_a_job_writes_the_oldest_format_that_will_do_and_a_later_format_is_named(bootstrap, topic, flags, version):
-    words, state = ["run", "-b", bootstrap, "-t", topic, "-e", *flags], f"{topic}-state"
+def test_a_job_writes_format_3_and_a_later_format_is_named(bootstrap, topic):
+    words, state = ["run", "-b", bootstrap, "-t", topic, "-e"], f"{topic}-state"
     create(bootstrap, topic)
     send(bootstrap, topic, [b"1 2"])
     scoda(*words)
     [chunk] = [record.value() for record in read(bootstrap, state) if record.key() != b"manifest"]
-    assert chunk[:4] == b"SCC" + bytes([version])
+    assert chunk[:4] == b"SCC\x03"
 
     log = CheckpointLog(Cluster({"bootstrap.servers": bootstrap}), Job(topic), 1)
     with pytest.raises(ScodaError, match=r"in format 4.*Upgrade"):

@@ -13,6 +13,7 @@ from scoda_stream.engines.sharded.routes import Routes, any_of, edges_of, owners
 from scoda_stream.engines.sharded.walks import ShardedWalks
 from scoda_stream.engines.sketch import slots, walks
 from scoda_stream.engines.sketch.lists import Lists
+from scoda_stream.engines.sketch.patches import BY_SLOT
 from scoda_stream.engines.sketch.priority import Priority
 from scoda_stream.engines.sketch.store import ListStore, Rows
 from scoda_stream.native.jit import Array, kernel
@@ -20,8 +21,7 @@ from scoda_stream.native.memory import BLOCK, blocks, grown, zeros
 from scoda_stream.native.rows import Share, starts_of
 from scoda_stream.settings import Settings
 
-_BY_NODE = ("filled", "marks")  # The other stored columns have an item for each filled slot.
-_BY_SLOT = ("priorities", "neighbours", "masses")
+_BY_NODE = ("filled", "marks", "gained")
 LEAST_EDGES_BETWEEN_CUTOFFS = 1 << 18
 _MOST_UNCOUNTED_EDGES = 1 << 19  # For each shard.
 
@@ -162,18 +162,20 @@ class ShardedLists(ListStore):
         routes = Routes(indexes, len(self._shares))
         parts = self.remote.ask_each(_ShardLists.dump, routes.split(indexes))
         columns = {name: [part[name] for part in parts] for name in parts[0]}
-        names = [name for name in _BY_SLOT if name in columns]
+        names = [name for name in BY_SLOT if name in columns]
         _, runs = routes.join_runs(columns["filled"], *(columns[name] for name in names))
-        return {name: routes.join(columns[name]) for name in _BY_NODE} | dict(zip(names, runs, strict=True))
+        by_node = {name: routes.join(columns[name]) for name in _BY_NODE if name in columns}
+        return by_node | dict(zip(names, runs, strict=True))
 
     def load(self, indexes: Array, columns: Columns) -> None:
         self.reserve(int(indexes.max(initial=-1)) + 1)
         self._filled[indexes], self._flags[indexes] = columns["filled"], columns["marks"]
-        routes, names = Routes(indexes, len(self._shares)), [name for name in _BY_SLOT if name in columns]
-        by_node = routes.split(indexes, *(columns[name] for name in _BY_NODE))
-        by_slot = routes.split_runs(columns["filled"], *(columns[name] for name in names))
+        routes = Routes(indexes, len(self._shares))
+        of_nodes, of_slots = ([name for name in names if name in columns] for names in (_BY_NODE, BY_SLOT))
+        by_node = routes.split(indexes, *(columns[name] for name in of_nodes))
+        by_slot = routes.split_runs(columns.get("gained", columns["filled"]), *(columns[name] for name in of_slots))
         for shard, ((own, *counts), runs) in enumerate(zip(by_node, by_slot, strict=True)):
-            self.remote.send(shard, _ShardLists.load, own, dict(zip([*_BY_NODE, *names], counts + runs, strict=True)))
+            self.remote.send(shard, _ShardLists.load, own, dict(zip(of_nodes + of_slots, counts + runs, strict=True)))
 
     def resume(self, ranks: Iterable[tuple[slice, Array]], threshold: int) -> None:
         super().resume(ranks, threshold)

@@ -14,6 +14,7 @@ from scoda_stream.engines.contract import NO_LABEL, Changes, Columns
 from scoda_stream.engines.sketch.degrees import Degrees
 from scoda_stream.engines.sketch.forgetting import NEVER, Forgetting
 from scoda_stream.engines.sketch.lists import Lists
+from scoda_stream.engines.sketch.patches import Gains
 from scoda_stream.engines.sketch.priority import Priority, ranks_of
 from scoda_stream.engines.sketch.store import ListStore
 from scoda_stream.engines.threshold import capped_threshold
@@ -35,6 +36,7 @@ class Sketch:
         self.removals = 0
         self._degrees: Degrees | None = None
         self.late_edges = 0  # How many were too old to count.
+        self.gains: Gains | None = None  # A job sets this, to store patches.
 
     @property
     def moves(self) -> int:
@@ -47,7 +49,7 @@ class Sketch:
     @property
     def nbytes(self) -> int:
         degrees = self._degrees.nbytes if self._degrees else 0
-        return self.lists.nbytes + 8 * self.lists.size * bool(self._forgetting) + degrees
+        return self.lists.nbytes + (8 * bool(self._forgetting) + 4 * bool(self.gains)) * self.lists.size + degrees
 
     def degrees(self) -> Degrees:
         """As of `take_changed`. They are kept from the first call on."""
@@ -56,6 +58,9 @@ class Sketch:
 
     def admit(self, indexes: Array, fingerprints: Array) -> None:
         self.lists.admit(indexes, ranks_of(fingerprints, self._settings.seed))
+        if self.gains:
+            self.gains.reserve(self.lists.size)
+            self.gains.note_replaced(indexes)
         if self._forgetting:
             self._forgetting.reserve(self.lists.size)
             self._forgetting.seen[indexes] = NEVER
@@ -66,7 +71,7 @@ class Sketch:
             return
         for run, new in self._forgetting.runs(columns["clocks"]):
             if new:
-                self.removals += self.lists.forget(self._forgetting.is_old(self._forgetting.seen[: self.lists.size]))
+                self._forget(self._forgetting.is_old(self._forgetting.seen[: self.lists.size]))
             ticks = self._forgetting.ticks(columns["times"][run])
             recent = np.flatnonzero(~self._forgetting.is_old(ticks))
             self.late_edges += len(ticks) - len(recent)
@@ -81,7 +86,11 @@ class Sketch:
         deletes = columns.get("deletes", _NONE)
         priorities, masses = self._priority.of(columns)
         self.removals += int(np.count_nonzero(deletes))
-        return self.lists.offer(ends, priorities, deletes, masses)
+        taken = self.lists.offer(ends, priorities, deletes, masses)
+        if self.gains:
+            self.gains.reserve(self.lists.size)
+            self.gains.note_offered(ends, taken, deletes)
+        return taken
 
     def drain(self) -> None:
         """Nothing is ever held back."""
@@ -112,6 +121,8 @@ class Sketch:
 
     def reserve(self, size: int) -> None:
         self.lists.reserve(size)
+        if self.gains:
+            self.gains.reserve(size)
 
     def load(self, indexes: Array, columns: Columns) -> None:
         self.lists.load(indexes, columns)
@@ -142,6 +153,11 @@ class Sketch:
     def _goes_on_from_scoda_labels(self, scalars: Mapping[str, Any]) -> bool:
         """Labels that came from refinement are no base for an update: threshold 0 has them all read again."""
         return not scalars.get("refined")
+
+    def _forget(self, old: Array) -> None:
+        self.removals += (count := self.lists.forget(old))
+        if count and self.gains:
+            self.gains.note_forgetting()
 
     def _offer_weightless(self, ends: Array, columns: Columns) -> Array:
         """An edge of weight 0 is never sampled, but makes its ends known: it stands for two self-loops."""

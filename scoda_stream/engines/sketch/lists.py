@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from scoda_stream.engines.contract import Columns
-from scoda_stream.engines.sketch import migration, slots, walks
+from scoda_stream.engines.sketch import migration, patches, slots, walks
 from scoda_stream.engines.sketch.priority import Priority
 from scoda_stream.engines.sketch.store import ListStore, Rows
 from scoda_stream.limits import MAX_NODES
 from scoda_stream.native.jit import Array
 from scoda_stream.native.memory import grown, marked, zeros
 from scoda_stream.native.rows import Share
-from scoda_stream.native.threads import in_parallel, split_for_threads
+from scoda_stream.native.threads import cores, in_parallel, split_for_threads
 
 
 class Lists(ListStore):
@@ -33,7 +33,7 @@ class Lists(ListStore):
         self._empty_priority = int(np.iinfo(priority.dtype).max)
         self._reordered, self._changed_bits = zeros(0, np.bool_), zeros(0, np.uint8)
         self._cutoff_bytes, self._ranks = zeros(0, np.int8), zeros(0, np.uint64)
-        self._mostly_refusing = self._lacks_masses = False
+        self._mostly_refusing = self._lacks_masses = self._lacks_priorities = False
 
     @property
     def row_count(self) -> int:
@@ -157,8 +157,15 @@ class Lists(ListStore):
 
     def load(self, indexes: Array, columns: Columns) -> None:
         self.reserve(int(indexes.max(initial=-1)) + 1)
-        self._unpack(indexes, columns["filled"], columns["priorities"], columns["neighbours"])
         self._filled[indexes], self._flags[indexes] = columns["filled"], columns["marks"]
+        self._lacks_priorities |= "priorities" not in columns
+        neighbours = columns["neighbours"]
+        priorities = columns.get("priorities", neighbours)  # Any values will do until `resume`.
+        if "gained" in columns:
+            gains = columns["gained"], columns["places"], priorities, neighbours
+            patches.apply(*self.rows[:4], self.rows_of(indexes), *gains, columns.get("masses", neighbours).view("i4"))
+            return
+        self._unpack(indexes, columns["filled"], priorities, neighbours)
         if (masses := self.rows.masses) is None:
             return
         if "masses" in columns:
@@ -169,6 +176,8 @@ class Lists(ListStore):
     def resume(self, ranks: Iterable[tuple[slice, Array]], threshold: int) -> None:
         super().resume(ranks, threshold)
         filled, masses = self._own(self.filled), self.rows.masses
+        if self._lacks_priorities:
+            self._derive_priorities(np.ascontiguousarray(filled), np.ascontiguousarray(self._own(self.ranks)))
         if masses is None or not self._lacks_masses:
             return
         if self._priority.count:
@@ -185,6 +194,13 @@ class Lists(ListStore):
 
     def rows_of(self, indexes: Array) -> Array:
         return indexes // self._share.shards if self._share else indexes
+
+    def _derive_priorities(self, filled: Array, row_ranks: Array) -> None:
+        def derive(part: slice) -> None:
+            rows = self._priorities[part], self.neighbours[part]
+            slots.derive_priorities(*rows, filled[part], row_ranks[part], self.ranks)
+
+        in_parallel([partial(derive, part) for part in split_for_threads(len(filled), cores())])
 
     def _own(self, by_index: Array) -> Array:
         return self._share.of(by_index) if self._share else by_index

@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from scoda_stream.native.intrinsics import fill_row, items_below, items_equal, prefetch, shift_in, trailing_zeros
 from scoda_stream.native.jit import Array, Word, i64, inline, kernel, u64
+from scoda_stream.native.keys import pair_hash
 from scoda_stream.native.rows import Share, holds, row_of
 from scoda_stream.native.sampling import summed_mass
 
@@ -254,6 +255,17 @@ def unpack(
         for slot in range(filled[place]):
             priorities[row, slot], neighbours[row, slot] = packed[0][u64(at + slot)], packed[1][u64(at + slot)]
         at += filled[place]
+
+
+@kernel
+def derive_priorities(priorities: Array, neighbours: Array, filled: Array, row_ranks: Array, ranks: Array) -> None:
+    """Where all edges weigh the same, a priority is the top half of its pair's hash, so a checkpoint leaves it out."""
+    for row in range(len(filled)):
+        later = min(row + 8, len(filled) - 1)
+        for slot in range(filled[later]):
+            prefetch(ranks, neighbours[later, slot])
+        for slot in range(filled[row]):
+            priorities[row, slot] = pair_hash(row_ranks[row], ranks[u64(neighbours[row, slot])]) >> u64(32)
 
 
 @kernel

@@ -153,4 +153,5 @@ class ListStore(ABC):
     def dump(self, indexes: Array) -> Columns: ...
 
     @abstractmethod
-    def load(self, indexes: Array, columns: Columns) -> None: ...
+    def load(self, indexes: Array, columns: Columns) -> None:
+        """Take a dump or a patch. Where all edges weigh the same, it need not have priorities."""

@@ -10,6 +10,10 @@ from commands import create, eventually, export, groups, published, read, runnin
 from confluent_kafka import Producer
 from reports import assert_reports_agree, table
 
+from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.store.job_graph import load_graph
+from scoda_stream.store.job_topics import Job
+
 # Deaths and overdue transactions are noticed sooner than by default, to keep the tests short.
 BROKER = {
     "broker.session.timeout.ms": 4000,
@@ -22,6 +26,7 @@ ENGINES = {
     "sketch": (4, ["--repeats", "count"]),
     # One partition, since the weight that a full list gathers for a pair depends on the order of the events.
     "refined": (1, ["--repeats", "count", "--refine", "fine", "--profiles", "--overlap"]),
+    "unweighted": (4, []),  # Its checkpoint has no priorities.
     "classic": (1, ["--engine", "classic", "--buffer", 0, "--threshold", 4]),
 }
 
@@ -36,8 +41,8 @@ class Stream:
         folder.mkdir(exist_ok=True)
         create(bootstrap, topic, self.partitions)
         self._producer = Producer({"bootstrap.servers": bootstrap, "enable.idempotence": True, "log_level": 0})
-        if engine == "refined":
-            self.feed(12_000)  # A smaller sample would have no passes in the background.
+        if engine in ("refined", "unweighted"):
+            self.feed(12_000)  # A smaller sample would have no passes in the background, and few patches.
 
     def feed(self, count=500):
         """Edges, and one bad record."""
@@ -108,9 +113,19 @@ class Stream:
         # Refined communities are named by their history, so only their members can be compared.
         assert groups(found) == groups(expected) if "--refine" in self.flags else found == expected
         assert len(read(self.bootstrap, f"{self.topic}-rejected")) == self.bad
+        if "classic" not in self.flags:
+            assert stored_lists(self.bootstrap, self.topic) == stored_lists(self.bootstrap, f"{self.topic}-unbroken")
         if "--profiles" in self.flags:
             assert_reports_agree(self.bootstrap, self.topic)
             assert covers(self.bootstrap, self.topic) == covers(self.bootstrap, f"{self.topic}-unbroken")
+
+
+def stored_lists(bootstrap, name):
+    """Each node's sampled neighbours and their priorities, as a restore gives them."""
+    state, _ = load_graph(Cluster({"bootstrap.servers": bootstrap}), Job(name))
+    names, rows = state.table.ids(slice(state.table.size)).strings(), state.engine.lists.rows
+    lists = zip(names, rows.neighbours.tolist(), rows.priorities.tolist(), strict=False)
+    return {u: [(names[v], priority) for v, priority in zip(*slots, strict=True) if v >= 0] for u, *slots in lists}
 
 
 def covers(bootstrap, name):

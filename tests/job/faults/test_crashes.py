@@ -2,8 +2,9 @@ import signal
 import time
 
 import pytest
-from commands import eventually, get, metrics_address, scrape
+from commands import eventually, get, metrics_address, read, scrape
 from crashing import STEPS
+from jobs import Stream
 
 
 def test_a_kill_at_each_step_of_the_commit_changes_nothing(stream):
@@ -13,6 +14,16 @@ def test_a_kill_at_each_step_of_the_commit_changes_nothing(stream):
             assert process.wait(10) == -signal.SIGKILL
 
     stream.assert_unbroken()
+
+
+@pytest.mark.slow
+def test_kills_among_patches_change_nothing(broker, topic, tmp_path):
+    stream = Stream(broker.bootstrap, topic, tmp_path, "unweighted")
+    for step in ("checkpoint", "offsets", "committed"):
+        stream.kill_in_an_overlapped_commit(step)
+
+    stream.assert_unbroken()
+    assert any(b"is_patch" in (record.value() or b"") for record in read(broker.bootstrap, f"{topic}-state"))
 
 
 def test_kills_in_a_background_pass_and_in_an_overlapped_commit_change_nothing(refined):

@@ -45,7 +45,7 @@ def test_a_hundred_kills_and_a_lost_broker_change_nothing(brokers, topic, tmp_pa
         if kill % 7 == 6:
             stream.kill_in_an_overlapped_commit(stream.draw.choice(list(STEPS)))
             continue
-        if "--refine" in stream.flags and kill % 4 == 0:
+        if "--refine" in stream.flags and kill % 3 == 0:
             stream.kill_in_a_pass()
             continue
         with stream.processor() as process:
