@@ -5,8 +5,10 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 
 from benchmarks.harness import Row, isolated, medians, rate, timed
+from benchmarks.released import COMMIT, CURRENT, released
 from benchmarks.topics import bare_loop, cluster_at
 
 NODES = 5_000_000
@@ -18,6 +20,22 @@ def load(bootstrap, warm_up, name):
 
     follower.load(cluster_at(bootstrap), Job(warm_up))
     return timed(follower.load, cluster_at(bootstrap), Job(name))
+
+
+def start_seconds(release, bootstrap, name):
+    """A whole process, from its start to its first answer."""
+    code = f"from scoda_stream import Client; Client({bootstrap!r}, {name!r}).nodes([0])"
+    return timed(lambda: subprocess.run([*release.python, "-c", code], env=release.environment, check=True))
+
+
+def start_row(bootstrap, warm_up, name):
+    with released() as old:
+        readers = {"theirs": old, "ours": CURRENT}
+        for release in readers.values():
+            start_seconds(release, bootstrap, warm_up)
+        starts = {who: partial(start_seconds, release, bootstrap, name) for who, release in readers.items()}
+        before, now = medians(starts).values()
+    return Row("A reader's start on 5M nodes", f"{now:.2f} s", f"{COMMIT}: {before:.2f} s", now / before, at_most=0.5)
 
 
 def bare(bootstrap, name):
@@ -99,6 +117,7 @@ def rows():
         )
         ours, theirs = NODES / seconds["ours"], NODES / seconds["bare"]
         yield Row("Loading", rate(ours), f"bare loop: {rate(theirs)}", ours / theirs, at_least=0.5)
+        yield start_row(address, tiny.name, job.name)
         rates = look_ups(address, job.name)
         shown = f"{rates['node']:,.0f}/s", f"empty route: {rates['empty']:,.0f}/s"
         yield Row("HTTP look-ups", *shown, rates["node"] / rates["empty"], at_least=0.7)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scoda_stream.edges.ids import Ids
-from scoda_stream.engines.contract import NO_LABEL
+from scoda_stream.engines.contract import NO_LABEL, Columns
 from scoda_stream.graph.extra_memberships import ExtraMemberships
 from scoda_stream.graph.id_table import IdTable
 from scoda_stream.native.intrinsics import prefetch
 from scoda_stream.native.jit import Array, Word, kernel, u64
 from scoda_stream.native.keys import fingerprint, mix
-from scoda_stream.native.memory import blocks, grown, zeros
+from scoda_stream.native.memory import blocks, grown, marked, zeros
 
 
 class NewAssignments(NamedTuple):
@@ -71,6 +71,19 @@ class Assignments:
         replaced = np.empty(len(indexes), np.int32)
         _update(self.labels, self.sizes, self._counts, indexes, labels, replaced)
         return replaced
+
+    def load(self, indexes: Array, columns: Columns, with_extra: bool) -> None:
+        """From stored rows. Older ones may still have extra memberships after `--overlap` was turned off."""
+        self.update(indexes, columns["labels"])
+        if with_extra:
+            counts = columns.get("extra_counts", np.zeros(len(indexes), np.uint8))
+            self.extra.update(indexes, counts, columns.get("extra_labels", indexes[:0]))
+
+    def checksum(self) -> int:
+        """Worked out from all the labels, where `revised_checksum` only follows their changes."""
+        every = self._table.ids(slice(self._table.size))
+        parts = ((indexes, self.labels[indexes]) for indexes in marked(self.labels != NO_LABEL))
+        return sum(int(_checksum(every.keys, every.text, *part)) for part in parts) % (1 << 64)
 
     def release_unused(self, keep: Array | None = None) -> None:
         """Free the indexes of ids that are neither a node nor a community's name, nor non-zero in `keep`."""

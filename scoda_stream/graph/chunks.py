@@ -18,7 +18,7 @@ columns of `nodes`: a list's (see `engines.sketch.patches`), or those about comm
 
 import struct
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import msgspec
@@ -101,11 +101,12 @@ class Chunk(msgspec.Struct, omit_defaults=True):
         planes = {name: compressed(column) for name, column in columns.items()}
         return msgspec.structs.replace(self, columns={}, planes=planes)
 
-    def arrays(self) -> dict[str, Array]:
+    def arrays(self, only: Collection[str] = ()) -> dict[str, Array]:
+        names = [name for name in self.planes or self.columns if name in only or not only]
         if self.planes:
-            columns = {name: expanded(planes) for name, planes in self.planes.items()}
+            columns = {name: expanded(self.planes[name]) for name in names}
             return {**columns, "indexes": columns["indexes"].cumsum(dtype=np.int32)}
-        return {name: np.frombuffer(data, kind).copy() for name, (kind, data) in self.columns.items()}
+        return {name: np.frombuffer(data, kind).copy() for name, (kind, data) in self.columns.items() if name in names}
 
 
 def packed_rows(table: Table | Part, wanted: Array) -> Iterator[tuple[Array, PackedColumns]]:

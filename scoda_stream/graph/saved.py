@@ -135,7 +135,7 @@ class SavedGraph:
         done = 0
         while done < rows:
             chunk = Chunk.decode(self._read_frame(), self._name)
-            if chunk is None or chunk.table != table:
+            if chunk is None or chunk.table != table or chunk.planes:
                 raise ValueError("not the next chunk")
             columns = chunk.arrays()
             done, first = done + len(columns["indexes"]), done

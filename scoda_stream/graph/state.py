@@ -194,14 +194,8 @@ class GraphState:
         if "keys" in columns or "labels" not in columns:
             self.engine.load(indexes, columns)
         if "labels" in columns:
-            self._load_labels(indexes, columns)
-
-    def _load_labels(self, indexes: Array, columns: Columns) -> None:
-        self.assignments.update(indexes, columns["labels"])
-        if self._stored_overlap:
-            counts = columns.get("extra_counts", np.zeros(len(indexes), np.uint8))
-            self.assignments.extra.update(indexes, counts, columns.get("extra_labels", indexes[:0]))
-        self._load_facts(indexes, columns)
+            self.assignments.load(indexes, columns, with_extra=self._stored_overlap)
+            self._load_facts(indexes, columns)
 
     def resume(self, scalars: Mapping[str, Any]) -> None:
         self.edges = scalars["edges"]

@@ -227,7 +227,7 @@ class JobRunner:
             if self._waiter.pause("restoring"):
                 return state
         state.resume(last.summary.scalars)
-        if writer.was_copied and state.computed_checksum() != state.checksum:
+        if writer.was_copied and state.assignments.checksum() != state.checksum:
             raise DamagedError(self.job, f"does not add up to snapshot {last.snapshot}")
         writer.find_strays(state.are_nodes)
         if writer.must_republish:

@@ -107,14 +107,6 @@ class JobState(GraphState):
         found[found] = self.assignments.labels[indexes[found]] != NO_LABEL
         return found
 
-    def computed_checksum(self) -> int:
-        """That of the labels as they are, where `checksum` is only kept up to date with their changes."""
-        checksum = 0
-        for indexes in marked(self.assignments.labels != NO_LABEL):
-            labels = self.assignments.labels[indexes]
-            checksum = revised_checksum(checksum, self.table, indexes, np.full_like(labels, NO_LABEL), labels)
-        return checksum
-
     def settle(self, final: bool = False) -> None:
         self._reserve_marks()
         super().settle(final)

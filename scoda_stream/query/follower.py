@@ -12,6 +12,7 @@ from scoda_stream.query.view import Moves, View
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Manifest
 from scoda_stream.store.snapshot_reader import SnapshotReader
+from scoda_stream.store.stored_assignments import stored_assignments
 
 log = logging.getLogger(__name__)
 _CHECK_INTERVAL_SECONDS = 2
@@ -24,9 +25,20 @@ Listener = Callable[[Manifest, list[Moves] | None], None]
 
 def load(cluster: Cluster, job: Job, profiles: bool = False) -> View:
     """Load the latest snapshot into a view that does not follow later ones. It has no events."""
-    view = View()
     with SnapshotReader(cluster, job) as reader, ReportLoader(cluster, job, events=False) as reports:
-        _catch_up(view, reader, reports if profiles else None, reader.latest(), lambda: False)
+        view = _new_view(cluster, job, reader, manifest := reader.latest(), lambda: False)
+        _catch_up(view, reader, reports if profiles else None, manifest, lambda: False)
+    return view
+
+
+def _new_view(
+    cluster: Cluster, job: Job, reader: SnapshotReader, manifest: Manifest, should_stop: Callable[[], bool]
+) -> View:
+    """With this snapshot staged already, if the checkpoint is the quicker way to it."""
+    view = View()
+    if not reader.copied_topic(manifest) and (stored := stored_assignments(cluster, job, manifest, should_stop)):
+        view.stage_whole(*stored, manifest.summary.scalars["checksum"])
+        reader.start_after(manifest)
     return view
 
 
@@ -147,7 +159,8 @@ class Follower:
             SnapshotReader(self._cluster, self.job) as reader,
             ReportLoader(self._cluster, self.job, events=True) as loader,
         ):
-            view, manifest, reports = View(), reader.latest(), loader if self._wants_reports else None
+            manifest, reports = reader.latest(), loader if self._wants_reports else None
+            view = _new_view(self._cluster, self.job, reader, manifest, self._note_contact)
             job_id, checked_at = manifest.job_id, time.monotonic()
             while not self.stopped and manifest.job_id == job_id:
                 try:

@@ -84,6 +84,14 @@ class View:
         """What the job calls the node or community that a question names."""
         return stored_id(node, self.ignores_case)
 
+    def stage_whole(self, table: IdTable, assignments: Assignments, checksum: int) -> None:
+        """Take over a whole snapshot, in place of its records. Only for a view that has staged nothing yet."""
+        self.table, self.assignments, self._checksum = table, assignments, checksum
+        self._staged, self._touched = zeros(table.size, np.int32), zeros(table.size, np.bool_)
+        np.add(assignments.labels[: table.size], 1, out=self._staged)
+        for indexes in marked(self._staged) if assignments.extra.total else ():
+            self._staged_extra.update(indexes, *assignments.extra.of(indexes))
+
     def stage(self, records: Records) -> None:
         """Add records from the communities topic to the staging area. A record with no value removes its node."""
         keys, values = records

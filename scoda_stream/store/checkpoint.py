@@ -16,7 +16,7 @@ what a restore makes up for a row of format 1 depends on that row being as it wa
 """
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -35,6 +35,7 @@ from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, SweepPosi
 
 _CHUNK_COST = 64  # What a chunk costs to restore, however small it is, in rows.
 _PATCHES_FOR_A_ROW = 6  # This many cost about as much as a whole row, in bytes and in the time of a restore.
+_Load = Callable[[Array, Mapping[str, Array]], None]
 
 
 class Entry(NamedTuple):
@@ -129,16 +130,18 @@ class CheckpointLog:
 
     def restore(self, checkpoint: Checkpoint, tables: Mapping[str, Table]) -> Iterator[None]:
         """Load the tables, yielding as it goes."""
+        loads = {name: table.load for name, table in tables.items()}
         if not self.reads_by_key:
             with suppress(DamagedError):
                 (end,) = topics.offsets(self._cluster, self._job.state, [checkpoint.partition], "end").values()
                 if end >= checkpoint.end:
-                    yield from self._load(checkpoint, tables)
+                    yield from self.load(checkpoint, loads)
                     return
             self.find_chunks_by_key(checkpoint.partition)  # The state topic alone may have come from a backup.
-        yield from self._load(checkpoint, tables)
+        yield from self.load(checkpoint, loads)
 
-    def _load(self, checkpoint: Checkpoint, tables: Mapping[str, Table]) -> Iterator[None]:
+    def load(self, checkpoint: Checkpoint, loads: Mapping[str, _Load], only: Collection[str] = ()) -> Iterator[None]:
+        """Give the chunks of some tables to their `loads`: all of their columns, or `only` these."""
         self.partition = checkpoint.partition
         chunks: dict[str, list[_LoggedChunk]] = {name: [] for name in checkpoint.tables}
         loading = SerialWorker(depth=8)
@@ -146,8 +149,9 @@ class CheckpointLog:
             for offset, body in self._read(checkpoint):
                 log, found = checkpoint.tables[body.table], chunks[body.table]
                 if body.number == log.first + len(found) < log.next:
-                    columns = body.arrays()
-                    loading.add(partial(tables[body.table].load, columns["indexes"], columns))
+                    columns = body.arrays(only)
+                    if body.table in loads:
+                        loading.add(partial(loads[body.table], columns["indexes"], columns))
                     cost = _cost(len(columns["indexes"]), body.is_patch)
                     found.append(_LoggedChunk(cost, body.expires, offset, is_of_older_format=not body.planes))
                 yield

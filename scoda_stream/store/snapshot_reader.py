@@ -61,6 +61,7 @@ class SnapshotReader:
         self._open = ExitStack()
         self.manifests = self._open.enter_context(Manifests(cluster, job))
         self._reading: BoundedReader | None = None
+        self._starts: dict[int, int] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -76,11 +77,19 @@ class SnapshotReader:
             refuse_if_manifest_is_lost(self._cluster, self._job)
         if manifest is None:
             raise NoSnapshotError(f"The job {self._job.name} has no snapshot yet. Send it edges, and try again.")
-        communities = self._topics[1]
-        if communities and communities.id != manifest.communities_id:  # A copy, which has offsets of its own.
-            ends = topics.offsets(self._cluster, communities.name, range(communities.partitions), "stable")
+        if copy := self.copied_topic(manifest):
+            ends = topics.offsets(self._cluster, copy.name, range(copy.partitions), "stable")
             return msgspec.structs.replace(manifest, ends=ends)
         return manifest
+
+    def copied_topic(self, manifest: Manifest) -> topics.Topic | None:
+        """The communities topic, if it is a copy, which has offsets of its own."""
+        communities = self._topics[1]
+        return communities if communities and communities.id != manifest.communities_id else None
+
+    def start_after(self, manifest: Manifest) -> None:
+        """Leave out the records up to this snapshot. Call it before `up_to`."""
+        self._starts = manifest.ends
 
     def replaced(self) -> bool:
         """Whether the job's topics have been deleted, or made anew, since this reader began."""
@@ -93,7 +102,7 @@ class SnapshotReader:
         """The records not given yet that belong to this snapshot or an earlier one."""
         ends = {partition: manifest.ends[partition] for partition in partitions or manifest.ends}
         if self._reading is None:
-            starts = topics.offsets(self._cluster, self._job.communities, ends, "start")
+            starts = self._starts or topics.offsets(self._cluster, self._job.communities, ends, "start")
             reading = BoundedReader(self._cluster, self._job.communities, starts, self._job.group)
             self._reading = self._open.enter_context(reading)
         for records in self._reading.up_to(ends):

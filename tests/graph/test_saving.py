@@ -12,6 +12,7 @@ import pytest
 from scoda_stream import Detector, ScodaError
 from scoda_stream.engines.refine import schedule
 from scoda_stream.graph import saved
+from scoda_stream.graph.chunks import Chunk
 from scoda_stream.graph.state import GraphState
 
 FORMAT_1 = Path(__file__).with_name("saved-format-1.scoda")
@@ -139,6 +140,15 @@ def test_values_out_of_range_are_refused_though_their_checksum_is_right(column, 
     detector, dump = Detector(), GraphState.dump
     detector.add(TRIANGLES)
     monkeypatch.setattr(GraphState, "dump", lambda *given: (row := dump(*given)) | {column: row[column] + 100})
+    detector.save(tmp_path / "graph")
+    with pytest.raises(ScodaError, match="damaged"):
+        Detector.load(tmp_path / "graph")
+
+
+def test_compressed_chunks_are_refused_since_they_could_ask_for_any_memory(tmp_path, monkeypatch):
+    detector, encoded = Detector(), Chunk.encoded
+    detector.add(TRIANGLES)
+    monkeypatch.setattr(Chunk, "encoded", lambda chunk: encoded(chunk.compressed()))
     detector.save(tmp_path / "graph")
     with pytest.raises(ScodaError, match="damaged"):
         Detector.load(tmp_path / "graph")

@@ -4,17 +4,19 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from commands import read
+from commands import eventually, read, send
 from live_job import batch
 
+from scoda_stream.edges.ids import Ids
 from scoda_stream.engines.sharded.remote import Shards
 from scoda_stream.graph.chunks import Chunk
 from scoda_stream.graph.planes import compressed, expanded
 from scoda_stream.job.state import JobState
 from scoda_stream.kafka import topics
 from scoda_stream.kafka.cluster import Cluster
+from scoda_stream.query.follower import Follower, load
 from scoda_stream.settings import Settings
-from scoda_stream.store import checkpoint
+from scoda_stream.store import checkpoint, stored_assignments
 from scoda_stream.store.job_graph import load_graph
 from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import Input, Summary
@@ -57,7 +59,8 @@ class StoredJob:
         state.settle()
         if state.reporter:
             state.reporter.take(number, False, state.unsaved)
-        summary = Summary(state.settings.stored(), state.scalars(), Input(self.job.name, "", {0: number}), 0, 0, 0, 1)
+        position, nodes = Input(self.job.name, "", {0: number}), state.assignments.nodes
+        summary = Summary(state.settings.stored(), state.scalars(), position, nodes, 0, 0, 1)
         self.writer.commit(state, Contents(summary, [], self._group))
         state.committed()
 
@@ -116,6 +119,43 @@ def test_a_restore_gives_the_state_that_was_saved(bootstrap, topic, settings):
 def test_patches_move_between_any_numbers_of_shards(bootstrap, topic, settings):
     with open_shards(Settings(shards=3, shard_timeout=200)) as three, closing(Shards(three.links[:2])) as two:
         live_through_restarts(StoredJob(bootstrap, topic, **settings), (two, three, None))
+
+
+def memberships_of(assignments):
+    return sorted(pair for part in assignments.memberships() for pair in zip(*map(Ids.strings, part), strict=True))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"forget_after": 24.0}, pytest.param({"refine": "fine", "overlap": True, "forget_after": 24.0}, marks=slow)],
+    ids=["plain", "overlap"],
+)
+def test_a_reader_starts_from_the_checkpoint_and_goes_on_from_the_topic(bootstrap, topic, settings, monkeypatch):
+    monkeypatch.setattr(stored_assignments, "LEAST_NODES", 0)
+    job = StoredJob(bootstrap, topic, **settings)
+    send(bootstrap, job.job.communities, [b"would stop a reader of the whole topic"], key=b"x")
+    live_through_restarts(job, [None] * 3)
+    job.writer.await_visible()
+
+    with closing(Follower(job.cluster, job.job, reports=False)) as follower:
+        follower.start_and_wait()
+        view = follower.view
+        for _ in range(4):
+            eventually(lambda: view.manifest.snapshot == job.writer.last.snapshot)
+            assert memberships_of(view.assignments) == memberships_of(job.state.assignments)
+            job.apply(300)
+            job.snapshot()
+
+
+def test_a_reader_turns_to_the_topic_if_the_checkpoint_has_lost_chunks(bootstrap, topic, monkeypatch):
+    monkeypatch.setattr(stored_assignments, "LEAST_NODES", 0)
+    monkeypatch.setattr(checkpoint.Entry, "value", lambda _: b"damaged")
+    job = StoredJob(bootstrap, topic)
+    job.apply(NODES)
+    job.snapshot()
+    job.writer.await_visible()
+
+    assert memberships_of(load(job.cluster, job.job).assignments) == memberships_of(job.state.assignments)
 
 
 def test_a_snapshot_of_new_edges_writes_a_fraction_of_their_rows(bootstrap, topic):
