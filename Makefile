@@ -4,6 +4,8 @@ NEWEST_PYTHON ?= python3.15
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
+# Some images set this, and then each of the many processes that the tests start compiles the package's source anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow soak lint bench constraints check-python
 
@@ -11,7 +13,7 @@ demo: $(VENV)/.installed-local
 	@$(BIN)/scoda demo $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 3 -m "not slow and not soak" $(ARGS)
+	$(BIN)/python -m pytest -n 4 --dist loadfile --no-loadscope-reorder -m "not slow and not soak" $(ARGS)
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -m slow $(ARGS)

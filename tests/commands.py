@@ -13,6 +13,7 @@ import uuid
 from contextlib import contextmanager
 from pathlib import Path
 
+import forked
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
@@ -22,14 +23,11 @@ def command(*words):
 
 
 def scoda(*words, check=True, input=None, env=None, timeout=200):
-    done = subprocess.run(
-        command(*words),
-        capture_output=True,
-        encoding="utf-8",
-        input=input,
-        env={**os.environ, **(env or {})},
-        timeout=timeout,
-    )
+    if not env and forked.is_possible():
+        done = forked.run(list(map(str, words)), input, timeout)
+    else:
+        streams = {"capture_output": True, "encoding": "utf-8", "input": input}
+        done = subprocess.run(command(*words), **streams, env={**os.environ, **(env or {})}, timeout=timeout)
     assert "Traceback" not in done.stderr, done.stderr
     assert not check or done.returncode == 0, done.stderr
     return done

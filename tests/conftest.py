@@ -17,7 +17,9 @@ settings.register_profile(
 )
 settings.load_profile("repeatable")
 
-CLEANER_BACKOFF_MS = 100
+CLEANER_BACKOFF_MS = 1000
+# A test's JVM ends before the optimizing compiler has repaid its work.
+os.environ.setdefault("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1")
 
 
 def start_kafka(cleanup):
@@ -79,6 +81,12 @@ def pytest_configure(config):
 @pytest.hookimpl(optionalhook=True)
 def pytest_configure_node(node):
     node.workerinput["kafka_port"] = node.config.stash[KAFKA_PORT]
+
+
+def pytest_collection_modifyitems(items):
+    """Files that need Kafka go first. They are the longest, and one that started last would leave a core idle."""
+    long = {item.path for item in items if "bootstrap" in item.fixturenames}
+    items.sort(key=lambda item: item.path not in long)
 
 
 @pytest.fixture(scope="session")

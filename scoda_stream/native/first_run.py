@@ -6,14 +6,13 @@ first look at a small file waits for no compiler, and the kernels that it keeps 
 
 import logging
 import time
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from scoda_stream.native.kernel_cache import FOLDER
+from scoda_stream.native.kernel_cache import FOLDER, variant_name
 
 SMALL_BYTES = 1 << 20
 # What compiling takes: numba's own start, and then by the size of the bytecode.
@@ -53,8 +52,7 @@ class Allowance:
     """
 
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        variant = zlib.crc32(f"{function.__module__} {signature}".encode())
-        self._function, self._file = function, FOLDER / "interpreted" / f"{function.__name__}-{variant:08x}"
+        self._function, self._file = function, FOLDER / "interpreted" / variant_name(function, signature)
         self._spent = 0.0
         to_compile = _SECONDS_A_KERNEL + _SECONDS_A_BYTE * sum(len(f.__code__.co_code) for f in _reached(function))
         self._granted = _SECONDS_TO_START + to_compile

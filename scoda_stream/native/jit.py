@@ -15,7 +15,7 @@ from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 from scoda_stream.native import first_run
-from scoda_stream.native.kernel_cache import KernelCache
+from scoda_stream.native.kernel_cache import KernelCache, turn_to_compile
 from scoda_stream.native.pipeline import OPTIONS, Helper, KernelCompiler
 from scoda_stream.native.progress import compiling
 
@@ -50,7 +50,7 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
             return compile_it()
 
         def compiled(*folded: Any) -> Any:
-            with compiling.one_kernel(self.__name__):
+            with compiling.one_kernel(self.__name__), turn_to_compile(self.py_func, signature):
                 code = compile_it()
             return code(*folded)
 

@@ -6,6 +6,7 @@ source.
 
 import fcntl
 import os
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,6 +23,31 @@ from scoda_stream.cache import cache_dir
 _SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _VERSION = zlib.crc32(_SOURCE, bool(numba.config.BOUNDSCHECK))
 FOLDER = Path(numba.config.CACHE_DIR or cache_dir()) / "kernels" / f"{_VERSION:08x}"
+_MOST_SECONDS_WAITED = 30.0
+
+
+def variant_name(function: Callable[..., Any], signature: Any) -> str:
+    return f"{function.__name__}-{zlib.crc32(f'{function.__module__} {signature}'.encode()):08x}"
+
+
+@contextmanager
+def turn_to_compile(function: Callable[..., Any], signature: Any) -> Iterator[None]:
+    """Processes that start together, such as shards, need the same kernels: one compiles, and the rest load its work.
+
+    The wait is bounded, since the other process may have been stopped.
+    """
+    with ExitStack() as cleanup:
+        with suppress(OSError):  # The file system has no locks, or is read-only.
+            (FOLDER / "turns").mkdir(parents=True, exist_ok=True)
+            file = cleanup.enter_context((FOLDER / "turns" / variant_name(function, signature)).open("ab"))
+            deadline = time.monotonic() + _MOST_SECONDS_WAITED
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    cleanup.callback(fcntl.flock, file, fcntl.LOCK_UN)
+                    break
+                time.sleep(0.02)
+        yield
 
 
 class KernelCache:

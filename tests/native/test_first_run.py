@@ -5,6 +5,7 @@ import os
 import pty
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -121,6 +122,27 @@ def test_a_log_gets_a_line_for_every_ten_seconds_of_compiling(caplog, monkeypatc
                 pass
 
     assert caplog.messages[1:] == ["Compiling kernels: 3 done.", "Compiling kernels: 6 done."]
+
+
+def test_one_process_compiles_a_variant_at_a_time_and_none_waits_for_ever(empty_cache, monkeypatch):
+    order = []
+
+    def compile_(name, signature):
+        with kernel_cache.turn_to_compile(count_up, signature):
+            order.append(name)
+
+    with kernel_cache.turn_to_compile(count_up, "int32"):
+        same = threading.Thread(target=compile_, args=("the same variant", "int32"))
+        same.start()
+        compile_("another variant", "int64")
+        same.join(0.2)
+        order.append("the first")
+    same.join()
+    with kernel_cache.turn_to_compile(count_up, "int32"):
+        monkeypatch.setattr(kernel_cache, "_MOST_SECONDS_WAITED", 0.05)
+        compile_("out of patience", "int32")
+
+    assert order == ["another variant", "the first", "the same variant", "out of patience"]
 
 
 ON_A_TERMINAL = """

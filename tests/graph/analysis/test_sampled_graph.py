@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sampled_graphs import TODAY, add, busy, edges_of, graph_of, labels_of, remove, state_of
 
-from scoda_stream.engines.refine.counted import counted
+from scoda_stream.engines.refine.counted import count_edges
 from scoda_stream.engines.refine.sample import LocalSample
 from scoda_stream.graph.analysis import sampled
 from scoda_stream.graph.analysis.sampled import SampledGraph, UnknownNodeError
@@ -28,10 +28,12 @@ def assigned(state):
     return {node: label for block in blocks for node, label in block}
 
 
-def as_a_full_pass_sees(state, measure=lambda graph: graph):
+def as_a_full_pass_sees(state, measure=lambda graph: None):
     lists = state.engine.lists
     everyone = np.arange(lists.size, dtype=np.int32)
-    starts, targets, weights = measure(LocalSample(lists.rows, lists.ranks).graph(everyone, everyone)).edges
+    graph = LocalSample(lists.rows, lists.ranks).graph(everyone, everyone)
+    measure(graph)
+    starts, targets, weights = graph.edges
     sources, targets = (state.table.ids(ends).strings() for ends in (everyone.repeat(np.diff(starts)), targets))
     return dict(zip(zip(sources, targets, strict=True), weights if len(weights) else [1] * len(targets), strict=True))
 
@@ -44,7 +46,7 @@ def test_it_has_the_communities_and_the_edges_that_refinement_sees(kind, monkeyp
     graph = SampledGraph.of(state)
 
     assert labels_of(graph) == assigned(state)
-    assert edges_of(graph, "counts") == pytest.approx(as_a_full_pass_sees(state, counted), 1e-4)
+    assert edges_of(graph, "counts") == pytest.approx(as_a_full_pass_sees(state, count_edges), 1e-4)
     logs = edges_of(graph, "log_corrected")
     heaviest = max(logs.values())
     relative = {pair: np.exp(log - heaviest) for pair, log in logs.items()}
