@@ -23,11 +23,12 @@ def command(*words):
 
 
 def scoda(*words, check=True, input=None, env=None, timeout=200):
-    if not env and forked.is_possible():
-        done = forked.run(list(map(str, words)), input, timeout)
+    environment = {**os.environ, **(env or {})}
+    if forked.is_possible(environment):
+        done = forked.run(list(map(str, words)), input, environment, timeout)
     else:
         streams = {"capture_output": True, "encoding": "utf-8", "input": input}
-        done = subprocess.run(command(*words), **streams, env={**os.environ, **(env or {})}, timeout=timeout)
+        done = subprocess.run(command(*words), **streams, env=environment, timeout=timeout)
     assert "Traceback" not in done.stderr, done.stderr
     assert not check or done.returncode == 0, done.stderr
     return done
@@ -37,10 +38,15 @@ def scoda(*words, check=True, input=None, env=None, timeout=200):
 def running(log, *words, env=None, interrupt=None):
     """A background `scoda` whose stdout and stderr go to the file `log`. `interrupt` is as crashing.py has it."""
     crashing = [sys.executable, Path(__file__).with_name("crashing.py"), *(interrupt or ()), *map(str, words)]
-    with log.open("ab") as file:
-        process = subprocess.Popen(
-            crashing if interrupt else command(*words), stdout=file, stderr=file, env={**os.environ, **(env or {})}
-        )
+    environment = {**os.environ, **(env or {})}
+    with log.open("ab") as file, Path(os.devnull).open("rb") as nothing:
+        if not interrupt and forked.is_possible(environment):
+            streams = [nothing.fileno(), file.fileno(), file.fileno()]
+            process = forked.Process(list(map(str, words)), streams, environment)
+        else:
+            process = subprocess.Popen(
+                crashing if interrupt else command(*words), stdout=file, stderr=file, env=environment
+            )
     try:
         yield process
     finally:

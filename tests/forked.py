@@ -1,34 +1,29 @@
 """Running a command in a fork of a process that has already imported `scoda` and loaded its commonest kernels.
 
-That start is most of a short command's time. The fork has its own arguments, pipes, folder and exit status, and ends as
-any Python program does. It cannot have its own environment, which libraries read as they are imported.
+That start is most of a short command's time. The fork has its own arguments, pipes, folder, environment and exit
+status, and ends as any Python program does. It cannot differ in the variables that are read at the start or on import.
 """
 
 import atexit
 import importlib
 import json
+import multiprocessing.connection
 import os
 import signal
 import socket
 import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
+
+_READ_EARLY = ("PYTHON", "NUMBA", "SCODA_CACHE", "XDG", "HOME", "LANG", "LC_", "TZ", "TMP", "LD_", "COLUMNS")
+_AT_THE_START = dict(os.environ)
 
 
-def _environment():
-    """Without what pytest sets for each test, and what a command sets for itself when it runs in this process."""
-    passing = ("PYTEST_CURRENT_TEST", "OPENBLAS_NUM_THREADS", "DASK_LOGGING")
-    return {name: value for name, value in os.environ.items() if name not in passing}
-
-
-_AT_THE_START = _environment()
-
-
-def is_possible():
-    return _environment() == _AT_THE_START
+def is_possible(environment):
+    return not any(name.startswith(_READ_EARLY) for name, _ in environment.items() ^ _AT_THE_START.items())
 
 
 @cache
@@ -44,33 +39,66 @@ def _server():
     return ours
 
 
-def run(words, input, timeout):
-    """As `subprocess.run` of `scoda`, with the output captured as text."""
-    (stdin, to_stdin), (from_stdout, stdout), (from_stderr, stderr), (from_status, status) = (os.pipe() for _ in "1234")
-    request = json.dumps({"words": words, "folder": os.getcwd()}).encode()
-    socket.send_fds(_server(), [request], [stdin, stdout, stderr, status])
-    for theirs in (stdin, stdout, stderr, status):
+class Process:
+    """As `subprocess.Popen` of `scoda`. `streams` are the descriptors of its stdin, stdout and stderr."""
+
+    def __init__(self, words, streams, environment):
+        self.args, self.returncode = words, None
+        self._status, theirs = os.pipe()
+        request = json.dumps({"words": words, "folder": str(Path.cwd()), "environment": environment}).encode()
+        socket.send_fds(_server(), [request], [*streams, theirs])
         os.close(theirs)
-    with open(from_status) as report, ThreadPoolExecutor(4) as threads:
-        pid = int(report.readline())
+        self.pid = self._next_number()
+
+    def _next_number(self):
+        return int.from_bytes(os.read(self._status, 4), signed=True)
+
+    def wait(self, timeout=None):
+        if self.returncode is None:
+            if not multiprocessing.connection.wait([self._status], timeout):
+                raise subprocess.TimeoutExpired(self.args, timeout)
+            self.returncode = self._next_number()
+            os.close(self._status)
+        return self.returncode
+
+    def poll(self):
+        with suppress(subprocess.TimeoutExpired):
+            return self.wait(0)
+
+    def send_signal(self, number):
+        if self.poll() is None:
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, number)
+
+    def terminate(self):
+        self.send_signal(signal.SIGTERM)
+
+    def kill(self):
+        self.send_signal(signal.SIGKILL)
+
+
+def run(words, input, environment, timeout):
+    """As `subprocess.run` of `scoda`, with the output captured as text."""
+    (stdin, to_stdin), (from_stdout, stdout), (from_stderr, stderr) = os.pipe(), os.pipe(), os.pipe()
+    process = Process(words, [stdin, stdout, stderr], environment)
+    for theirs in (stdin, stdout, stderr):
+        os.close(theirs)
+    with ThreadPoolExecutor(3) as threads:
         threads.submit(_write, to_stdin, input or "")
-        output, ended = threads.map(_read, (from_stdout, from_stderr)), threads.submit(report.readline)
+        output = threads.map(_read, (from_stdout, from_stderr))
         try:
-            return subprocess.CompletedProcess(words, int(ended.result(timeout)), *output)
-        except TimeoutError:
-            raise subprocess.TimeoutExpired(words, timeout) from None
+            return subprocess.CompletedProcess(words, process.wait(timeout), *output)
         finally:
-            if not ended.done():
-                os.kill(pid, signal.SIGKILL)
+            process.kill()
 
 
 def _write(pipe, text):
-    with suppress(BrokenPipeError), open(pipe, "w", encoding="utf-8") as file:
+    with suppress(BrokenPipeError), os.fdopen(pipe, "w", encoding="utf-8") as file:
         file.write(text)
 
 
 def _read(pipe):
-    with open(pipe, encoding="utf-8") as file:
+    with os.fdopen(pipe, encoding="utf-8") as file:
         return file.read()
 
 
@@ -83,7 +111,6 @@ def _preload():
     for name in COMMANDS:
         importlib.import_module(f"scoda_stream.cli.{name}")
     warm_up(Settings())
-    assert threading.active_count() == 1, "a fork would lose the other threads"
     return main
 
 
@@ -109,12 +136,14 @@ def _fork_for_each_request():
             os.dup2(stream, number)
         os.close(stream)
     if pid:
-        os.write(status, b"%d\n" % pid)
-        os.write(status, b"%d\n" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+        os.write(status, pid.to_bytes(4))
+        os.write(status, os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]).to_bytes(4, signed=True))
         os._exit(0)
     os.close(status)
     asked = json.loads(request)
     os.chdir(asked["folder"])
+    os.environ.clear()
+    os.environ.update(asked["environment"])
     sys.argv[1:], sys.path[0] = asked["words"], asked["folder"]
 
 
