@@ -29,6 +29,7 @@ from scoda_stream.store.report_records import StoredEvent, encode_profile
 # Measuring a community costs its size, so it is done when one of these makes that worth it.
 SMALL = 128  # Its size has changed, and is at most this. A larger one's last profile is kept, and gets the new size.
 CHANGED_SHARE, LEAST_CHANGES = 1 / 4, 8  # It has had a change for this share of its members, and this many in all.
+MOST_FOR_CHANGES = 250_000  # Of those, about this many members a snapshot, so that a backlog is not spent on profiles.
 ALLOWANCE = 20_000  # It has changed at all, and fits in this many members a snapshot, the most changed first.
 # A community of most of the nodes is the background of the others, and owes its little evidence to them.
 _BACKGROUND_BITS = 1.0
@@ -251,9 +252,12 @@ class Reporter:
     def _worth_measuring(self, candidates: Array, outdated: Array) -> Array:
         sizes, changes, _ = (array[candidates] for array in self._arrays())
         has_profile_kept = (sizes > SMALL) & np.isin(candidates, np.fromiter(self._large, np.int32))
-        measured: Array = (outdated > has_profile_kept) | (changes >= np.maximum(CHANGED_SHARE * sizes, LEAST_CHANGES))
-        rest = np.flatnonzero(~measured & (sizes <= ALLOWANCE))
+        measured: Array = outdated > has_profile_kept
+        rest = np.flatnonzero(~measured)
         rest = rest[np.argsort(-(changes[rest] / sizes[rest]), kind="stable")]
+        due = rest[changes[rest] >= np.maximum(CHANGED_SHARE * sizes[rest], LEAST_CHANGES)]
+        measured[due[sizes[due].cumsum() - sizes[due] < MOST_FOR_CHANGES]] = True
+        rest = rest[~measured[rest] & (sizes[rest] <= ALLOWANCE)]
         measured[rest[sizes[rest].cumsum() <= ALLOWANCE]] = True
         return measured
 

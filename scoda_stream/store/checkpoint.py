@@ -34,7 +34,7 @@ from scoda_stream.store.job_topics import Job
 from scoda_stream.store.manifest import KEY, Checkpoint, DamagedError, SweepPosition, TableLog
 
 _CHUNK_COST = 64  # What a chunk costs to restore, however small it is, in rows.
-_PATCHES_FOR_A_ROW = 6  # This many cost about as much as a whole row, in bytes and in the time of a restore.
+_PATCHES_FOR_A_ROW = 4  # This many cost about as much as a whole row, in bytes and in the time of a restore.
 _Load = Callable[[Array, Mapping[str, Array]], None]
 
 

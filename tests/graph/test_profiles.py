@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from live_job import LiveJob
 
 from scoda_stream import Detector, ScodaError, planted_partition
+from scoda_stream.job import reporter
 
 TODAY = 1.7e9
 
@@ -137,3 +138,19 @@ def test_a_giant_community_is_not_measured_for_every_change():
         assert (job.profiles[giant].size, job.profiles[giant].measured) == (leaf + 1, measured)
     job.settle_down()
     assert job.profiles[giant].measured == job.number
+
+
+def test_a_busy_snapshot_measures_only_so_many_members_and_each_community_has_its_turn(monkeypatch):
+    monkeypatch.setattr(reporter, "MOST_FOR_CHANGES", 40)
+    monkeypatch.setattr(reporter, "ALLOWANCE", 0)
+    job, firsts, turns = LiveJob(refine="coarse", profiles=True, sample=32), range(0, 120, 20), []
+    job.snapshot(
+        [(first + u, first + v) for first in firsts for u, v in combinations(range(20), 2) if u + v != 19], True
+    )
+
+    for step in range(3):
+        job.snapshot([(first + u, first + 19 - u) for first in firsts for u in range(4 * step, min(10, 4 * step + 4))])
+        turns.append(job.measured)
+
+    assert [len(turn) for turn in turns] == [2, 2, 2]
+    assert set().union(*turns) == set(job.profiles)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scoda_stream.engines.refine import sweeps
+from scoda_stream.engines.refine import merging, sweeps
 from scoda_stream.engines.refine.blocks import move_in_blocks
 from scoda_stream.engines.refine.graph import Edges, Graph, Nodes
 from scoda_stream.engines.refine.local_graph import LocalGraph
@@ -146,20 +146,24 @@ def renumber(groups: Array) -> int:
     return count
 
 
-@allocating_kernel
 def intersection(groups: Array, others: Array) -> Array:
     """The parts whose nodes are together in both groupings, each named after one of its nodes."""
-    heads, following = np.full(len(groups), -1, np.int32), np.empty(len(groups), np.int32)
-    for u in range(len(groups)):
-        following[u], heads[groups[u]] = heads[groups[u]], u
-    parts, names = np.empty(len(groups), np.int32), np.full(len(groups), -1, np.int32)
-    for group in range(len(groups)):
-        u = heads[group]
-        while u >= 0:
-            if names[others[u]] < 0 or groups[names[others[u]]] != group:
-                names[others[u]] = u
-            parts[u], u = names[others[u]], following[u]
+    by_group, parts = merging.sorted_by_group(groups, len(groups)).members, np.empty(len(groups), np.int32)
+    parts[by_group] = _first_of_each_pair(by_group, groups.take(by_group), others.take(by_group))
     return parts
+
+
+@allocating_kernel
+def _first_of_each_pair(nodes: Array, groups: Array, others: Array) -> Array:
+    """For each node, the first with the same group and other. A group's nodes are adjacent."""
+    firsts, places, start = np.empty(len(nodes), np.int32), np.full(len(nodes), -1, np.int32), 0
+    for place in range(len(nodes)):
+        if groups[place] != groups[start]:
+            start = place
+        if places[others[place]] < start:
+            places[others[place]] = place
+        firsts[place] = nodes[places[others[place]]]
+    return firsts
 
 
 @inline

@@ -21,10 +21,15 @@ class Batch(NamedTuple):
     members: Array
 
 
+def sorted_by_group(groups: Array, count: int) -> Batch:
+    everyone = Batch(np.zeros(count + 2, np.int64), np.empty(len(groups), np.int32))
+    _sort_by_group(groups, *everyone)
+    return everyone
+
+
 def batches(groups: Array, count: int, nodes: int) -> Iterator[Batch]:
     """All groups in order, with about this many nodes at a time."""
-    starts, members, first = np.zeros(count + 2, np.int64), np.empty(len(groups), np.int32), 0
-    _sort_by_group(groups, starts, members)
+    (starts, members), first = sorted_by_group(groups, count), 0
     while first < count:
         last = min(count, max(first + 1, int(starts.searchsorted(starts[first] + nodes, "right")) - 1))
         yield Batch(starts[first : last + 1] - starts[first], members[starts[first] : starts[last]])
