@@ -4,13 +4,10 @@ import importlib
 import sys
 
 SUITES = [
-    "kernels",
     "files",
     "first_run",
     "streaming",
     "decoding",
-    "freshness",
-    "growth",
     "memory",
     "reading",
     "operations",
@@ -24,7 +21,6 @@ SUITES = [
     "describing",
     "watching",
     "auto",
-    "auto_live",
     "shards",
     "passes",
 ]

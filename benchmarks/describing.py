@@ -1,20 +1,15 @@
-"""What overlap and the size cap find, and what they and profiles cost."""
+"""What overlap and the size cap find, and the memory that overlap and profiles take."""
 
 import igraph
 import leidenalg
 import numpy as np
 
-from benchmarks import live
 from benchmarks.graphs import DATA, load
-from benchmarks.harness import Row, medians, rate, scoda
+from benchmarks.harness import Row
 from benchmarks.memory import bytes_a_node
-from benchmarks.topics import filled, unique
 from scoda_stream import Detector, score
-from scoda_stream.local.broker import LocalBroker
 from scoda_stream.scoring.agreement import average_f1
 from scoda_stream.scoring.cover import Cover
-
-BOTH = ["--profiles", "--overlap"]
 
 
 def f1(graph, overlap):
@@ -62,20 +57,8 @@ def quality_rows():
         )
 
 
-def rate_rows(address, edges=10_000_000):
-    topic = filled(address, live.parts(300_000, edges, 0))
-    for name, refine in live.REFINED.items():
-
-        def run(*flags, refine=refine):
-            return scoda("run", "-b", address, "-t", topic, "-e", "--name", unique("job"), *refine, *flags).seconds
-
-        without, both = medians({"without": run, "both": lambda run=run: run(*BOTH)}).values()
-        shown = rate(edges / both), f"without: {rate(edges / without)}"
-        yield Row(f"{name} with both: JSON records on 300,000 nodes", *shown, without / both, at_least=0.8)
-
-
 def memory_rows():
-    for refine in ("coarse", "fine"):
+    for refine in ("fine", "coarse", "auto"):
         without, both = (bytes_a_node(1_000_000, 20, refine=refine, overlap=on, profiles=on) for on in (False, True))
         yield Row(
             f"`{refine}` with both: peak bytes a node",
@@ -89,8 +72,3 @@ def memory_rows():
 def rows():
     yield from quality_rows() if DATA else ()
     yield from memory_rows()
-    with LocalBroker() as broker:
-        yield from rate_rows(broker.bootstrap)
-        yield from live.delay_rows(
-            broker.bootstrap, {f"{name} with both": [*flags, *BOTH] for name, flags in live.REFINED.items()}
-        )

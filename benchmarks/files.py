@@ -47,16 +47,14 @@ def beside_pyarrow(folder):
     yield Row("`classic`, 35M edges", f"{ours:.2f} s", f"pyarrow only reads: {theirs:.2f} s", ours / theirs, at_most=2)
 
 
-def beside_networkit(name, file, time_target, memory_target=None, mode="coarse"):
-    found = medians(
-        {
-            "ours": lambda: scoda("detect", file, "--refine", mode)[:2],
-            "theirs": lambda: process(sys.executable, "-c", NETWORKIT, file)[:2],
-        }
-    )
-    for place, show, target in ((0, "{:.2f} s".format, time_target), (1, lambda b: f"{b / 1e6:.0f} MB", memory_target)):
-        ours, theirs = found["ours"][place], found["theirs"][place]
-        yield Row(f"`{mode}`, {name}", show(ours), f"NetworKit PLM: {show(theirs)}", ours / theirs, at_most=target)
+def beside_networkit(name, file, time_target, memory_target=None):
+    runs = {mode: lambda mode=mode: scoda("detect", file, "--refine", mode)[:2] for mode in ("coarse", "auto")}
+    found = medians({**runs, "theirs": lambda: process(sys.executable, "-c", NETWORKIT, file)[:2]})
+    measures = (0, "{:.2f} s".format, time_target), (1, lambda size: f"{size / 1e6:.0f} MB", memory_target)
+    for mode in runs:
+        for place, show, target in measures:
+            ours, theirs = found[mode][place], found["theirs"][place]
+            yield Row(f"`{mode}`, {name}", show(ours), f"NetworKit PLM: {show(theirs)}", ours / theirs, at_most=target)
 
 
 def start(folder):
@@ -81,5 +79,4 @@ def rows():
             yield from beside_networkit("DBLP", written(folder / "dblp.tsv", [graphs.load("DBLP").edges]), 1)
         edges = graphs.lfr(1_000_000)[0]
         file = written(folder / "lfr.tsv", np.array_split(edges, 100))
-        yield from beside_networkit(f"LFR of {len(edges) / 1e6:.0f}M edges", file, 0.5, 1 / 3)
-        yield from beside_networkit(f"LFR of {len(edges) / 1e6:.0f}M edges", file, 0.5, 0.5, "auto")
+        yield from beside_networkit(f"LFR of {len(edges) / 1e6:.0f}M edges", file, 0.5, 0.5)

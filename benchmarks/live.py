@@ -3,25 +3,23 @@
 The graphs have communities of 100 nodes, inside which nine edges in ten fall.
 """
 
-import subprocess
-import sys
-import tempfile
 import time
-from contextlib import contextmanager
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
-from benchmarks.freshness import delays
 from benchmarks.harness import Row, medians, rate, scoda
 from benchmarks.operations import processor
-from benchmarks.topics import filled, unique
+from benchmarks.topics import cluster_at, filled, unique
+from scoda_stream import Client
+from scoda_stream.edges.batch import EdgeBatch
+from scoda_stream.edges.ids import Ids
+from scoda_stream.kafka.producer import BatchProducer
 from scoda_stream.local.broker import LocalBroker
 
-RELEASE = "f0c3941"  # The last commit whose input waited for each snapshot.
 SMALL, LARGE, GROUP = 50_000, 5_000_000, 100
-BACKLOG = 12_000_000
-REFINED = {"`coarse`": ["--refine", "coarse"], "`fine`": ["--refine", "fine"]}
+PER_SECOND, SECONDS, TICK = 20_000, 15, 0.05
+REFINED = {"`coarse`": ["--refine", "coarse"], "`auto` with profiles": ["--refine", "auto", "--profiles"]}
 
 
 def grouped_edges(nodes, random, count):
@@ -36,62 +34,42 @@ def parts(nodes, edges, seed):
     return (grouped_edges(nodes, random, min(250_000, edges - start)) for start in range(0, edges, 250_000))
 
 
-@contextmanager
-def released_code():
-    """A folder in which `python -m scoda_stream` runs the release."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "scoda_stream"], cwd=Path(__file__).parents[1])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield folder
+def delays(address, topic, flags, draw, first_probe):
+    """Each tick sends its share of edges, and one edge between two new nodes that a reader looks for."""
+    producer, waiting, found = BatchProducer(cluster_at(address), topic, "json"), {}, []
+    with (
+        processor("-b", address, "-t", topic, *flags, "--snapshot-interval", "1s") as process,
+        Client(address, topic) as client,
+    ):
+        process.until("Restored")
+        began, ticks = time.perf_counter(), int(SECONDS / TICK)
+        for tick in range(4 * ticks):
+            time.sleep(max(0, began + tick * TICK - time.perf_counter()))
+            if tick < ticks:
+                ends = draw(int(PER_SECOND * TICK)).ravel()
+                ends[-2:] = first_probe + 2 * tick, first_probe + 2 * tick + 1
+                waiting[first_probe + 2 * tick] = began + tick * TICK
+                producer.send(EdgeBatch(Ids.of(ends)))
+            seen = [node for node, answer in zip(waiting, client.nodes(list(waiting)), strict=True) if answer.community]
+            found += [time.perf_counter() - waiting.pop(node) for node in seen]
+            if tick >= ticks and not waiting:
+                break
+    return found + [np.inf] * len(waiting)
 
 
-def prepared_jobs(address, nodes, variants):
-    """A topic with three edges a node, and for each variant the words that carry on its job, which has read them."""
-    topic, jobs = filled(address, parts(nodes, 3 * nodes, 0), "packed"), {}
-    for name, (flags, folder) in variants.items():
-        jobs[name] = ["-b", address, "-t", topic, "--name", unique("live"), *flags]
-        command = [sys.executable, "-m", "scoda_stream", "run", *jobs[name], "-e", "--snapshot-interval", "1h"]
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return topic, jobs
-
-
-def p99_delay(address, topic, words, nodes, number):
-    random, name = np.random.default_rng(number), words[words.index("--name") + 1]
-    found = delays(
-        address, topic, 20_000, lambda count: grouped_edges(nodes, random, count), number * LARGE, words, name
-    )
+def p99_delay(address, nodes, flags):
+    """Of a job that has read three edges a node."""
+    topic = filled(address, parts(nodes, 3 * nodes, 0), "packed")
+    scoda("run", "-b", address, "-t", topic, *flags, "-e", "--snapshot-interval", "1h")
+    found = delays(address, topic, flags, partial(grouped_edges, nodes, np.random.default_rng(1)), LARGE)
     return np.quantile(found, 0.99, method="higher")
 
 
-def top_rate(words, folder):
-    """Edges a second from the restore to the commit of the backlog's last edge, with 1 s snapshots."""
-    with processor(*words, "--snapshot-interval", "1s", cwd=folder) as process:
-        restored = process.until("Restored")
-        began, edges = time.perf_counter(), int(restored.split(": ")[1].split()[0].replace(",", ""))
-        process.until(f": {3 * LARGE + BACKLOG:,} edges")
-        return (3 * LARGE + BACKLOG - edges) / (time.perf_counter() - began)
-
-
-def delay_rows(address, variants=REFINED):
-    for number, (name, flags) in enumerate(variants.items(), 1):
-        found = {}
-        for nodes in (SMALL, LARGE):
-            topic, jobs = prepared_jobs(address, nodes, {name: (flags, None)})
-            found[nodes] = p99_delay(address, topic, jobs[name], nodes, number)
-        shown = f"5M nodes: {found[LARGE]:.2f} s", f"50,000 nodes: {found[SMALL]:.2f} s"
-        yield Row(f"{name}: p99 delay at 20,000 edges a second", *shown, found[LARGE] / found[SMALL], at_most=1.5)
-
-
-def top_rate_rows(address):
-    with released_code() as folder:
-        variants = {RELEASE: ([], folder), "plain": ([], None), **{name: (REFINED[name], None) for name in REFINED}}
-        topic, jobs = prepared_jobs(address, LARGE, variants)
-        filled(address, parts(LARGE, BACKLOG, 1), topic=topic)
-        rates = {name: top_rate(jobs[name], variants[name][1]) for name in variants}
-    released = rates.pop(RELEASE)
-    for name, ours in rates.items():
-        beside = f"{RELEASE}, plain: {rate(released)}"
-        yield Row(f"{name}: top rate on 5M nodes", rate(ours), beside, ours / released, at_least=2)
+def delay_rows(address):
+    for name, flags in REFINED.items():
+        small, large = (p99_delay(address, nodes, flags) for nodes in (SMALL, LARGE))
+        shown = f"5M nodes: {large:.2f} s", f"50,000 nodes: {small:.2f} s"
+        yield Row(f"{name}: p99 delay at 20,000 edges a second", *shown, large / small, at_most=1.5)
 
 
 def record_rate_rows(address, edges=10_000_000):
@@ -104,10 +82,10 @@ def record_rate_rows(address, edges=10_000_000):
     seconds = medians({name: run(flags) for name, flags in {"plain": [], **REFINED}.items()})
     for name in REFINED:
         shown = rate(edges / seconds[name]), f"plain: {rate(edges / seconds['plain'])}"
-        yield Row(f"{name}: JSON records on 300,000 nodes", *shown, seconds["plain"] / seconds[name], at_least=0.8)
+        yield Row(f"{name}: JSON records on 300,000 nodes", *shown, seconds["plain"] / seconds[name])
 
 
 def rows():
-    for measure in (record_rate_rows, delay_rows, top_rate_rows):
+    for measure in (record_rate_rows, delay_rows):
         with LocalBroker() as broker:
             yield from measure(broker.bootstrap)

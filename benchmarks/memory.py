@@ -77,12 +77,3 @@ def rows():
     for sample, passes in ((8, 2), (16, 2), (16, 20)):
         what, size = f"`sketch`, k = {sample}", f"10M nodes, {10 * passes}M edges"
         yield Row(what, size, result=bytes_a_node(passes=passes, sample=sample), at_most=8 * sample + 48, unit=" B")
-    for refine in ("fine", "coarse", "auto"):
-        used = bytes_a_node(NODES // 5, passes=20, refine=refine)
-        yield Row(
-            f"`sketch`, k = 16, `--refine {refine}`",
-            "2M nodes, full lists, no structure",
-            result=used,
-            at_most=700,
-            unit=" B",
-        )

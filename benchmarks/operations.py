@@ -59,9 +59,9 @@ def restore_rows(address):
 
 
 @contextmanager
-def processor(*words, cwd=None):
+def processor(*words):
     command = [sys.executable, "-m", "scoda_stream", "run", *map(str, words)]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=cwd) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         process.until = lambda text: next(line for line in process.stderr if text in line)
         try:
             yield process

@@ -4,6 +4,7 @@ The graph has four edges a node, in groups of 100. Shards are Dask workers over 
 `delayed`, also where it adds nothing. The rate is that of new pairs, with repair after each 250,000, and no Kafka.
 """
 
+import itertools
 import os
 import time
 from collections import Counter
@@ -79,14 +80,14 @@ def shard_rows(nodes=NODES, delays=(1, 10)):
             detector.add(part)
             len(detector)
 
-    def delay_rows(what, step, show):
-        found = medians({each: lambda each=each: measured(step, each) for each in (0, *delays)})
+    def delay_rows(what, step, show, runs=RUNS):
+        found = medians({each: lambda each=each: measured(step, each) for each in (0, *delays)}, runs)
         for each in delays:
             shown = f"{show(found[each][0])}, {found[each][1]:.0f} round trips", f"no delay: {show(found[0][0])}"
             yield Row(f"{what}, {each} ms each way", *shown, found[each][0] / found[0][0], None, {1: 1.2}.get(each))
         return found[0]
 
-    seeds = iter(range(1, 2 + RUNS * (1 + len(delays))))
+    seeds = itertools.count(1)
     with delayed_cluster(SHARDS) as cluster, mock.patch.object(pool._Link, "__call__", counted):
         where = {"shards": SHARDS, "scheduler": cluster.address, "shard_timeout": 300}
         with filled(live.parts(nodes, 4 * nodes, 0), **where) as detector:
@@ -96,7 +97,7 @@ def shard_rows(nodes=NODES, delays=(1, 10)):
             yield Row("The processor's share of a pass's CPU time", *shown, ours / (ours + theirs), None, 0.3, "")
             detector._state.engine.keep_passes_in_background(detector._state.assignments.labels)
             take_new_edges()
-            yield from delay_rows("New pairs", take_new_edges, lambda seconds: rate(NEW_EDGES / seconds))
+            yield from delay_rows("New pairs", take_new_edges, lambda seconds: rate(NEW_EDGES / seconds), 3 * RUNS)
 
 
 def rows():

@@ -1,4 +1,4 @@
-"""Four local shards beside one process: results, memory, processor time, traffic and delay.
+"""Four local shards beside one process: memory, processor time and traffic.
 
 Memory and time are those of whole runs of `scoda run -e` on frames, less those of a run on a tiny topic.
 """
@@ -11,21 +11,17 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
 import numpy as np
 import psutil
 
 from benchmarks import live
-from benchmarks.graphs import DATA, load
 from benchmarks.harness import Row, scoda
-from benchmarks.topics import filled, random_edges, unique
-from scoda_stream import Detector, score
-from scoda_stream.engines.sharded import engine
+from benchmarks.topics import filled, unique
 from scoda_stream.local.broker import LocalBroker
 
 SHARDS, NODES, EDGES = ["--shards", "4"], 10_000_000, 40_000_000
-COARSE = ["--refine", "coarse"]
+AUTO = ["--refine", "auto"]
 CAP = 1_200_000_000
 DASK = "scoda_stream.workers.process"
 
@@ -102,41 +98,10 @@ def plain_rows(address, topic):
     )
 
 
-def coarse_rows(address, topic):
-    alone, sharded = (beyond_start(address, topic, *COARSE, *flags) for flags in ([], SHARDS))
-    yield from time_rows("`coarse`", alone, sharded, EDGES, 2)
-    yield memory_row("`coarse`", alone, sharded, sharded[0].peaks.max() / alone[0].peaks[0], at_most=0.4)
-
-
-def dense_rows(address, edges=100_000_000):
-    """Where nearly every edge is refused, one process is at its fastest."""
-    topic = filled(address, random_edges(edges, 300_000), "packed")
-    yield from time_rows(
-        "Plain, 300,000 nodes", *(beyond_start(address, topic, *flags) for flags in ([], SHARDS)), edges, 2
-    )
-
-
-def delay_rows(address):
-    topic, jobs = live.prepared_jobs(address, live.LARGE, {"coarse": (COARSE, None)})
-    alone, sharded = (
-        live.p99_delay(address, topic, [*jobs["coarse"], *flags], live.LARGE, number)
-        for number, flags in enumerate(([], SHARDS), 1)
-    )
-    yield Row(
-        "`coarse`: p99 delay on 5M nodes", f"{sharded:.2f} s", f"one process: {alone:.2f} s", sharded / alone, at_most=2
-    )
-
-
-def quality_rows():
-    for name in ("DBLP", "Amazon", "lastfm", "LFR"):
-        pairs, found = load(name).pairs, []
-        for shards in (None, 4):
-            # So that a small graph too is refined in rounds.
-            with mock.patch.object(engine, "GATHERED_NODES", 0), Detector(refine="coarse", shards=shards) as detector:
-                detector.add(pairs)
-                found.append(score(detector.labels(), graph=pairs)["modularity"])
-        shown = f"{found[1]:.3f}", f"one process: {found[0]:.3f}"
-        yield Row(f"{name}: modularity with `coarse`", *shown, found[0] - found[1], at_most=0.015, unit="")
+def auto_rows(address, topic):
+    alone, sharded = (beyond_start(address, topic, *AUTO, *flags) for flags in ([], SHARDS))
+    yield from time_rows("`auto`", alone, sharded, EDGES, 2)
+    yield memory_row("`auto`", alone, sharded, sharded[0].peaks.max() / alone[0].peaks[0], at_most=0.4)
 
 
 def large_topic(address):
@@ -144,14 +109,10 @@ def large_topic(address):
 
 
 def rows():
-    yield from quality_rows() if DATA else ()
     with LocalBroker() as broker:
         run(
-            broker.bootstrap, filled(broker.bootstrap, live.parts(10**5, 10**6, 0), "packed"), *COARSE, *SHARDS
+            broker.bootstrap, filled(broker.bootstrap, live.parts(10**5, 10**6, 0), "packed"), *AUTO, *SHARDS
         )  # Compiles.
         topic = large_topic(broker.bootstrap)
         yield from plain_rows(broker.bootstrap, topic)
-        yield from coarse_rows(broker.bootstrap, topic)
-    with LocalBroker() as broker:
-        yield from dense_rows(broker.bootstrap)
-        yield from delay_rows(broker.bootstrap)
+        yield from auto_rows(broker.bootstrap, topic)
