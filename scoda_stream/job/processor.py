@@ -6,7 +6,7 @@ Kernels and the Kafka client release the interpreter's lock, so these threads ru
     scoda-worker       applies large batches to the engine, in order
     scoda-commit       encodes a snapshot's copy and commits it, one transaction at a time
     scoda-full-pass    refines a frozen copy of the sample, whose labels are adopted at a later snapshot
-    scoda-kernel       a pool that shares out id look-ups, the reading of labels, and `--threads`
+    scoda-kernel       a pool that shares out id look-ups, the reading of labels, a full pass, and `--threads`
     scoda-membership   keeps the process in its election group
     scoda-shard        two for each shard, which send it the calls of the input and those of a full pass
 
