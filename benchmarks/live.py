@@ -42,6 +42,8 @@ def delays(address, topic, flags, draw, first_probe):
         Client(address, topic) as client,
     ):
         process.until("Restored")
+        producer.send(EdgeBatch(Ids.of([0, 1])))
+        process.until("Snapshot")  # Up to here the job is still starting.
         began, ticks = time.perf_counter(), int(SECONDS / TICK)
         for tick in range(4 * ticks):
             time.sleep(max(0, began + tick * TICK - time.perf_counter()))

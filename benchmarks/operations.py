@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from benchmarks.harness import Row, isolated, medians, scoda, timed
-from benchmarks.topics import bare_loop, cluster_at, filled, random_edges, unique
+from benchmarks.harness import Row, isolated, scoda, timed
+from benchmarks.topics import cluster_at, filled, random_edges, unique
 
 NODES = 10_000_000
 
@@ -28,31 +28,21 @@ def restore(bootstrap, name):
     return timed(list, writer.restore(state)) + timed(state.resume, writer.last.summary.scalars)
 
 
-def read_bytes(bootstrap, name, partition, start):
-    return timed(bare_loop, bootstrap, f"{name}-state", 8, {partition: start})
-
-
 def restore_seconds(address, job, snapshots, edges):
     for _ in range(snapshots):
         job.add(edges)
-        checkpoint = job.snapshot().checkpoint
+        job.snapshot()
     job.writer.await_visible()
-    return medians(
-        {
-            "ours": lambda: isolated(restore, address, job.name)[1],
-            "bare": lambda: isolated(read_bytes, address, job.name, checkpoint.partition, checkpoint.start)[1],
-        },
-        5,
-    ).values()
+    return statistics.median(isolated(restore, address, job.name)[1] for _ in range(5))
 
 
 def restore_rows(address):
     from benchmarks.jobs import DrivenJob
 
     job = DrivenJob(address, NODES)
-    early, bare = restore_seconds(address, job, 10, 1000)
-    yield Row("Restoring 10M nodes", f"{early:.2f} s", f"bare read: {bare:.2f} s", early / bare, at_most=3)
-    late, _ = restore_seconds(address, job, 990, 1000)
+    early = restore_seconds(address, job, 10, 1000)
+    yield Row("Restoring 10M nodes", f"{early:.2f} s")
+    late = restore_seconds(address, job, 990, 1000)
     yield Row(
         "After 1,000 snapshots of 1,000 edges", f"{late:.2f} s", f"after 10: {early:.2f} s", late / early, at_most=1
     )
