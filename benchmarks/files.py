@@ -47,11 +47,11 @@ def beside_pyarrow(folder):
     yield Row("`classic`, 35M edges", f"{ours:.2f} s", f"pyarrow only reads: {theirs:.2f} s", ours / theirs, at_most=2)
 
 
-def beside_networkit(name, file, time_target, memory_target=None):
+def beside_networkit(name, file, time_target, **memory_targets):
     runs = {mode: lambda mode=mode: scoda("detect", file, "--refine", mode)[:2] for mode in ("coarse", "auto")}
     found = medians({**runs, "theirs": lambda: process(sys.executable, "-c", NETWORKIT, file)[:2]})
-    measures = (0, "{:.2f} s".format, time_target), (1, lambda size: f"{size / 1e6:.0f} MB", memory_target)
     for mode in runs:
+        measures = (0, "{:.2f} s".format, time_target), (1, lambda b: f"{b / 1e6:.0f} MB", memory_targets.get(mode))
         for place, show, target in measures:
             ours, theirs = found[mode][place], found["theirs"][place]
             yield Row(f"`{mode}`, {name}", show(ours), f"NetworKit PLM: {show(theirs)}", ours / theirs, at_most=target)
@@ -79,4 +79,4 @@ def rows():
             yield from beside_networkit("DBLP", written(folder / "dblp.tsv", [graphs.load("DBLP").edges]), 1)
         edges = graphs.lfr(1_000_000)[0]
         file = written(folder / "lfr.tsv", np.array_split(edges, 100))
-        yield from beside_networkit(f"LFR of {len(edges) / 1e6:.0f}M edges", file, 0.5, 0.5)
+        yield from beside_networkit(f"LFR of {len(edges) / 1e6:.0f}M edges", file, 0.5, coarse=1 / 3, auto=0.5)

@@ -84,7 +84,7 @@ def record_rate_rows(address, edges=10_000_000):
     seconds = medians({name: run(flags) for name, flags in {"plain": [], **REFINED}.items()})
     for name in REFINED:
         shown = rate(edges / seconds[name]), f"plain: {rate(edges / seconds['plain'])}"
-        yield Row(f"{name}: JSON records on 300,000 nodes", *shown, seconds["plain"] / seconds[name])
+        yield Row(f"{name}: JSON records on 300,000 nodes", *shown, seconds["plain"] / seconds[name], at_least=0.8)
 
 
 def rows():
